@@ -1,0 +1,1 @@
+"""The paper: state, moments, update, motion and metrics."""

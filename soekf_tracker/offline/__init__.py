@@ -1,0 +1,1 @@
+"""Bags, tables, plots and the command line. None of it needs ROS."""

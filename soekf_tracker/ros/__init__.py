@@ -1,0 +1,1 @@
+"""Nodes, messages, markers and diagnostics: the only place that imports rclpy."""

@@ -1,0 +1,1 @@
+"""From sensor messages to clustered points in the fixed frame."""

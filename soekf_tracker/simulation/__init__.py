@@ -1,0 +1,1 @@
+"""Scenes with known truth, and sensors that look at them."""

@@ -1,0 +1,1 @@
+"""From clustered points to tracks."""
