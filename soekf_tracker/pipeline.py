@@ -1,0 +1,170 @@
+"""The whole algorithm, from one frame's points to estimates. It knows nothing of ROS."""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from soekf_tracker.filter.checks import checked_array
+from soekf_tracker.filter.compiled import load_kernels
+from soekf_tracker.filter.motion import constant_velocity_model, predict_many
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.decoding import Returns, returns_from_arrays
+from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.sensor import measurement_model, sense
+from soekf_tracker.settings import Settings
+from soekf_tracker.tracking import lifecycle, movement
+from soekf_tracker.tracking.association import GATE, Association, associate
+from soekf_tracker.tracking.estimate import Estimate, estimates
+from soekf_tracker.tracking.groups import Groups
+from soekf_tracker.tracking.merging import merged
+from soekf_tracker.tracking.model import Model
+from soekf_tracker.tracking.tracks import Tracks
+
+STILL = 1e-6  # m/s; the static model's velocity deviation, which keeps covariances invertible
+
+
+class Tracker:
+    """The tracks, and the step that takes them from one frame to the next."""
+
+    def __init__(self, settings: Settings) -> None:
+        load_kernels()
+        self.settings = settings
+        self.left: dict[str, int] = {}  # what remained after each stage of the latest frame
+        self._last_serial = self._last_id = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget all tracks. Their ids are not used again."""
+        self.stamp = -math.inf
+        self._tracks = Tracks.blank(0, len(self.settings.sizes))
+        self._free_space: dict[str, movement.FreeSpace] = defaultdict(movement.FreeSpace)
+
+    def step(
+        self, returns: Returns, stamp: float, name: str, pose: Array, to_base: Array
+    ) -> list[Estimate]:
+        """Take one frame of the source `name`, which is at `pose` in the fixed frame."""
+        source, limits = self.settings.sources[name], self.settings.tracks
+        model = measurement_model(self.settings, source)
+        frame, self.left = sense(returns, stamp, pose, to_base, self.settings, source)
+        dt = self._predict(stamp)
+        found = associate(self._tracks, frame, model, limits.max_size, source.min_points)
+        self._update(frame, found, model, name, dt)
+        self._start(frame, found, model)
+        if not frame.labelled:
+            self._tracks = merged(self._tracks, model, source.gap)
+        self.dbg = frame, found
+        return self._confirmed()
+
+    def _predict(self, stamp: float) -> float:
+        motion = self.settings.motion
+        alive = lifecycle.recently_seen(self._tracks, stamp, self.settings.tracks.max_coast)
+        tracks = self._tracks = self._tracks.where(alive)
+        dt, self.stamp = stamp - self.stamp if len(tracks) else 0.0, stamp
+        acceleration = 0.0 if motion.model == 'static' else motion.acceleration_noise
+        model = constant_velocity_model(dt, acceleration, motion.turn_noise, motion.size_noise)
+        tracks.mean, tracks.cov = predict_many(tracks.mean, tracks.cov, *model)
+        return dt
+
+    def _update(self, frame: Frame, found: Association, model: Model, name: str, dt: float) -> None:
+        source, tracks = self.settings.sources[name], self._tracks
+        groups = Groups(found.owner)
+        seen = tracks[groups.labels]
+        elapsed = np.full(len(tracks), dt)
+        elapsed[groups.labels] = frame.stamp - seen.last_seen
+        lifecycle.update(seen, frame, groups, model, found.alone[groups.labels])
+        tracks[groups.labels] = seen
+
+        hit, moved = np.zeros(len(tracks), dtype=bool), np.full(len(tracks), -1.0)
+        hit[groups.labels] = True
+        if source.model == 'outline':
+            moved[hit] = self._free_space[name].has_moved(seen, frame, groups, 0.6 * source.gap)
+        else:
+            moved[hit] = movement.has_velocity(seen)
+        movement.weigh(tracks, moved, elapsed, self.settings.motion.moving_speed)
+        tracks.still[hit] = (source.model == 'outline') & (tracks.evidence[hit] == 0)
+        tracks.velocity[~hit & tracks.still & (tracks.hits > 3)] = 0
+        tracks.missed[:], tracks.cluster[:] = ~hit, found.main_cluster
+
+        in_view = model.in_view(tracks, frame)
+        lifecycle.update_existence(tracks, hit, in_view, source.detection_probability)
+        fits = frame.labelled or lifecycle.fitting(tracks, self.settings.tracks.max_size)
+        self._tracks = tracks.where(lifecycle.credible(tracks) & fits)
+
+    def _start(self, frame: Frame, found: Association, model: Model) -> None:
+        groups, motion = Groups(found.unclaimed), self.settings.motion
+        self.left |= found.left
+        if len(groups) == 0:
+            return
+        new = Tracks.blank(len(groups), len(self.settings.sizes))
+        new.cluster[:] = groups.labels
+        new.serial[:] = self._last_serial + 1 + np.arange(len(new))
+        self._last_serial += len(new)
+        deviation = STILL if motion.model == 'static' else motion.max_speed / GATE
+        lifecycle.start(new, frame, groups, model, deviation)
+        room = lifecycle.MAX_TRACKS - len(self._tracks)
+        if len(new) > room:
+            self.left['refused tracks'] = len(new) - room
+        self._tracks += new[np.arange(min(room, len(new)))]
+
+    def _confirmed(self) -> list[Estimate]:
+        tracks = self._tracks
+        ready = (tracks.id == 0) & (tracks.hits >= self.settings.tracks.confirm_frames)
+        tracks.id[ready] = self._last_id + 1 + np.arange(ready.sum())
+        self._last_id += int(ready.sum())
+        shown = (tracks.id > 0) & (tracks.moving | (not self.settings.moving_only))
+        self.left['tracks'] = len(tracks)
+        self.left['confirmed'] = np.count_nonzero(tracks.id)
+        self.left['published'] = np.count_nonzero(shown)
+        return estimates(tracks[np.flatnonzero(shown)], self.stamp)
+
+
+class Pipeline:
+    """Tracks objects in frames of points, as the node does, without ROS.
+
+    Args:
+        settings: from `load_settings`.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._tracker = Tracker(settings)
+
+    def process(
+        self,
+        points: ArrayLike,
+        stamp: float,
+        *,
+        pose: ArrayLike | None = None,
+        labels: ArrayLike | None = None,
+        source: str | None = None,
+    ) -> list[Estimate]:
+        """Take one frame and return the confirmed objects.
+
+        Args:
+            points: (n, 2) or (n, 3), in the sensor's frame. NaN and infinity are dropped.
+            stamp: seconds, not before the previous frame's.
+            pose: the sensor in the fixed frame, (4, 4). Without it, the two are the same.
+            labels: (n,), which object each point belongs to; negative for noise.
+            source: the name of the sensor in the settings, if there are several.
+
+        Raises:
+            ValueError: the frame cannot be used. The tracks stay as they were.
+        """
+        tracker, names = self._tracker, list(self._tracker.settings.sources)
+        name = names[0] if source is None and len(names) == 1 else source
+        if name is None or name not in names:
+            raise ValueError(f'source is {source!r}, but must be one of {names}')
+        if not (math.isfinite(stamp) and stamp >= tracker.stamp):
+            raise ValueError(
+                f'stamp is {stamp}, after a frame at {tracker.stamp}; pass frames in time order, '
+                'or call reset() first'
+            )
+        pose = np.eye(4) if pose is None else checked_array('pose', pose, (4, 4))
+        if not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=1e-3):
+            raise ValueError('pose must be a rigid transform: a rotation and a translation')
+        return tracker.step(returns_from_arrays(points, labels), stamp, name, pose, np.eye(4))
+
+    def reset(self) -> None:
+        """Forget all tracks. Their ids are not used again."""
+        self._tracker.reset()

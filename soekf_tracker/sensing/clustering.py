@@ -1,0 +1,54 @@
+"""Single-linkage clustering with a gap that grows with range."""
+
+import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
+
+from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.state import Array, length
+from soekf_tracker.sensing.decoding import FrameError
+from soekf_tracker.sensing.thinning import KEY_BASE
+
+MAX_CLUSTERS = 20_000
+SITES_PER_GAP = 3  # Points in one such small square share a site, which bounds the neighbours.
+
+
+def cluster(offsets: Array, gap: float, growth: float) -> Array:
+    """Number the clusters of points (n, 2), given relative to the sensor.
+
+    Points join when they are within gap + growth * range of each other along the beam. Across
+    the beam, where returns are denser, the gap grows about half as fast.
+    """
+    if len(offsets) == 0:
+        return np.empty(0, dtype=np.int64)
+    stretch = np.maximum(length(offsets) * (growth / gap), 1e-12)
+    in_gaps = offsets * (np.log1p(stretch) / stretch / gap)[:, None]
+    row, column = np.floor(in_gaps * SITES_PER_GAP).astype(np.int64).T
+    keys, site = np.unique(row * KEY_BASE + column, return_inverse=True)
+    counts = np.bincount(site)
+    sites = np.column_stack([np.bincount(site, values) / counts for values in in_gaps.T])
+    return link_sites(sites, keys)[site]
+
+
+@has_kernel
+def link_sites(sites: Array, keys: Array) -> Array:
+    """Number the chains of sites at most 1 apart. The kernel finds neighbours by sorted `keys`."""
+    first, second = cKDTree(sites).query_pairs(1.0, output_type='ndarray').T
+    return components(len(sites), first, second)
+
+
+def components(count: int, first: Array, second: Array) -> Array:
+    """Number the connected parts of a graph with the edges first[k] - second[k]."""
+    graph = coo_matrix((np.ones(len(first)), (first, second)), shape=(count, count))
+    return np.asarray(connected_components(graph, directed=False)[1], dtype=np.int64)
+
+
+def count_clusters(clusters: Array) -> int:
+    count = int(clusters.max(initial=-1)) + 1
+    if count > MAX_CLUSTERS:
+        raise FrameError(
+            f'the frame has {count:,} clusters, over the limit of {MAX_CLUSTERS:,}; '
+            "raise the source's gap or lower its max_range, or check its label_field"
+        )
+    return count

@@ -1,0 +1,21 @@
+"""A frame as the tracker sees it: clustered points in the fixed frame."""
+
+from dataclasses import dataclass
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.view import View
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Thinned points; each stands for the returns in one small upright column."""
+
+    stamp: float
+    xy: Array  # (n, 2)
+    bottom: Array
+    top: Array
+    returns: Array  # how many the point stands for
+    clusters: Array  # numbered from 0
+    labelled: bool  # The sender made the clusters, so each is one object.
+    cut_below: float  # the height above the ground that was removed with it
+    view: View

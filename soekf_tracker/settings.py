@@ -1,0 +1,317 @@
+"""Every setting once, with its type, unit, range and meaning.
+
+The node's parameters, the validation and docs/settings.md all come from here.
+"""
+
+import difflib
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+
+class SettingsError(ValueError):
+    """A setting that cannot be used. The text names the key and what it takes."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """What one setting means and takes."""
+
+    default: Any  # It also gives the type, and a list's length.
+    meaning: str
+    unit: str = ''
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    live: bool = True  # whether it can change while the node runs
+
+    @property
+    def takes(self) -> str:
+        if isinstance(self.default, bool):
+            return 'true or false'
+        if self.limits is None:
+            return ' or '.join(self.choices) or 'text'
+        kind = 'a whole number' if isinstance(self.default, int) else 'a number'
+        if isinstance(self.default, tuple):
+            kind = f'{len(self.default)} numbers'
+        return f'{kind} from {self.limits[0]:g} to {self.limits[1]:g} {self.unit}'.rstrip()
+
+    def check(self, key: str, value: Any) -> Any:
+        """Return the value in the setting's own type."""
+        try:
+            return self._convert(value, self.default)
+        except (TypeError, ValueError, OverflowError):
+            raise SettingsError(f'{key} is {value!r}, but takes {self.takes}') from None
+
+    def _convert(self, value: Any, like: Any) -> Any:
+        if isinstance(like, tuple) and not isinstance(value, str | Mapping):
+            return tuple(self._convert(item, 0.0) for item, _ in zip(value, like, strict=True))
+        if self.limits is None:
+            if isinstance(value, type(like)) and value in (self.choices or (value,)):
+                return value
+        elif not isinstance(value, bool):
+            number = float(value)
+            if self.limits[0] <= number <= self.limits[1] and type(like)(number) == number:
+                return type(like)(number)
+        raise ValueError
+
+
+def setting(default: Any, *description: Any, **options: Any) -> Any:
+    return field(default=default, metadata={'rule': Rule(default, *description, **options)})
+
+
+@dataclass(frozen=True)
+class Source:
+    """One sensor, under `sources.NAME`."""
+
+    type: str = setting(
+        'cloud',
+        'What arrives: a raw PointCloud2, a LaserScan, or a PointCloud2 with a label for each '
+        'object. Every source must give it.',
+        choices=('cloud', 'scan', 'clusters'),
+        live=False,
+    )
+    topic: str = setting('points', 'The topic to read.', live=False)
+    frame: str = setting('', 'The frame of messages whose frame_id is empty; else base_frame.')
+    label_field: str = setting(
+        'cluster', 'For clusters: the field that numbers them. Negative labels are noise.'
+    )
+    model: str = setting(
+        'outline',
+        'Where points lie: on the faces turned to the sensor (lidar, laser), or all over the '
+        'object (radar, groups).',
+        choices=('outline', 'surface'),
+        live=False,
+    )
+    noise: float = setting(
+        0.1, "Standard deviation of a point, or of an outline's face.", 'm', (0, 1000)
+    )
+    bearing_noise: float = setting(
+        0.0, 'For surface: further noise across the beam, which grows with range.', 'deg', (0, 30)
+    )
+    spread: tuple[float, float] = setting(
+        (0.0005, 0.0005),
+        'Variance of the points along each axis, in semi-axes squared. For surface, 0.25 fills an '
+        'ellipse and 0.33 a rectangle. For outline, it is the scatter about the face.',
+        '',
+        (1e-6, 4),
+    )
+    detection_probability: float = setting(
+        0.8,
+        'The chance that an object in plain view gives points. Higher ends lost tracks sooner.',
+        '',
+        (0.01, 0.9999),
+    )
+    min_range: float = setting(0.0, 'Nearer points are dropped.', 'm', (0, 1e4))
+    max_range: float = setting(60.0, 'Farther points are dropped.', 'm', (0.01, 1e8))
+    field_of_view: float = setting(
+        360.0,
+        "The sector about the sensor's x axis in which it can miss an object. Scans, and clouds "
+        'with ground, show their own.',
+        'deg',
+        (1, 360),
+    )
+    remove_ground: bool = setting(True, 'Find the ground and keep what stands on it.')
+    ground_slope: float = setting(
+        0.1, "How steeply the ground may depart from the scene's overall tilt.", 'm/m', (0, 1)
+    )
+    min_height: float = setting(0.25, 'Points lower above the ground are dropped.', 'm', (0, 100))
+    max_height: float = setting(2.6, 'Points higher above the ground are dropped.', 'm', (0, 1000))
+    resolution: float = setting(
+        0.15, 'Points are thinned to one in each such square; 0 keeps all.', 'm', (0, 100)
+    )
+    gap: float = setting(0.4, 'Points this close join one cluster.', 'm', (0.001, 1e4))
+    gap_growth: float = setting(0.01, 'What the gap gains with range.', 'm/m', (0, 0.5))
+    min_points: int = setting(5, 'The fewest points that start a track.', '', (1, 100_000))
+
+
+# Defaults that follow from a source's type and model.
+_SPARSE = {'remove_ground': False, 'resolution': 0.0}
+TYPE_DEFAULTS: dict[str, dict[str, Any]] = {
+    'cloud': {},
+    'scan': {**_SPARSE, 'topic': 'scan', 'noise': 0.03, 'gap': 0.13, 'min_points': 3},
+    'clusters': {
+        **_SPARSE,
+        'topic': 'clusters',
+        'model': 'surface',
+        'max_range': 1e8,
+        'gap_growth': 0.0,
+        'min_points': 1,
+    },
+}
+SURFACE_DEFAULTS: dict[str, Any] = {**_SPARSE, 'spread': (0.25, 0.25)}
+
+
+@dataclass(frozen=True)
+class Motion:
+    """How objects move, under `motion`."""
+
+    model: str = setting(
+        'constant_velocity', 'The motion model.', choices=('constant_velocity', 'static'), live=False
+    )
+    acceleration_noise: float = setting(
+        1.5, 'How much a velocity may change in one second.', 'm/s', (0.001, 100)
+    )
+    turn_noise: float = setting(
+        0.3, 'How much an orientation may change in one second.', 'rad', (0, 10)
+    )
+    size_noise: float = setting(
+        0.05, 'How much a semi-axis may change in one second.', 'm', (0, 100)
+    )
+    max_speed: float = setting(
+        40.0, 'The highest speed at which a new object is picked up.', 'm/s', (0.01, 1000)
+    )
+    moving_speed: float = setting(0.5, 'Slower objects count as still.', 'm/s', (0, 100))
+
+
+@dataclass(frozen=True)
+class Tracks:
+    """Birth and death, under `tracks`."""
+
+    confirm_frames: int = setting(
+        2, 'A track is published once it was seen in this many frames.', '', (1, 100)
+    )
+    max_coast: float = setting(1.5, 'A track unseen for longer ends.', 's', (0.01, 3600))
+    max_length: float = setting(45.0, 'Longer clusters are background.', 'm', (0.01, 1e5))
+    max_width: float = setting(4.0, 'Wider clusters are background.', 'm', (0.01, 1e5))
+
+    @property
+    def max_size(self) -> tuple[float, float]:
+        return self.max_length, self.max_width
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All settings, checked. `load_settings` makes them."""
+
+    fixed_frame: str = setting(
+        '',
+        'The frame to track in. Empty picks odom if tf leads there, else the root of the '
+        "sensor's tf tree, which without tf is the sensor's own frame.",
+        live=False,
+    )
+    base_frame: str = setting(
+        'base_link', "The vehicle's frame, for body and mounts.", live=False
+    )
+    body: tuple[float, float, float, float] = setting(
+        (0.0, 0.0, 0.0, 0.0),
+        "The vehicle's own outline [x min, x max, y min, y max], whose points are dropped. It is "
+        "in base_frame, or in the sensor's frame where tf does not lead there.",
+        'm',
+        (-1000, 1000),
+    )
+    max_wait: float = setting(
+        0.2,
+        'How long a frame may wait for tf, for another sensor or behind newer frames.',
+        's',
+        (0, 60),
+    )
+    moving_only: bool = setting(False, 'Publish moving objects only.')
+    view_frame: str = setting(
+        '',
+        'If set, the node puts a frame of this name on /tf_static, at the frame it tracks in. '
+        'The launch files use it so that RViz needs no set-up.',
+        live=False,
+    )
+    motion: Motion = Motion()
+    tracks: Tracks = Tracks()
+    sources: Mapping[str, Source] = field(default_factory=dict)
+    sizes: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    mounts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+
+def _rules(group: type, prefix: str = '') -> dict[str, Rule]:
+    return {prefix + f.name: f.metadata['rule'] for f in fields(group) if f.metadata}
+
+
+RULES = {
+    **_rules(Settings),
+    **_rules(Source, 'sources.NAME.'),
+    **_rules(Motion, 'motion.'),
+    **_rules(Tracks, 'tracks.'),
+    'sizes.NAME': Rule(
+        (1.0, 1.0, 1.0),
+        'For outline: the usual [length, width, height] of a kind of object. The kind that fits '
+        'best supplies the hidden extent.',
+        'm',
+        (0.01, 1000),
+    ),
+    'mounts.NAME': Rule(
+        (0.0,) * 6,
+        'Where the frame NAME sits in base_frame, [x, y, z, roll, pitch, yaw], when tf does not '
+        'say.',
+        'm or rad',
+        (-1000, 1000),
+        live=False,
+    ),
+}
+NAMED = re.compile(r'(?:sources|sizes|mounts)\.([^.]+)')
+
+
+def rule_for(key: str) -> Rule:
+    """Return the rule of a dotted key, or raise an error that names the nearest right key."""
+    named = NAMED.match(key)
+    general = key[: named.start(1)] + 'NAME' + key[named.end(1) :] if named else key
+    if general in RULES:
+        return RULES[general]
+    parts = key.split('.')
+    name = parts[1] if len(parts) > 2 or parts[0] != 'sources' and len(parts) > 1 else 'NAME'
+
+    def likeness(known: str) -> float:
+        pairs = (key, known), (parts[-1], known.rpartition('.')[2])
+        return sum(difflib.SequenceMatcher(None, *pair).ratio() for pair in pairs)
+
+    nearest = max((known.replace('NAME', name) for known in RULES), key=likeness)
+    raise SettingsError(f'there is no setting {key}; the nearest is {nearest}')
+
+
+def build_settings(values: Mapping[str, Any]) -> Settings:
+    """Check values given by dotted key, and fill in the defaults."""
+    checked = {key: rule_for(key).check(key, value) for key, value in values.items()}
+
+    def under(prefix: str) -> dict[str, Any]:
+        return {k.removeprefix(prefix): v for k, v in checked.items() if k.startswith(prefix)}
+
+    names = sorted({key.split('.')[0] for key in under('sources.')})
+    typed = [name for name in names if f'sources.{name}.type' in checked]
+    if typed != names or not names:
+        name = next((name for name in names if name not in typed), 'NAME')
+        others = f', or use a source that has one: {", ".join(typed)}' if typed else ''
+        raise SettingsError(f'sources.{name}.type is missing; give cloud, scan or clusters{others}')
+    settings = Settings(
+        **{key: value for key, value in checked.items() if '.' not in key},
+        motion=Motion(**under('motion.')),
+        tracks=Tracks(**under('tracks.')),
+        sources={name: _build_source(name, under(f'sources.{name}.')) for name in names},
+        sizes=dict(sorted(under('sizes.').items())),
+        mounts=under('mounts.'),
+    )
+    if settings.body[0] > settings.body[1] or settings.body[2] > settings.body[3]:
+        raise SettingsError(f'body is {list(settings.body)}, but takes [x min, x max, y min, y max]')
+    return settings
+
+
+def _build_source(name: str, given: dict[str, Any]) -> Source:
+    defaults = TYPE_DEFAULTS[given['type']]
+    if given.get('model', defaults.get('model')) == 'surface':
+        defaults = {**defaults, **SURFACE_DEFAULTS}
+    source = Source(**{**defaults, **given})
+    for low, high in (('min_range', 'max_range'), ('min_height', 'max_height')):
+        if getattr(source, low) >= getattr(source, high):
+            raise SettingsError(
+                f'sources.{name}.{low} is {getattr(source, low):g} m, but must be less than '
+                f'{high}, {getattr(source, high):g} m'
+            )
+    if 0 < source.resolution < 0.001:
+        raise SettingsError(f'sources.{name}.resolution must be 0, or at least 0.001 m')
+    return source
+
+
+def flattened(settings: Settings) -> Iterator[tuple[str, Any]]:
+    """Yield every setting's dotted key and value."""
+    groups: dict[str, Any] = {'': settings, 'motion.': settings.motion, 'tracks.': settings.tracks}
+    groups |= {f'sources.{name}.': source for name, source in settings.sources.items()}
+    for prefix, group in groups.items():
+        yield from ((prefix + key, getattr(group, key)) for key in _rules(type(group)))
+    for prefix, named in (('sizes.', settings.sizes), ('mounts.', settings.mounts)):
+        yield from ((prefix + name, value) for name, value in named.items())

@@ -1,0 +1,70 @@
+"""Objects that follow paths over a road."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from soekf_tracker.filter.state import Array
+
+Path = Callable[[float], Array]  # seconds to (x, y)
+
+
+class Body(NamedTuple):
+    """An object at one moment."""
+
+    id: int
+    centre: Array
+    heading: float
+    semi_axes: Array
+    height: float
+    velocity: Array
+    round: bool
+
+
+@dataclass(frozen=True)
+class Actor:
+    size: tuple[float, float, float]  # length, width, height
+    path: Path
+    resting_heading: float = 0.0
+    round: bool = False
+
+    def at(self, time: float, id: int = 0) -> Body:
+        velocity = (self.path(time + 1e-3) - self.path(time - 1e-3)) / 2e-3
+        moving = np.hypot(*velocity) > 1e-3
+        heading = float(np.arctan2(velocity[1], velocity[0])) if moving else self.resting_heading
+        semi_axes = np.array(self.size[:2]) / 2
+        return Body(id, self.path(time), heading, semi_axes, self.size[2], velocity, self.round)
+
+
+@dataclass(frozen=True)
+class Road:
+    """Ground that climbs along x, with raised pavements on both sides."""
+
+    grade: float = 0.0
+    half_width: float = np.inf
+    kerb: float = 0.15
+
+    def height(self, place: Array) -> float:
+        return float(self.grade * place[0] + self.kerb * (abs(place[1]) > self.half_width))
+
+
+def straight(x: float, y: float, vx: float = 0.0, vy: float = 0.0) -> Path:
+    return lambda time: np.array([x + vx * time, y + vy * time])
+
+
+def circle(x: float, y: float, radius: float, speed: float, phase: float = 0.0) -> Path:
+    def path(time: float) -> Array:
+        angle = phase + speed / radius * time
+        return np.array([x + radius * np.cos(angle), y + radius * np.sin(angle)])
+
+    return path
+
+
+def through(*waypoints: Sequence[float]) -> Path:
+    """Return a smooth path through (time, x, y), which rests between two equal places."""
+    table = np.array(waypoints, dtype=float)
+    curve = PchipInterpolator(table[:, 0], table[:, 1:])
+    return lambda time: np.asarray(curve(time))

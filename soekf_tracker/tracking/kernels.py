@@ -1,0 +1,82 @@
+"""Compiled twins of the tracker's inner loops. The NumPy forms define them."""
+
+import math
+
+import numpy as np
+
+from soekf_tracker.filter.compiled import kernel
+from soekf_tracker.filter.state import Array
+
+
+@kernel('(f8[:, :], f8[:, :], f8[:])')
+def pairs_within(places: Array, centres: Array, radii: Array) -> tuple[Array, Array]:
+    found = np.empty((2, 1024 + 2 * len(places)), dtype=np.int64)
+    if len(places) == 0:
+        return found[0, :0], found[1, :0]
+
+    # Sort the places into a grid of about as many squares.
+    side = int(math.sqrt(len(places))) + 1
+    x0, y0 = places[:, 0].min(), places[:, 1].min()
+    scale = side / (max(places[:, 0].max() - x0, places[:, 1].max() - y0) * 1.001 + 1e-3)
+    squares, ends = np.empty(len(places), np.int64), np.zeros(side * side + 2, np.int64)
+    for k in range(len(places)):
+        squares[k] = int((places[k, 0] - x0) * scale) * side + int((places[k, 1] - y0) * scale)
+        ends[squares[k] + 2] += 1
+    for square in range(1, len(ends)):
+        ends[square] += ends[square - 1]
+    order = np.empty(len(places), np.int64)
+    for k in range(len(places)):
+        order[ends[squares[k] + 1]] = k
+        ends[squares[k] + 1] += 1
+
+    count, last = 0, side - 1.0
+    for centre in range(len(centres)):
+        if count + len(places) > found.shape[1]:
+            found = np.concatenate((found, found), axis=1)
+        x, y, radius = centres[centre, 0], centres[centre, 1], radii[centre]
+        left = int(min(max((y - radius - y0) * scale, 0.0), last))
+        right = int(min(max((y + radius - y0) * scale, 0.0), last))
+        top = int(min(max((x - radius - x0) * scale, 0.0), last))
+        bottom = int(min(max((x + radius - x0) * scale, 0.0), last))
+        for row in range(top, bottom + 1):
+            for at in range(ends[row * side + left], ends[row * side + right + 1]):
+                k = order[at]
+                if (places[k, 0] - x) ** 2 + (places[k, 1] - y) ** 2 <= radius * radius:
+                    found[0, count], found[1, count] = k, centre
+                    count += 1
+    return found[0, :count], found[1, :count]
+
+
+@kernel('(i8[:], f8[:], i8)')
+def cheapest(keys: Array, costs: Array, count: int) -> Array:
+    best = np.full(count, -1, dtype=np.int64)
+    for k in range(len(keys)):
+        if best[keys[k]] < 0 or costs[k] < costs[best[keys[k]]]:
+            best[keys[k]] = k
+    return best
+
+
+@kernel('(f8[:, ::1], i8[::1], f8[::1], f8[::1], f8)')
+def face_distances(points: Array, bounds: Array, angles: Array, steps: Array, scale: float) -> Array:
+    sums = np.zeros((len(angles), len(steps)))
+    cos, sin, limits = np.cos(steps), np.sin(steps), np.empty((4, len(steps)))
+    for group in range(len(angles)):
+        c, s = math.cos(angles[group]), math.sin(angles[group])
+        limits[:2], limits[2:] = np.inf, -np.inf
+        for k in range(bounds[group], bounds[group + 1]):
+            x, y = c * points[k, 0] + s * points[k, 1], c * points[k, 1] - s * points[k, 0]
+            for j in range(len(steps)):
+                u, v = cos[j] * x + sin[j] * y, cos[j] * y - sin[j] * x
+                limits[0, j], limits[1, j] = min(limits[0, j], u), min(limits[1, j], v)
+                limits[2, j], limits[3, j] = max(limits[2, j], u), max(limits[3, j], v)
+        for axis in range(2):
+            for j in range(len(steps)):
+                if limits[axis, j] <= 0:
+                    limits[axis, j] = limits[2 + axis, j] if limits[2 + axis, j] < 0 else np.inf
+        for k in range(bounds[group], bounds[group + 1]):
+            x, y = c * points[k, 0] + s * points[k, 1], c * points[k, 1] - s * points[k, 0]
+            for j in range(len(steps)):
+                u, v = cos[j] * x + sin[j] * y, cos[j] * y - sin[j] * x
+                nearest = min(abs(u - limits[0, j]), abs(v - limits[1, j]), 1e9)
+                sums[group, j] += 2 * nearest / (nearest + scale)
+    return sums
