@@ -15,11 +15,11 @@ from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensor import measurement_model, sense
 from soekf_tracker.settings import Settings
 from soekf_tracker.tracking import lifecycle, movement
-from soekf_tracker.tracking.association import GATE, Association, associate
+from soekf_tracker.tracking.association import Association, associate
 from soekf_tracker.tracking.estimate import Estimate, estimates
 from soekf_tracker.tracking.groups import Groups
-from soekf_tracker.tracking.merging import merged
-from soekf_tracker.tracking.model import Model
+from soekf_tracker.tracking.merging import absorb_duplicates
+from soekf_tracker.tracking.model import GATE, Model
 from soekf_tracker.tracking.tracks import Tracks
 
 STILL = 1e-6  # m/s; the static model's velocity deviation, which keeps covariances invertible
@@ -38,6 +38,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
         self.stamp = -math.inf
+        self.frame: Frame | None = None  # the latest, for pictures
         self._tracks = Tracks.blank(0, len(self.settings.sizes))
         self._free_space: dict[str, movement.FreeSpace] = defaultdict(movement.FreeSpace)
 
@@ -50,16 +51,16 @@ class Tracker:
         frame, self.left = sense(returns, stamp, pose, to_base, self.settings, source)
         dt = self._predict(stamp)
         found = associate(self._tracks, frame, model, limits.max_size, source.min_points)
+        self._start(found)
         self._update(frame, found, model, name, dt)
-        self._start(frame, found, model)
-        if not frame.labelled:
-            self._tracks = merged(self._tracks, model, source.gap)
+        self._prune(frame, model, source.gap)
+        self.frame = frame
         self.dbg = frame, found
         return self._confirmed()
 
     def _predict(self, stamp: float) -> float:
         motion = self.settings.motion
-        alive = lifecycle.recently_seen(self._tracks, stamp, self.settings.tracks.max_coast)
+        alive = lifecycle.may_coast(self._tracks, stamp, self.settings.tracks.max_coast)
         tracks = self._tracks = self._tracks.where(alive)
         dt, self.stamp = stamp - self.stamp if len(tracks) else 0.0, stamp
         acceleration = 0.0 if motion.model == 'static' else motion.acceleration_noise
@@ -67,46 +68,45 @@ class Tracker:
         tracks.mean, tracks.cov = predict_many(tracks.mean, tracks.cov, *model)
         return dt
 
+    def _start(self, found: Association) -> None:
+        motion, count = self.settings.motion, len(found.cluster) - len(self._tracks)
+        self.left |= found.left
+        if count:
+            serials = self._last_serial + 1 + np.arange(count)
+            self._last_serial += count
+            deviation = STILL if motion.model == 'static' else motion.max_speed / GATE
+            self._tracks += lifecycle.newborn(serials, self.stamp, len(self.settings.sizes), deviation)
+
     def _update(self, frame: Frame, found: Association, model: Model, name: str, dt: float) -> None:
         source, tracks = self.settings.sources[name], self._tracks
-        groups = Groups(found.owner)
-        seen = tracks[groups.labels]
-        elapsed = np.full(len(tracks), dt)
-        elapsed[groups.labels] = frame.stamp - seen.last_seen
-        lifecycle.update(seen, frame, groups, model, found.alone[groups.labels])
-        tracks[groups.labels] = seen
+        groups, outline = Groups(found.owner), source.model == 'outline'
+        tracks.cluster[:], tracks.missed[:] = found.cluster, found.cluster < 0
+        seen, alone = tracks[groups.labels], found.alone[groups.labels]
+        if len(seen):
+            lifecycle.note_points(seen, frame, groups)
+            model.update(seen, frame, groups, alone)
+            tracks[groups.labels] = seen
 
-        hit, moved = np.zeros(len(tracks), dtype=bool), np.full(len(tracks), -1.0)
-        hit[groups.labels] = True
-        if source.model == 'outline':
-            moved[hit] = self._free_space[name].has_moved(seen, frame, groups, 0.6 * source.gap)
+        if outline:
+            verdict = self._free_space[name].judge(seen, frame, groups, source.gap / 2)
+            verdict = np.where(alone, verdict, np.minimum(verdict, movement.MAY_HAVE_MOVED))
         else:
-            moved[hit] = movement.has_velocity(seen)
-        movement.weigh(tracks, moved, elapsed, self.settings.motion.moving_speed)
-        tracks.still[hit] = (source.model == 'outline') & (tracks.evidence[hit] == 0)
-        tracks.velocity[~hit & tracks.still & (tracks.hits > 3)] = 0
-        tracks.missed[:], tracks.cluster[:] = ~hit, found.main_cluster
-
+            verdict = movement.judge_velocity(seen)
+        seconds = np.full(len(tracks), movement.UNSEEN * dt)
+        seconds[groups.labels] = verdict * (frame.stamp - seen.last_seen)
+        movement.weigh(tracks, seconds, self.settings.motion.moving_speed, outline)
         in_view = model.in_view(tracks, frame)
-        lifecycle.update_existence(tracks, hit, in_view, source.detection_probability)
-        fits = frame.labelled or lifecycle.fitting(tracks, self.settings.tracks.max_size)
-        self._tracks = tracks.where(lifecycle.credible(tracks) & fits)
+        lifecycle.update_existence(tracks, frame.stamp, in_view, source.detection_probability)
 
-    def _start(self, frame: Frame, found: Association, model: Model) -> None:
-        groups, motion = Groups(found.unclaimed), self.settings.motion
-        self.left |= found.left
-        if len(groups) == 0:
-            return
-        new = Tracks.blank(len(groups), len(self.settings.sizes))
-        new.cluster[:] = groups.labels
-        new.serial[:] = self._last_serial + 1 + np.arange(len(new))
-        self._last_serial += len(new)
-        deviation = STILL if motion.model == 'static' else motion.max_speed / GATE
-        lifecycle.start(new, frame, groups, model, deviation)
-        room = lifecycle.MAX_TRACKS - len(self._tracks)
-        if len(new) > room:
-            self.left['refused tracks'] = len(new) - room
-        self._tracks += new[np.arange(min(room, len(new)))]
+    def _prune(self, frame: Frame, model: Model, gap: float) -> None:
+        max_size = None if frame.labelled else self.settings.tracks.max_size
+        tracks = self._tracks.where(lifecycle.credible(self._tracks, max_size))
+        if not frame.labelled:
+            tracks = tracks.where(absorb_duplicates(tracks, model, gap))
+        if len(tracks) > lifecycle.MAX_TRACKS:
+            self.left['refused'] = len(tracks) - lifecycle.MAX_TRACKS
+            tracks = tracks[np.arange(lifecycle.MAX_TRACKS)]
+        self._tracks = tracks
 
     def _confirmed(self) -> list[Estimate]:
         tracks = self._tracks
@@ -117,7 +117,7 @@ class Tracker:
         self.left['tracks'] = len(tracks)
         self.left['confirmed'] = np.count_nonzero(tracks.id)
         self.left['published'] = np.count_nonzero(shown)
-        return estimates(tracks[np.flatnonzero(shown)], self.stamp)
+        return estimates(tracks, shown, self.stamp)
 
 
 class Pipeline:

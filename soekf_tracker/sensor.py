@@ -59,13 +59,15 @@ def sense(
     left['clusters'] = count_clusters(clusters)
 
     planar = returns.sector is not None or len(top) == 0 or top.max() - bottom.min() < 1e-3
+    sector = _sector(returns, points, pose, source)
     view = View(
         origin,
-        _sector(returns, points, pose, source),
-        (source.min_range, min(source.max_range, returns.max_range)),
+        math.atan2(pose[1, 0], pose[0, 0]),
+        np.array([*sector, source.min_range, min(source.max_range, returns.max_range)]),
         returns.beam_step,
         offsets,
-        None if planar else top,
+        top,
+        planar,
         source.resolution,
     )
     placed = offsets + origin[:2], bottom + origin[2], top + origin[2]

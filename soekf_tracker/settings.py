@@ -118,11 +118,11 @@ class Source:
     min_height: float = setting(0.25, 'Points lower above the ground are dropped.', 'm', (0, 100))
     max_height: float = setting(2.6, 'Points higher above the ground are dropped.', 'm', (0, 1000))
     resolution: float = setting(
-        0.15, 'Points are thinned to one in each such square; 0 keeps all.', 'm', (0, 100)
+        0.2, 'Points are thinned to one in each such square; 0 keeps all.', 'm', (0, 100)
     )
-    gap: float = setting(0.4, 'Points this close join one cluster.', 'm', (0.001, 1e4))
-    gap_growth: float = setting(0.01, 'What the gap gains with range.', 'm/m', (0, 0.5))
-    min_points: int = setting(5, 'The fewest points that start a track.', '', (1, 100_000))
+    gap: float = setting(0.45, 'Points this close join one cluster.', 'm', (0.001, 1e4))
+    gap_growth: float = setting(0.015, 'What the gap gains with range.', 'm/m', (0, 0.5))
+    min_points: int = setting(8, 'The fewest points that start a track.', '', (1, 100_000))
 
 
 # Defaults that follow from a source's type and model.

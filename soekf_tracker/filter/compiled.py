@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 
+OPTIONS: dict[str, Any] = {'error_model': 'numpy', 'fastmath': {'contract'}}
 _loaders: list[Callable[[], object]] = []
 
 
@@ -62,14 +63,20 @@ def kernel(*signatures: Any) -> Callable[[Function], Function]:
     import numba
 
     def compile_(function: Function) -> Function:
-        options = {'error_model': 'numpy', 'fastmath': {'contract'}}
         try:
-            return cast(Function, numba.njit(list(signatures), cache=True, **options)(function))
+            return cast(Function, numba.njit(list(signatures), cache=True, **OPTIONS)(function))
         except RuntimeError:
             numba.config.CACHE_DIR = _private_folder()
-            return cast(Function, numba.njit(list(signatures), cache=True, **options)(function))
+            return cast(Function, numba.njit(list(signatures), cache=True, **OPTIONS)(function))
 
     return compile_
+
+
+def helper(function: Function) -> Function:
+    """Compile a function as part of the kernels that call it."""
+    import numba
+
+    return cast(Function, numba.njit(**OPTIONS)(function))
 
 
 def _private_folder() -> str:

@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from soekf_tracker.filter.compiled import kernel
+from soekf_tracker.filter.compiled import OPTIONS, helper, kernel
 from soekf_tracker.filter.soekf import JITTER, TINY
 from soekf_tracker.filter.state import Array
 
@@ -19,7 +19,6 @@ Hessian = tuple[float, float, float, float, float]
 Matrix = tuple[Triple, Triple, Triple]
 
 FIRST, SECOND = (0, 1, 0), (0, 1, 1)
-helper = numba.njit(error_model='numpy', fastmath={'contract'})
 
 
 @helper
@@ -55,7 +54,7 @@ def _trace_of_product(a: Matrix, b: Matrix) -> float:
     )
 
 
-@numba.njit(inline='always', error_model='numpy', fastmath={'contract'})
+@numba.njit(inline='always', **OPTIONS)
 def _moments(
     mean: Array,
     cov: Array,
@@ -153,7 +152,7 @@ def _moments(
             )
 
 
-@numba.njit(inline='always', error_model='numpy', fastmath={'contract'})
+@numba.njit(inline='always', **OPTIONS)
 def _correct(mean: Array, cov: Array, cov_zz: Array, cross: Array) -> None:
     """Apply the Kalman correction by symmetric elimination, one part of z after another."""
     size = len(mean)

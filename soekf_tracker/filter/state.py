@@ -39,10 +39,11 @@ def length(vectors: Array) -> Array:
     return np.sqrt(vectors[..., 0] ** 2 + vectors[..., 1] ** 2)
 
 
-def along_axes(vectors: Array, angle: Array) -> Array:
-    """Express planar vectors (n, 2) in axes turned by `angle` (n,)."""
-    cos, sin, x, y = np.cos(angle), np.sin(angle), vectors[:, 0], vectors[:, 1]
-    return np.column_stack([cos * x + sin * y, cos * y - sin * x])
+def along_axes(vectors: Array, angle: Array, rows: Array | None = None) -> Array:
+    """Express planar vectors (n, 2) in axes turned by `angle` (n,), or by `angle[rows]`."""
+    turn = np.exp(-1j * angle)
+    as_complex = np.ascontiguousarray(vectors).view(complex)
+    return (as_complex * (turn if rows is None else turn[rows])[:, None]).view(float)
 
 
 def mahalanobis_squared(offsets: Array, cov: Array) -> Array:
@@ -69,6 +70,8 @@ def reflect_negative_axes(means: Array, covs: Array) -> None:
 
 def swap_axes(means: Array, covs: Array, rows: Array) -> None:
     """Describe the same ellipses with the other axis first, in place."""
+    if len(rows) == 0:
+        return
     order = np.arange(means.shape[1])
     order[SEMI_AXES] = 4, 3
     means[rows] = means[rows][:, order]

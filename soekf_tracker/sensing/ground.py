@@ -41,8 +41,8 @@ def above_ground(points: Array, reach: float, slope: float, low: float, high: fl
 @has_kernel
 def lowest_in_cells(points: Array, cell: float, half: int) -> tuple[Array, Array]:
     """Return the lowest z in each cell of a square grid about the origin, and each point's cell."""
-    row, column = (points[:2] * (1 / cell) + half).astype(np.int32)
-    cells = row * np.int32(2 * half) + column
+    row, column = (points[:2] * (1 / cell) + half).astype(np.int64)
+    cells = row * (2 * half) + column
     lowest = np.full(4 * half * half, np.inf)
     np.minimum.at(lowest, cells, points[2])
     return lowest.reshape(2 * half, 2 * half), cells

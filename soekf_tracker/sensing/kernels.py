@@ -5,9 +5,10 @@ import math
 import numpy as np
 from numba import types
 
-from soekf_tracker.filter.compiled import kernel
+from soekf_tracker.filter.compiled import helper, kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.clustering import SITES_PER_GAP
+from soekf_tracker.sensing.shadows import BEAM_WIDTH, BEAMS, FARTHEST, SLOPE_LEVELS, STEEPEST, WIDEST
 from soekf_tracker.sensing.thinning import KEY_BASE
 
 COLUMNS = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]
@@ -44,7 +45,7 @@ def crop_columns(
 
 @kernel('(f8[:, :], f8, i8)')
 def lowest_in_cells(points: Array, cell: float, half: int) -> tuple[Array, Array]:
-    cells = np.empty(points.shape[1], dtype=np.int32)
+    cells = np.empty(points.shape[1], dtype=np.int64)
     lowest, scale = np.full(4 * half * half, np.inf), 1 / cell
     for k in range(len(cells)):
         index = int(points[0, k] * scale + half) * 2 * half + int(points[1, k] * scale + half)
@@ -68,7 +69,7 @@ def lower_envelope(heights: Array, rise: float) -> Array:
     return surface
 
 
-@kernel('(f8[:, :], i4[::1], f8[::1], f8, f8)')
+@kernel('(f8[:, :], i8[::1], f8[::1], f8, f8)')
 def between_heights(points: Array, cells: Array, ground: Array, low: float, high: float) -> Array:
     chosen, count = np.empty(len(cells), dtype=np.int64), 0
     for k in range(len(cells)):
@@ -137,3 +138,70 @@ def link_sites(sites: Array, keys: Array) -> Array:
         labels[site] = count if parent[site] == site else labels[parent[site]]
         count += parent[site] == site
     return labels
+
+
+@helper
+def _millimetres(distance: float) -> int:
+    return int(min(max(distance * 1000, 0.0), FARTHEST))
+
+
+@helper
+def _slope(z: float, distance: float) -> int:
+    return int((min(max(z / distance, -STEEPEST), STEEPEST) + STEEPEST) * SLOPE_LEVELS)
+
+
+@kernel('(f8[:, :], f8[:], f8, f8)')
+def shadow_entries(obstacles: Array, tops: Array, width: float, beam_step: float) -> Array:
+    entries, count = np.empty(4 * len(tops) + BEAMS, dtype=np.int64), 1
+    for k in range(len(tops)):
+        if count + BEAMS > len(entries):
+            entries = np.concatenate((entries, entries))
+        x, y = obstacles[k, 0], obstacles[k, 1]
+        distance, bearing = max(math.sqrt(x * x + y * y), 1e-6), math.atan2(y, x)
+        half_width = min(width / distance + beam_step, WIDEST) / 2
+        shadow = _millimetres(distance) << 16 | _slope(tops[k], distance)
+        first = math.floor((bearing - half_width) / BEAM_WIDTH)
+        for beam in range(first, math.floor((bearing + half_width) / BEAM_WIDTH) + 1):
+            entries[count] = beam % BEAMS << 40 | shadow
+            count += 1
+    entries[0], entries[count] = -1, BEAMS << 40
+    return entries[: count + 1]
+
+
+@kernel('(i8[::1],)')
+def raise_horizons(entries: Array) -> None:
+    for k in range(1, len(entries)):
+        if entries[k] >> 40 == entries[k - 1] >> 40:
+            entries[k] = entries[k] & ~0xFFFF | max(entries[k] & 0xFFFF, entries[k - 1] & 0xFFFF)
+
+
+def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) -> Array:
+    entries = np.sort(shadow_entries(obstacles, tops, width, beam_step))
+    raise_horizons(entries)
+    return entries
+
+
+@kernel('(i8[::1], f8[::1], f8[:, :], f8[:], f8[:], f8)')
+def trace(
+    shadows: Array, field: Array, offsets: Array, z: Array, beyond: Array, aside: float
+) -> Array:
+    found = np.zeros((3, len(z)), dtype=np.bool_)
+    for k in range(len(z)):
+        x, y = offsets[k, 0], offsets[k, 1]
+        distance, bearing = max(math.sqrt(x * x + y * y), 1e-6), math.atan2(y, x)
+        off_middle = bearing - field[0] - 2 * np.pi * np.rint((bearing - field[0]) / (2 * np.pi))
+        found[0, k] = field[2] <= distance <= field[3] and abs(off_middle) <= field[1]
+        slope, stop = _slope(z[k], distance), _millimetres(distance + beyond[k])
+        for side in range(-1 if aside else 0, 2 if aside else 1):
+            turned = bearing + aside * beyond[k] / distance * side
+            beam = math.floor(turned / BEAM_WIDTH) % BEAMS << 24
+            key, last, span = (beam | stop) << 16, 0, len(shadows)
+            while span > 1:  # A binary search without branches to mispredict.
+                half = span >> 1
+                last += half * (shadows[last + half] < key)
+                span -= half
+            along = (shadows[last] >> 16) - beam
+            found[0, k] &= along < 0 or shadows[last] & 0xFFFF < slope
+            found[1, k] |= along > _millimetres(distance - beyond[k])
+            found[2, k] |= side == 0 and shadows[last + 1] >> 40 == beam >> 24
+    return found

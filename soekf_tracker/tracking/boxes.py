@@ -7,7 +7,8 @@ import numpy as np
 from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array, along_axes, rotation
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.sensing.view import BEARING_STEP, View
+from soekf_tracker.sensing.shadows import BEAM_WIDTH
+from soekf_tracker.sensing.view import View
 from soekf_tracker.tracking.groups import Groups
 
 OUTWARD = np.array([-1.0, 1.0])  # the low and the high end of an axis
@@ -55,7 +56,7 @@ def fit_boxes(
     near `guess` as far as that one's `variance` demands.
     """
     points = frame.view.obstacles.take(groups.items, axis=0)
-    kept = np.flatnonzero(groups.sample(FIT_POINTS))
+    kept = groups.sample(FIT_POINTS)
     sample, bounds = points.take(kept, axis=0), np.searchsorted(kept, groups.bounds)
     turn = np.zeros(len(groups))
     for steps in SEARCH:
@@ -64,9 +65,9 @@ def fit_boxes(
         turn += steps[cost.argmin(axis=1)]
     heading = guess + turn
 
-    local, starts = along_axes(points, heading[groups.index]), groups.bounds[:-1]
+    local, starts = along_axes(points, heading, groups.index), groups.bounds[:-1]
     low, high = np.minimum.reduceat(local, starts), np.maximum.reduceat(local, starts)
-    extents = np.stack([low, high], axis=-1)
+    extents = np.array([low.T, high.T]).T
     z = (groups.reduce(np.minimum, frame.bottom) + groups.reduce(np.maximum, frame.top)) / 2
     blur = _end_blur(frame.view, heading, extents, z, gap)
     return Boxes(heading, extents, blur, np.maximum(high - low, noise) / 2)
@@ -97,15 +98,15 @@ def _end_blur(view: View, heading: Array, extents: Array, z: Array, clearance: f
     relative to the sensor; `z` is the height at which to look.
     """
     across = extents[:, ::-1]  # for each axis, the extents along the other
-    nearest = np.clip(0, across[..., :1], across[..., 1:])
-    farthest = np.where(across.sum(-1, keepdims=True) > 0, across[..., 1:], across[..., :1])
+    nearest = np.minimum(np.maximum(across[..., :1], 0), across[..., 1:])
+    farthest = np.where(across[..., 1:] > -across[..., :1], across[..., 1:], across[..., :1])
     distance = np.hypot(extents, nearest)
     facing = extents * OUTWARD < 0
 
     # An end that is turned away shows only as a silhouette, where beams slide along the side.
     grazing = distance / np.maximum(np.abs(nearest), 1e-6)
     blur = np.where(facing, 0.0, view.beam_step * distance * grazing)
-    shadow = (view.width / 2 + (view.beam_step / 2 + BEARING_STEP) * distance) * grazing
+    shadow = (view.width / 2 + (view.beam_step / 2 + BEAM_WIDTH) * distance) * grazing
     step = np.where(facing, clearance, np.maximum(shadow, clearance / 2))
     resolved = facing | (grazing < MAX_GRAZING)
 

@@ -10,7 +10,7 @@ from soekf_tracker.tracking.tracks import Tracks
 ALONG_TRAVEL = np.pi / 6  # The heading is known if the long axis is this close to the travel.
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Estimate:
     """One confirmed object in one frame, in the fixed frame. It mirrors `EllipseEstimate.msg`."""
 
@@ -28,9 +28,10 @@ class Estimate:
     age: float
 
 
-def estimates(tracks: Tracks, stamp: float) -> list[Estimate]:
-    """Describe the tracks, in the order of their ids."""
-    tracks = tracks[np.argsort(tracks.id)]
+def estimates(tracks: Tracks, shown: Array, stamp: float) -> list[Estimate]:
+    """Describe the tracks that are `shown`, in the order of their ids."""
+    rows = np.flatnonzero(shown)
+    tracks = tracks[rows[np.argsort(tracks.id[rows])]]
     mean, cov = tracks.mean, tracks.cov
     swap_axes(mean, cov, np.flatnonzero(tracks.semi_axes[:, 1] > tracks.semi_axes[:, 0]))
 

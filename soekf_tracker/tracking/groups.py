@@ -14,11 +14,13 @@ class Groups:
 
     def __init__(self, labels: Array) -> None:
         members = np.flatnonzero(labels >= 0)
-        self.items = members[np.argsort(labels[members], kind='stable')]
-        counts = np.bincount(labels[members])
+        labels = labels[members]
+        # The limits on tracks and clusters keep labels within 16 bits, which sort fastest.
+        self.items = members[np.argsort(labels.astype(np.uint16), kind='stable')]
+        counts = np.bincount(labels)
         self.labels = np.flatnonzero(counts)
         self.counts = counts[self.labels]
-        self.bounds = np.append(0, np.cumsum(self.counts))
+        self.bounds = np.concatenate([[0], self.counts.cumsum()])
         self.index = np.repeat(np.arange(len(self.labels)), self.counts)  # each item's group
 
     def __len__(self) -> int:
@@ -31,16 +33,21 @@ class Groups:
     def mean(self, places: Array) -> Array:
         return self.reduce(np.add, places) / self.counts[:, None]
 
-    def scatter(self, places: Array, means: Array) -> Array:
-        """Return the covariance (n, 2, 2) of each group's places."""
-        x, y = (places.take(self.items, axis=0) - means.take(self.index, axis=0)).T
-        sums = [np.add.reduceat(product, self.bounds[:-1]) for product in (x * x, x * y, y * y)]
-        return (np.array(sums)[[0, 1, 1, 2]] / self.counts).T.reshape(-1, 2, 2)
-
     def sample(self, most: int) -> Array:
-        """Return a mask over `items` that keeps at most so many of a group, evenly spaced."""
-        rank = np.arange(len(self.items)) - self.bounds[self.index]
-        return rank % ((self.counts - 1) // most + 1)[self.index] == 0
+        """Return indices into `items`: at most so many of each group, evenly spaced."""
+        counts = np.minimum(self.counts, most)
+        group = np.repeat(np.arange(len(counts)), counts)
+        rank = np.arange(len(group)) - (counts.cumsum() - counts)[group]
+        return self.bounds[group] + rank * (self.counts - 1)[group] // np.maximum(counts - 1, 1)[group]
+
+
+def scatter(places: Array, labels: Array) -> tuple[Array, Array, Array]:
+    """Return the count, the mean (n, 2) and the covariance (n, 2, 2) of each label's places."""
+    counts = np.bincount(labels)
+    means = np.array([np.bincount(labels, values) for values in places.T]) / counts
+    x, y = places.T - means.take(labels, axis=1)
+    xx, xy, yy = (np.bincount(labels, product) / counts for product in (x * x, x * y, y * y))
+    return counts, means.T, np.array([[xx, xy], [xy, yy]]).T
 
 
 @has_kernel
@@ -66,4 +73,4 @@ def cheapest(keys: Array, costs: Array, count: int) -> Array:
 
 def pick(values: Array, indices: Array) -> Array:
     """Return values[indices], with -1 where the index is -1."""
-    return np.append(values, -1)[indices]
+    return np.concatenate([values, [-1]])[indices]

@@ -6,6 +6,7 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import kernel
 from soekf_tracker.filter.state import Array
+from soekf_tracker.tracking import kinds as fit
 
 
 @kernel('(f8[:, :], f8[:, :], f8[:])')
@@ -80,3 +81,66 @@ def face_distances(points: Array, bounds: Array, angles: Array, steps: Array, sc
                 nearest = min(abs(u - limits[0, j]), abs(v - limits[1, j]), 1e9)
                 sums[group, j] += 2 * nearest / (nearest + scale)
     return sums
+
+
+@kernel('(f8[:, :], f8[:, :], f8[:, :], f8[:], f8[:, :])')
+def misfits(kinds: Array, seen: Array, measured: Array, height: Array, across: Array) -> Array:
+    result, logs = np.empty((len(seen), len(kinds), 2)), np.log(kinds)
+    for n in range(len(seen)):
+        log_seen = math.log(seen[n, 0]), math.log(seen[n, 1])
+        log_height = math.log(max(height[n], 0.01))
+        a, b = across[n, 0], across[n, 1]
+        seen_breadth = math.log(a * seen[n, 0] + b * seen[n, 1])
+        for kind in range(len(kinds)):
+            tall, long, wide = log_height - logs[kind, 2], kinds[kind, 0], kinds[kind, 1]
+            by_height = (height[n] > 0) * (tall / (fit.TOO_TALL if tall > 0 else fit.TOO_LOW)) ** 2 / 2
+            breadth = math.log(a * long + b * wide), math.log(a * wide + b * long)
+            for way in range(2):
+                total = by_height + fit.HIDDEN_BREADTH * max(breadth[way] - seen_breadth, 0.0)
+                total += fit.BROADSIDE * max(breadth[way] - breadth[1 - way], 0.0)
+                for axis in range(2):
+                    ratio = log_seen[axis] - logs[kind, axis ^ way]
+                    small = measured[n, axis] * min((ratio / fit.TOO_SMALL) ** 2 / 2, fit.MOST_FOR_SMALL)
+                    total += (ratio / fit.TOO_LARGE) ** 2 / 2 if ratio > 0 else small
+                result[n, kind, way] = min(total, 3 * fit.NO_KIND)
+    return result
+
+
+@kernel('(f8[:, ::1], f8[:, :, ::1], f8[:, :], f8[:, :], f8[:, :])')
+def resize(means: Array, covs: Array, sizes: Array, variances: Array, held: Array) -> None:
+    for n in range(len(means)):
+        cos, sin = math.cos(means[n, 2]), math.sin(means[n, 2])
+        for axis in range(2):
+            x, y = (-sin, cos) if axis else (cos, sin)
+            entries, lever = (0, 1, 3 + axis), (-held[n, axis] * x, -held[n, axis] * y, 1.0)
+            growth = sizes[n, axis] - means[n, 3 + axis]
+            added = max(variances[n, axis] - covs[n, 3 + axis, 3 + axis], 0.0)
+            for i in range(3):
+                means[n, entries[i]] += growth * lever[i]
+                for j in range(3):
+                    covs[n, entries[i], entries[j]] += added * lever[i] * lever[j]
+
+
+@kernel('(f8[:, :], i8[:], i8[:], f8[:, :], f8[:, :], f8[:, :], f8[:], f8)')
+def nearest_box(
+    places: Array,
+    point: Array,
+    track: Array,
+    means: Array,
+    shift: Array,
+    reach: Array,
+    handicap: Array,
+    noise: float,
+) -> Array:
+    owner, least = np.full(len(places), -1, dtype=np.int64), np.full(len(places), np.inf)
+    cos, sin = np.cos(means[:, 2]), np.sin(means[:, 2])
+    for pair in range(len(point)):
+        p, t = point[pair], track[pair]
+        x, y = places[p, 0] - means[t, 0], places[p, 1] - means[t, 1]
+        u, v = cos[t] * x + sin[t] * y, cos[t] * y - sin[t] * x
+        if abs(u - shift[t, 0]) < reach[t, 0] and abs(v - shift[t, 1]) < reach[t, 1]:
+            outside = max(abs(u) - means[t, 3], 0.0) ** 2 + max(abs(v) - means[t, 4], 0.0) ** 2
+            cost = outside / noise**2 / 2 + handicap[t]
+            if cost < least[p]:
+                owner[p], least[p] = t, cost
+    return owner

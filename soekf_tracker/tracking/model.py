@@ -7,6 +7,8 @@ from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking.groups import Groups
 from soekf_tracker.tracking.tracks import Tracks
 
+GATE = 3.5  # standard deviations
+
 
 class Model(Protocol):
     def gate(self, tracks: Tracks, frame: Frame) -> Array:
@@ -21,14 +23,14 @@ class Model(Protocol):
     def search_area(self, tracks: Tracks, frame: Frame) -> tuple[Array, Array]:
         """Return where (n, 2, 2) a track's cluster may have its middle, and its greatest length."""
 
-    def same_object(self, tracks: Tracks, older: Array, newer: Array, touching: Array) -> Array:
-        """Tell which pairs of tracks, near each other and alike in velocity, are one object."""
+    def same_object(self, tracks: Tracks, large: Array, small: Array, touching: Array) -> Array:
+        """Tell which pairs of tracks, near each other, are one object if they move alike."""
 
     def in_view(self, tracks: Tracks, frame: Frame) -> Array:
         """Tell which tracks the sensor should have seen."""
 
-    def start(self, tracks: Tracks, frame: Frame, groups: Groups) -> None:
-        """Set centre and shape of new tracks, one for each group of points."""
-
     def update(self, tracks: Tracks, frame: Frame, groups: Groups, alone: Array) -> None:
-        """Update each track with its group of points. `alone` ones share no cluster."""
+        """Update each track with its group of points, or start it from them if it has no hits.
+
+        Tracks that are `alone` share their cluster with nothing else.
+        """

@@ -10,18 +10,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from soekf_tracker.filter.state import VELOCITY, Array, along_axes, length, mahalanobis_squared
+from soekf_tracker.filter.state import (
+    VELOCITY,
+    Array,
+    along_axes,
+    length,
+    mahalanobis_squared,
+    wrap,
+)
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.view import View
 from soekf_tracker.tracking.groups import Groups
-from soekf_tracker.tracking.tracks import Tracks
+from soekf_tracker.tracking.tracks import YOUNG, Tracks
 
+# What one second counts as evidence, by what it showed.
+MOVED, MAY_HAVE_MOVED, UNSEEN, STAYED = 1.0, 0.2, -0.3, -1.0
+PROOF, MOST_EVIDENCE = 0.15, 2.0  # s
 LAGS = 0.3, 1.0  # s; the short one catches new tracks, the long one slow ones
 SAMPLE = 16  # points of each track
 POSE_ERROR = 0.01  # rad, between two frames
-WEAK = float(__import__('os').environ.get('W', .2))
-PROOF, MOST_EVIDENCE = 0.15, 2.0  # s
-SIGNIFICANT = 1.0  # standard deviations of a velocity
 
 
 @dataclass(frozen=True)
@@ -32,7 +39,9 @@ class Snapshot:
     view: View
     xy: Array
     z: Array
+    distance: Array
     serial: Array
+    slew: float  # rad; the sensor's turn since its frame before, which smears a sweep
 
 
 class FreeSpace:
@@ -41,58 +50,68 @@ class FreeSpace:
     def __init__(self) -> None:
         self._history: deque[Snapshot] = deque(maxlen=100)
 
-    def has_moved(self, tracks: Tracks, frame: Frame, groups: Groups, margin: float) -> Array:
-        """Tell which tracks, one for each group of points, have moved by more than `margin`."""
-        kept = groups.sample(SAMPLE)
-        points, rows = groups.items[kept], groups.index[kept]
-        z = np.minimum(frame.top[points], (tracks.bottom + tracks.height / 2)[rows])
-        places = frame.xy.take(points, axis=0)
-        now = Snapshot(frame.stamp, frame.view, places, z, tracks.serial[rows])
-
-        history, moved = self._history, np.full(len(tracks), -1.0)
+    def judge(self, tracks: Tracks, frame: Frame, groups: Groups, margin: float) -> Array:
+        """Tell whether each track, one for each group of points, has moved more than `margin`."""
+        history, now = self._history, self._snapshot(tracks, frame, groups)
         while len(history) > 1 and history[1].stamp <= now.stamp - LAGS[-1]:
             history.popleft()
+        verdict, stamps = np.full(len(tracks), STAYED), [old.stamp for old in history]
+        # How fast a track's points change place: a long object changes only near its ends.
+        velocity = np.abs(along_axes(tracks.velocity, tracks.orientation))
+        turnover = np.maximum(*(velocity / (2 * tracks.seen_size + margin)).T)
         for lag in LAGS if history else ():
-            then = min(history, key=lambda old, lag=lag: abs(now.stamp - lag - old.stamp))
-            suspect = (moved < 1) & (tracks.speed * (now.stamp - then.stamp) > margin)
+            then = history[int(np.abs(now.stamp - lag - np.array(stamps)).argmin())]
+            elapsed = now.stamp - then.stamp
+            suspect = (verdict < MOVED) & (tracks.speed * elapsed > margin)
             if suspect.any():
-                moved = np.maximum(moved, _changed_place(tracks, suspect, then, now, margin))
+                expected = np.minimum(np.maximum(turnover * elapsed, 0.2), 1)
+                compared = _compare(tracks.serial, suspect, expected, then, now, margin)
+                verdict = np.maximum(verdict, compared)
         history.append(now)
-        return moved
+        return verdict
+
+    def _snapshot(self, tracks: Tracks, frame: Frame, groups: Groups) -> Snapshot:
+        kept, view = groups.sample(SAMPLE), frame.view
+        points, rows = groups.items[kept], groups.index[kept]
+        distance = length(view.obstacles.take(points, axis=0))
+        z = np.minimum(frame.top[points], (tracks.bottom + tracks.height / 2)[rows])
+        slew = float(abs(wrap(view.yaw - self._history[-1].view.yaw))) if self._history else 0.0
+        places, z = frame.xy.take(points, axis=0), z - POSE_ERROR * distance
+        return Snapshot(frame.stamp, view, places, z, distance, tracks.serial[rows], slew)
 
 
-def _changed_place(
-    tracks: Tracks, suspect: Array, then: Snapshot, now: Snapshot, margin: float
+def _compare(
+    serials: Array, suspect: Array, expected: Array, then: Snapshot, now: Snapshot, margin: float
 ) -> Array:
-    # The share of points that should change place: a long object changes only near its ends.
-    step = np.abs(along_axes(tracks.velocity, tracks.orientation)) * (now.stamp - then.stamp)
-    expected = np.clip((step / (2 * tracks.seen_size + margin)).max(axis=1), 0.2, 1)
-    moved, proven, stayed = np.zeros((3, len(tracks)), dtype=bool)
+    """Look at each frame's points in the other's view; a share `expected` should have changed."""
+    count, pose_error = len(serials), POSE_ERROR + max(then.slew, now.slew) / 2
+    moved, proven, stayed = np.zeros((3, count), dtype=bool)
     for points, view in ((now, then.view), (then, now.view)):
-        rows = np.minimum(np.searchsorted(tracks.serial, points.serial), len(tracks) - 1)
-        tested = np.flatnonzero((tracks.serial[rows] == points.serial) & suspect[rows])
-        rows, places = rows[tested], points.xy.take(tested, axis=0)
-        margins = margin + POSE_ERROR * length(places - view.origin[:2])
-        empty, surely, taken = view.inspect(places, points.z[tested], margins)
-        total = np.bincount(rows, minlength=len(tracks))
+        rows = np.searchsorted(serials[:-1], points.serial)
+        tested = np.flatnonzero((serials[rows] == points.serial) & suspect[rows])
+        rows, margins = rows[tested], margin + pose_error * points.distance[tested]
+        empty, surely, taken = view.inspect(points.xy.take(tested, axis=0), points.z[tested], margins)
+        total = np.bincount(rows, minlength=count)
         enough = np.maximum(2, 0.4 * expected * total)
-        moved |= np.bincount(rows, empty, len(tracks)) >= enough
-        proven |= np.bincount(rows, surely, len(tracks)) >= enough
-        stayed |= np.bincount(rows, taken, len(tracks)) > (1 - 0.5 * expected) * total
-    return np.where(moved & ~stayed, np.where(proven, 1.0, WEAK), -1.0)
+        moved |= np.bincount(rows, empty, count) >= enough
+        proven |= np.bincount(rows, surely, count) >= enough
+        stayed |= np.bincount(rows, taken, count) > (1 - 0.5 * expected) * total
+    return np.where(moved & ~stayed, np.where(proven, MOVED, MAY_HAVE_MOVED), STAYED)
 
 
-def has_velocity(tracks: Tracks) -> Array:
-    """Tell which tracks move, by the filter alone: for sensors that do not show empty space."""
-    significance = mahalanobis_squared(tracks.velocity, tracks.cov[:, VELOCITY, VELOCITY])
-    return np.where(significance > SIGNIFICANT**2, 1.0, -1.0)
+def judge_velocity(tracks: Tracks) -> Array:
+    """Judge by the filter alone, for sensors that do not show empty space."""
+    significant = mahalanobis_squared(tracks.velocity, tracks.cov[:, VELOCITY, VELOCITY]) > 1
+    return np.where(significant, MOVED, STAYED)
 
 
-def weigh(tracks: Tracks, moved: Array, elapsed: Array, moving_speed: float) -> None:
-    """Book the time `elapsed` as evidence for or against each track, and set `moving`."""
-    change = np.minimum(moved * elapsed, 2 * PROOF)
-    tracks.evidence[:] = np.clip(tracks.evidence + change, 0, MOST_EVIDENCE)
+def weigh(tracks: Tracks, seconds: Array, moving_speed: float, by_free_space: bool) -> None:
+    """Book the seconds for or against each track, and set `moving` and `still`."""
+    evidence = tracks.evidence + np.minimum(seconds, 2 * PROOF)
+    tracks.evidence[:] = np.minimum(np.maximum(evidence, 0), MOST_EVIDENCE)
     # It takes less to stay moving than to start, so the flag does not flicker.
-    starts = (tracks.speed > moving_speed) & (tracks.evidence > PROOF)
-    stays = (tracks.speed > 0.7 * moving_speed) & (tracks.evidence > 0)
-    tracks.moving[:] = starts | tracks.moving & stays
+    speed = tracks.speed
+    starts = (speed > moving_speed) & (evidence > PROOF)
+    tracks.moving[:] = starts | tracks.moving & (speed > 0.7 * moving_speed) & (evidence > 0)
+    tracks.still[:] = np.where(tracks.missed, tracks.still, by_free_space & (evidence <= 0))
+    tracks.velocity[tracks.missed & tracks.still & (tracks.hits > YOUNG)] = 0

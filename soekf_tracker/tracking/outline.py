@@ -1,36 +1,21 @@
-"""The outline model: points lie on the faces that are turned to the sensor.
-
-A box is fitted to an object's points, and its four corners go through the sequential update,
-anchored at the object's corners. A corner says nothing along an axis whose end was hidden.
-"""
+"""The outline model: points lie on the faces that are turned to the sensor."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from soekf_tracker.filter.soekf import update_many
-from soekf_tracker.filter.state import (
-    CENTRE,
-    ORIENTATION,
-    VELOCITY,
-    Array,
-    along_axes,
-    length,
-    rotation,
-    transposed,
-    wrap,
-)
+from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.state import CENTRE, ORIENTATION, SEMI_AXES, Array, along_axes, length, wrap
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.boxes import OUTWARD, Boxes, fit_boxes
+from soekf_tracker.tracking.boxes import Boxes, fit_boxes
+from soekf_tracker.tracking.corners import update_with_corners
 from soekf_tracker.tracking.groups import Groups, cheapest, pairs_within, pick
-from soekf_tracker.tracking.sizes import VARIETY, SizePriors
-from soekf_tracker.tracking.tracks import Tracks
+from soekf_tracker.tracking.kinds import VARIETY
+from soekf_tracker.tracking.sizes import SizePriors
+from soekf_tracker.tracking.tracks import YOUNG, Tracks
 
-AXES = np.arange(2)
-CORNERS = np.array([[0, 0], [1, 1], [0, 1], [1, 0]])  # the end on each axis, diagonals first
-UNSEEN = 100.0  # the noise of a hidden end, as a multiple of a seen one's
-YOUNG = 3  # frames, in which a track's size and velocity are still open
 SLIP = 0.1  # rad, between a vehicle's heading and its travel
+DOUBTFUL = 3.0  # the cost by which a tentative or coasting track loses a point to another
 
 
 @dataclass(frozen=True)
@@ -41,129 +26,113 @@ class Outline:
     sizes: SizePriors
 
     def gate(self, tracks: Tracks, frame: Frame) -> Array:
-        doubt = np.sqrt((tracks.cov[:, 0, 0] + tracks.cov[:, 1, 1]) / 2)
         shift, reach = self._room(tracks)
-        reach += np.clip(2 * doubt, self.gap / 2, self.gap)[:, None]
-        reach[tracks.hits == 1] = 0
-        point, track = pairs_within(frame.xy, tracks.centre, length(reach) + np.abs(shift[:, 0]))
-        local = tracks.local(frame.xy.take(point, axis=0), track)
-        spare = reach.take(track, axis=0) - np.abs(local - shift.take(track, axis=0))
-        local = np.abs(local)
-        inside = np.flatnonzero((spare[:, 0] > 0) & (spare[:, 1] > 0))
-        point, track = point[inside], track[inside]
-
+        doubt = np.sqrt(2 * (tracks.cov[:, 0, 0] + tracks.cov[:, 1, 1]))
+        reach += np.minimum(np.maximum(doubt, self.gap / 2), self.gap)[:, None]
+        reach[tracks.hits == 1] = 0  # Without a velocity, whole clusters are matched instead.
+        pairs = pairs_within(frame.xy, tracks.centre, length(reach) + np.abs(shift[:, 0]))
         # Where boxes overlap, a point goes to the smaller and the surer one.
-        outside = np.maximum(local.take(inside, axis=0) - tracks.semi_axes.take(track, axis=0), 0)
-        handicap = np.log(length(tracks.semi_axes)) + 3.0 * (tracks.id == 0) + 3.0 * tracks.missed
-        cost = (length(outside) / self.noise) ** 2 / 2 + handicap[track]
-        return pick(track, cheapest(point, cost, len(frame.xy)))
+        handicap = np.log(length(tracks.semi_axes)) + DOUBTFUL * ((tracks.id == 0) | tracks.missed)
+        return nearest_box(frame.xy, *pairs, tracks.mean, shift, reach, handicap, self.noise)
 
     def holds(self, tracks: Tracks, rows: Array, places: Array) -> Array:
-        shift, reach = self._room(tracks)
-        spare = reach[rows] + self.noise - np.abs(tracks.local(places, rows) - shift[rows])
-        return spare.min(axis=1) > 0
+        return self._in_room(tracks, rows, tracks.local(places, rows))
 
     def extends(self, tracks: Tracks, rows: Array, places: Array) -> Array:
         """A known object may turn out longer, but what lies beside it is something else."""
-        sizes = tracks.semi_axes.take(rows, axis=0)
-        beyond = np.abs(tracks.local(places, rows)) - sizes
+        sizes = tracks.semi_axes
         width = np.minimum(sizes[:, :1], sizes[:, 1:])
-        allowed = np.where(sizes > width, 2 * width + self.gap, (width + self.gap) / 2)
-        allowed[self._is_vehicle(tracks)[rows], 0] = np.inf
-        fits = (beyond[:, 0] < allowed[:, 0]) & (beyond[:, 1] < allowed[:, 1])
-        return fits | (tracks.hits[rows] < YOUNG) | ~tracks.moving[rows] & (tracks.usual_size[rows, 0] == 0)
+        reach = sizes + np.where(sizes > width, 2 * width + self.gap, (width + self.gap) / 2)
+        reach[self._is_vehicle(tracks), 0] = np.inf
+        reach[(tracks.hits < YOUNG) | ~tracks.moving & (tracks.usual_size[:, 0] == 0)] = np.inf
+        inside = np.abs(tracks.local(places, rows)) < reach.take(rows, axis=0)
+        return inside[:, 0] & inside[:, 1]
 
     def search_area(self, tracks: Tracks, frame: Frame) -> tuple[Array, Array]:
         """What is known to stand still is looked for only where it stood."""
         free = (tracks.evidence > 0) | (tracks.hits < YOUNG)
-        slack = self.noise**2 + (tracks.seen_size.max(axis=1) / 4) ** 2
+        slack = self.noise**2 + (length(tracks.seen_size) / 4) ** 2
         cov = tracks.cov[:, CENTRE, CENTRE] * free[:, None, None] + np.eye(2) * slack[:, None, None]
-        return cov, 4 * tracks.semi_axes.max(axis=1) + self.gap
+        return cov, 4 * length(tracks.semi_axes) + self.gap
 
-    def same_object(self, tracks: Tracks, older: Array, newer: Array, touching: Array) -> Array:
-        sizes = tracks.semi_axes
-        larger = np.where(length(sizes[older]) >= length(sizes[newer]), older, newer)
-        smaller = older + newer - larger
-        seen = tracks.centre[smaller] + tracks.seen_offset[smaller]
+    def same_object(self, tracks: Tracks, large: Array, small: Array, touching: Array) -> Array:
+        local = tracks.local((tracks.centre + tracks.seen_offset).take(small, axis=0), large)
         # Vehicles do not drive within touching distance, so a train of pieces is one of them.
-        in_line = np.abs(tracks.local(seen, larger)[:, 1]) < sizes[larger, 1] + self.gap / 2
-        in_line &= self._is_vehicle(tracks)[larger]
+        in_line = np.abs(local[:, 1]) < tracks.semi_axes[large, 1] + self.gap / 2
+        in_line &= self._is_vehicle(tracks)[large]
+        older, newer = np.minimum(large, small), np.maximum(large, small)
         unproven = (tracks.hits[newer] == 2) & (tracks.evidence[older] == 0)
-        return self.holds(tracks, larger, seen) | touching & (in_line | unproven)
+        return self._in_room(tracks, large, local) | touching & (in_line | unproven)
 
     def in_view(self, tracks: Tracks, frame: Frame) -> Array:
         z = tracks.bottom + tracks.height / 2
         return frame.view.sees(tracks.centre, z, -length(tracks.semi_axes))
 
-    def start(self, tracks: Tracks, frame: Frame, groups: Groups) -> None:
-        count = len(tracks)
-        boxes = fit_boxes(frame, groups, np.zeros(count), np.full(count, 1e3), self.noise, self.gap)
-        tracks.centre[:] = frame.view.origin[:2] + along_axes(boxes.middle, -boxes.heading)
-        tracks.orientation[:] = boxes.heading
-        tracks.semi_axes[:] = boxes.half_size
-        tracks.cov[:, range(5), range(5)] = self.noise**2
-        turn_deviation = np.minimum(2 * self.noise / length(boxes.half_size), 0.7)
-        tracks.cov[:, ORIENTATION, ORIENTATION] = turn_deviation**2
-        self.sizes.adapt(tracks, boxes, np.ones(count, dtype=bool))
-        tracks.seen_offset[:] = groups.mean(frame.xy) - tracks.centre
-
     def update(self, tracks: Tracks, frame: Frame, groups: Groups, alone: Array) -> None:
         boxes = fit_boxes(frame, groups, *self._expected_heading(tracks), self.noise, self.gap)
+        self._start(tracks, np.flatnonzero(tracks.hits == 0), boxes, frame.view.origin[:2])
         tracks.cov[:, ORIENTATION, ORIENTATION] += (boxes.heading - tracks.orientation) ** 2 / 4
         self.sizes.adapt(tracks, boxes, alone)
-
-        origin, turn = frame.view.origin[:2], rotation(boxes.heading)
-        centre = along_axes(tracks.centre - origin, boxes.heading)
-        seen_at = (boxes.extents - centre[..., None]) / tracks.semi_axes[..., None]
-        deviation = self._deviation(tracks, boxes, seen_at)
-        anchors = np.where(np.isfinite(deviation), OUTWARD, seen_at)
-        # Two corners share each end, so each has twice its variance.
-        variance = 2 * np.minimum(deviation, UNSEEN * self.noise) ** 2
-
-        corners = boxes.extents[:, AXES, CORNERS] @ transposed(turn) + origin
-        noises = turn[:, None] * variance[:, AXES, CORNERS][:, :, None] @ transposed(turn)[:, None]
-        update_many(
-            tracks.mean,
-            tracks.cov,
-            4 * np.arange(len(tracks) + 1, dtype=np.int64),
-            np.ascontiguousarray(corners.reshape(-1, 2)),
-            np.ascontiguousarray(noises.reshape(-1, 2, 2)),
-            self.spread,
-            np.ascontiguousarray(anchors[:, AXES, CORNERS].reshape(-1, 2)),
-        )
-        np.maximum(tracks.semi_axes, self.noise / 2, out=tracks.semi_axes)
+        update_with_corners(tracks, boxes, frame.view.origin[:2], self.noise, self.spread)
         tracks.seen_offset[:] = groups.mean(frame.xy) - tracks.centre
 
-    def _is_vehicle(self, tracks: Tracks) -> Array:
-        return tracks.moving & (tracks.semi_axes[:, 0] > 4 * self.gap)
+    def _start(self, tracks: Tracks, new: Array, boxes: Boxes, origin: Array) -> None:
+        heading, sizes = boxes.heading[new], boxes.half_size[new]
+        tracks.centre[new] = origin + along_axes(boxes.middle[new], -heading)
+        tracks.orientation[new], tracks.semi_axes[new] = heading, sizes
+        tracks.cov[new, :5, :5] = self.noise**2 * np.eye(5)
+        turn = np.minimum(2 * self.noise / length(sizes), 0.7)
+        tracks.cov[new, ORIENTATION, ORIENTATION] = turn**2
 
-    def _room(self, tracks: Tracks) -> Array:
-        """Return the semi-axes (n, 2) within which loose pieces count as part of each object."""
+    def _is_vehicle(self, tracks: Tracks) -> Array:
+        return tracks.moving & (tracks.semi_axes[:, 0] > 3.5 * self.gap)
+
+    def _room(self, tracks: Tracks) -> tuple[Array, Array]:
+        """Return the box, as a local shift and semi-axes, in which loose pieces are each object's.
+
+        A vehicle's reaches on past its hidden end, where grazing beams leave pieces of its side.
+        """
         reach = np.maximum(tracks.semi_axes, (1 + VARIETY) * tracks.usual_size)
-        link = along_axes(tracks.cov[:, CENTRE, 3], tracks.orientation)[:, 0]
-        further = np.minimum(4 * np.sqrt(np.abs(link)), reach[:, 0]) / 2 * self._is_vehicle(tracks)
-        shift = np.zeros_like(reach)
-        shift[:, 0] = np.copysign(further, link)
+        # The centre and the length err together, towards the hidden end.
+        link = along_axes(tracks.cov[:, CENTRE, 3], tracks.orientation)
+        further = np.minimum(2 * np.sqrt(np.abs(link[:, 0])), reach[:, 0] / 2)
+        further *= self._is_vehicle(tracks)
         reach[:, 0] += further
-        return shift, reach
+        return np.sign(link) * further[:, None] * [1, 0], reach
+
+    def _in_room(self, tracks: Tracks, rows: Array, local: Array) -> Array:
+        shift, reach = self._room(tracks)
+        inside = np.abs(local - shift.take(rows, axis=0)) < reach.take(rows, axis=0) + self.noise
+        return inside[:, 0] & inside[:, 1]
 
     def _expected_heading(self, tracks: Tracks) -> tuple[Array, Array]:
         """Return a heading and its variance. A mover's first axis is turned to its travel."""
-        travel = np.arctan2(tracks.velocity[:, 1], tracks.velocity[:, 0])
+        travel, speed = np.arctan2(tracks.velocity[:, 1], tracks.velocity[:, 0]), tracks.speed
         crosswise = np.abs(wrap(travel - tracks.orientation, np.pi)) > np.pi / 4
         tracks.swap_axes(np.flatnonzero(tracks.moving & crosswise))
-        unsure = np.trace(tracks.cov[:, VELOCITY, VELOCITY], axis1=1, axis2=2) / 2
-        travel_weight = tracks.moving * tracks.speed**2 / (unsure + (SLIP * tracks.speed) ** 2)
+        travel_weight = tracks.moving * speed**2 / (tracks.speed_variance + (SLIP * speed) ** 2)
         weight = 1 / (tracks.cov[:, ORIENTATION, ORIENTATION] + SLIP**2) + travel_weight
         turn = wrap(travel - tracks.orientation, np.pi) * travel_weight / weight
-        return tracks.orientation + turn, 1 / weight
+        return tracks.orientation + turn, np.where(tracks.hits > 0, 1 / weight, np.inf)
 
-    def _deviation(self, tracks: Tracks, boxes: Boxes, seen_at: Array) -> Array:
-        """Return the standard deviation of each end (n, axis, end); infinity if it says nothing."""
-        # Too short an outline more often means missing returns than a smaller object.
-        misfit = 2 * np.abs(tracks.semi_axes - boxes.half_size)[..., None]
-        deviation = np.sqrt(self.noise**2 + (boxes.blur / 2) ** 2 + (~boxes.facing * misfit) ** 2)
-        # With both ends hidden, points that stick out still show where the object must be.
-        excess = (seen_at * OUTWARD - 1) * tracks.semi_axes[..., None]
-        adrift = np.isinf(boxes.blur[..., :1]) & np.isinf(boxes.blur[..., 1:]) & (excess > 0)
-        return np.where(adrift, 2 * self.noise + excess, deviation)
+
+@has_kernel
+def nearest_box(
+    places: Array,
+    point: Array,
+    track: Array,
+    means: Array,
+    shift: Array,
+    reach: Array,
+    handicap: Array,
+    noise: float,
+) -> Array:
+    """Return each place's best track among the pairs (point, track) within reach, or -1."""
+    offsets = places.take(point, axis=0) - means[:, CENTRE].take(track, axis=0)
+    local = along_axes(offsets, means[:, ORIENTATION], track)
+    inside = np.abs(local - shift.take(track, axis=0)) < reach.take(track, axis=0)
+    kept = np.flatnonzero(inside[:, 0] & inside[:, 1])
+    point, track, local = point[kept], track[kept], local.take(kept, axis=0)
+    outside = np.maximum(np.abs(local) - means[:, SEMI_AXES].take(track, axis=0), 0)
+    cost = (length(outside) / noise) ** 2 / 2 + handicap[track]
+    return pick(track, cheapest(point, cost, len(places)))

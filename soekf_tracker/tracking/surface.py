@@ -17,10 +17,10 @@ from soekf_tracker.filter.state import (
 )
 from soekf_tracker.sensing.clustering import cluster
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.groups import Groups, cheapest, pairs_within, pick
-from soekf_tracker.tracking.tracks import Tracks
+from soekf_tracker.tracking.groups import Groups, cheapest, pairs_within, pick, scatter
+from soekf_tracker.tracking.model import GATE
+from soekf_tracker.tracking.tracks import YOUNG, Tracks
 
-GATE = 3.5  # standard deviations
 MAX_POINTS = 64  # of one object in one frame; an even sample stands for more
 PARTING = 1.5  # An object's points are two objects from this many gaps apart.
 
@@ -61,7 +61,7 @@ class Surface:
         return extent + self._noises(tracks.centre, frame)
 
     def extends(self, tracks: Tracks, rows: Array, places: Array) -> Array:
-        return tracks.hits[rows] < 3
+        return tracks.hits[rows] < YOUNG
 
     def _without_strays(self, tracks: Tracks, frame: Frame, owner: Array) -> Array:
         """Release the points that have parted from the main body of their track."""
@@ -77,25 +77,17 @@ class Surface:
         kept[owned[part != main[owner[owned]]]] = -1
         return kept
 
-    def same_object(self, tracks: Tracks, older: Array, newer: Array, touching: Array) -> Array:
+    def same_object(self, tracks: Tracks, large: Array, small: Array, touching: Array) -> Array:
         return touching
 
-    def start(self, tracks: Tracks, frame: Frame, groups: Groups) -> None:
-        """Set the shape of new tracks from the moments of their first points."""
-        tracks.centre[:] = groups.mean(frame.xy)
-        scatter = groups.scatter(frame.xy, tracks.centre)
-        tracks.mean[:, ORIENTATION], variances = principal_axes(scatter)
-        floor = np.maximum(self.noise, self.gap / 8)
-        tracks.semi_axes[:] = np.maximum(np.sqrt(variances / self.spread), floor)
-        counts = groups.counts[:, None]
-        tracks.cov[:, CENTRE, CENTRE] = self._scatter(tracks, frame) / counts[..., None]
-        tracks.cov[:, ORIENTATION, ORIENTATION] = 1 / (1 + groups.counts)
-        tracks.cov[:, [3, 4], [3, 4]] = (tracks.semi_axes**2 + floor**2) / (2 * counts + 2)
-
     def update(self, tracks: Tracks, frame: Frame, groups: Groups, alone: Array) -> None:
-        points = frame.xy[groups.items]
+        points, new = frame.xy[groups.items], tracks.hits == 0
+        if new.any():
+            rows = np.flatnonzero(new)
+            tracks[rows] = self._started(tracks[rows], frame, *(s[rows] for s in scatter(points, groups.index)))
         points = points[interleaved_order(points, groups.index)]
-        taken = np.flatnonzero(np.arange(len(points)) - groups.bounds[groups.index] < MAX_POINTS)
+        rank = np.arange(len(points)) - groups.bounds[groups.index]
+        taken = np.flatnonzero((rank < MAX_POINTS) & ~new[groups.index])
         points, bounds = points[taken], np.searchsorted(taken, groups.bounds)
         noises = self._noises(points, frame)
         update_many(
@@ -103,6 +95,17 @@ class Surface:
         )
         # At a semi-axis of zero the filter has no slope left to grow it again.
         np.maximum(tracks.semi_axes, self.gap / 16, out=tracks.semi_axes)
+
+    def _started(self, new: Tracks, frame: Frame, counts: Array, middles: Array, cov: Array) -> Tracks:
+        """Give new tracks the moments of their first points."""
+        new.centre[:] = middles
+        new.orientation[:], variances = principal_axes(cov)
+        floor = max(self.noise, self.gap / 8)
+        new.semi_axes[:] = np.maximum(np.sqrt(variances / self.spread), floor)
+        new.cov[:, CENTRE, CENTRE] = self._scatter(new, frame) / counts[:, None, None]
+        new.cov[:, ORIENTATION, ORIENTATION] = 1 / (1 + counts)
+        new.cov[:, [3, 4], [3, 4]] = (new.semi_axes**2 + floor**2) / (2 * counts[:, None] + 2)
+        return new
 
     def _noises(self, places: Array, frame: Frame) -> Array:
         across = (places - frame.view.origin[:2])[:, ::-1] * [-1, 1] * self.bearing_noise

@@ -15,6 +15,8 @@ from soekf_tracker.filter.state import (
     swap_axes,
 )
 
+YOUNG = 3  # frames, in which a track's size and velocity are still open
+
 
 @dataclass
 class Tracks:
@@ -83,15 +85,25 @@ class Tracks:
     def speed(self) -> Array:
         return length(self.velocity)
 
+    @property
+    def speed_variance(self) -> Array:
+        return (self.cov[:, 5, 5] + self.cov[:, 6, 6]) / 2
+
+    def copy_row(self, source: int, target: int) -> None:
+        for column in vars(self).values():
+            column[target] = column[source]
+
     def where(self, kept: Array) -> 'Tracks':
         return self if kept.all() else self[np.flatnonzero(kept)]
 
     def local(self, places: Array, rows: Array) -> Array:
         """Express each place (n, 2) in the axes of the track in its row."""
         offsets = places - self.centre.take(rows, axis=0)
-        return along_axes(offsets, self.orientation.take(rows))
+        return along_axes(offsets, self.orientation, rows)
 
     def swap_axes(self, rows: Array) -> None:
+        if len(rows) == 0:
+            return
         swap_axes(self.mean, self.cov, rows)
         for column in (self.seen_size, self.measured, self.usual_size, self.misfit):
             column[rows] = column[rows][..., ::-1]
