@@ -7,7 +7,9 @@ The NumPy form is the readable definition, the fallback without Numba, and the t
 import functools
 import importlib
 import os
+import re
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -63,6 +65,11 @@ def kernel(*signatures: Any) -> Callable[[Function], Function]:
     import numba
 
     def compile_(function: Function) -> Function:
+        # Numba misses a change to an imported constant, so their values go into the cache's name.
+        constants = [
+            item for item in function.__globals__.items() if re.fullmatch('[A-Z_]+', item[0])
+        ]
+        function.__qualname__ += f'_{zlib.crc32(repr(constants).encode()):x}'
         try:
             return cast(Function, numba.njit(list(signatures), cache=True, **OPTIONS)(function))
         except RuntimeError:

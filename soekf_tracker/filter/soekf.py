@@ -45,7 +45,9 @@ def update(
     """
     mean, cov = checked_state(mean, cov)
     if len(mean) < 5:
-        raise ValueError(f'mean needs [x, y, orientation, l1, l2, ...], but has {len(mean)} entries')
+        raise ValueError(
+            f'mean needs [x, y, orientation, l1, l2, ...], but has {len(mean)} entries'
+        )
     points = checked_array('points', points if np.size(points) else np.empty((0, 2)), (None, 2))
     noise = checked_covariance('noise', noise, (2, 2), (len(points), 2, 2))
     spread = checked_array('spread', spread, (2,))

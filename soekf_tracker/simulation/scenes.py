@@ -127,7 +127,12 @@ SCENES = {
         'A car brakes, stands for four seconds and drives on.',
         'lidar',
         Lidar(),
-        [Actor(CAR, through((0, -20, 5), (1, -14, 5), (4, -4, 5), (8, -4, 5), (11, 6, 5), (12, 12, 5)))],
+        [
+            Actor(
+                CAR,
+                through((0, -20, 5), (1, -14, 5), (4, -4, 5), (8, -4, 5), (11, 6, 5), (12, 12, 5)),
+            )
+        ],
     ),
     'roundabout': Scene(
         'Two cars and a cyclist circle a roundabout, seen from an approach.',
@@ -148,8 +153,10 @@ SCENES = {
         [
             person(
                 through(
-                    *((t, 1.2 * t + ahead, side * (0.4 + apart)) for t, apart in
-                      ((0, 0), (4, 0), (9, 2.5), (11, 2.5), (16, 0), (22, 0)))
+                    *(
+                        (t, 1.2 * t + ahead, side * (0.4 + apart))
+                        for t, apart in ((0, 0), (4, 0), (9, 2.5), (11, 2.5), (16, 0), (22, 0))
+                    )
                 )
             )
             for side in (-1, 1)

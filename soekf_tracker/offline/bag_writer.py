@@ -1,0 +1,119 @@
+"""Write a rosbag2 (MCAP), with message definitions, from message contents given as dicts."""
+
+import dataclasses
+import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rosbags import interfaces as ros
+from rosbags.rosbag2 import StoragePlugin, Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from soekf_tracker.config import shared_folder
+from soekf_tracker.filter.state import Array
+from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.ros.messages import Fields, header
+
+ESTIMATES, MARKERS = 'soekf_tracker/msg/EllipseEstimateArray', 'visualization_msgs/msg/MarkerArray'
+UNLIMITED = ros.QosTime(0, 0)
+LATCHED = ros.Qos(
+    ros.QosHistory.KEEP_LAST,
+    100,
+    ros.QosReliability.RELIABLE,
+    ros.QosDurability.TRANSIENT_LOCAL,
+    UNLIMITED,
+    UNLIMITED,
+    ros.QosLiveliness.AUTOMATIC,
+    UNLIMITED,
+    False,
+)
+
+
+class BagWriter:
+    def __init__(self, writer: Writer) -> None:
+        self._writer = writer
+        self._connections: dict[str, ros.Connection] = {}
+
+    def write(self, topic: str, kind: str, time: int, fields: Fields) -> None:
+        if topic not in self._connections:
+            qos = [LATCHED] if topic == '/tf_static' else []
+            self._connections[topic] = self._writer.add_connection(
+                topic, kind, typestore=types(), offered_qos_profiles=qos
+            )
+        data = types().serialize_cdr(build(kind, fields), kind)
+        self._writer.write(self._connections[topic], time, data)
+
+
+@contextmanager
+def writing_bag(folder: Path, purpose: str) -> Iterator[tuple[BagWriter, Path]]:
+    """Yield a writer and its folder. It replaces only a bag that was written for this purpose."""
+    summary = folder / 'metadata.yaml'
+    if folder.is_dir() and any(folder.iterdir()):
+        ours = summary.is_file() and f'soekf_tracker: {purpose}' in summary.read_text(
+            errors='replace'
+        )
+        known = {'metadata.yaml', 'truth.csv', f'{folder.resolve().name}.mcap'}
+        if not ours or {file.name for file in folder.iterdir()} - known:
+            raise InputError(f'{folder} holds other files; remove it, or choose another folder')
+    # Version 8 keeps the QoS in the form that Humble reads too.
+    with (
+        replacing(folder, folder=True) as draft,
+        Writer(draft, version=8, storage_plugin=StoragePlugin.MCAP) as writer,
+    ):
+        writer.set_custom_data('soekf_tracker', purpose)
+        yield BagWriter(writer), draft
+
+
+@functools.cache
+def types() -> Any:
+    store = get_typestore(Stores.ROS2_JAZZY)
+    for file in shared_folder('msg').glob('*.msg'):
+        store.register(get_types_from_msg(file.read_text(), f'soekf_tracker/msg/{file.stem}'))
+    return store
+
+
+def build(kind: str, fields: Fields) -> Any:
+    """Return a rosbags message. Fields that are not given are empty."""
+    if not fields:
+        return _empty(kind)
+    definitions = types().fielddefs[kind][1]
+    return types().types[kind](*(_value(*what, fields.get(name)) for name, what in definitions))
+
+
+def contents(transforms: Any) -> Fields:
+    """Return the contents of a TFMessage that was read from a bag of either ROS."""
+    return dataclasses.asdict(transforms)
+
+
+def cloud(stamp: int, frame_id: str, points: Array) -> Fields:
+    return {
+        'header': header(stamp, frame_id),
+        'height': 1,
+        'width': len(points),
+        'fields': [
+            {'name': name, 'offset': 4 * k, 'datatype': 7, 'count': 1}
+            for k, name in enumerate('xyz')
+        ],
+        'point_step': 12,
+        'row_step': 12 * len(points),
+        'data': points.astype('<f4', order='C').view(np.uint8).ravel(),
+    }
+
+
+@functools.cache
+def _empty(kind: str) -> Any:
+    return build(kind, {'': None})
+
+
+def _value(node: ros.Nodetype, detail: Any, given: Any) -> Any:
+    if node == ros.Nodetype.NAME:
+        return build(detail, given or {})
+    if node == ros.Nodetype.BASE:
+        return given or ('' if detail[0] == 'string' else 0)
+    (item_node, item), _ = detail
+    if item_node == ros.Nodetype.NAME:
+        return [build(item, fields) for fields in given or ()]
+    return np.ascontiguousarray(() if given is None else given, dtype=item[0])

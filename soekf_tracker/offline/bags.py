@@ -1,0 +1,158 @@
+"""Read rosbag2 (MCAP or SQLite) and ROS 1 bags: split, compressed, bare or cut off."""
+
+import functools
+import re
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+import zstandard
+from rosbags import rosbag1, rosbag2
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.salvage import Record, salvage
+from soekf_tracker.topics import TRANSFORMS, absolute
+
+STORAGE = re.compile(r'.+\.(mcap|db3|bag)(\.zstd|\.active)?')
+ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
+OLD_TRANSFORMS = 'tf/msg/tfMessage'
+
+
+class Message(NamedTuple):
+    topic: str
+    time: int  # of recording, in nanoseconds
+    content: Any  # None if it cannot be deserialised
+
+
+class Bag:
+    """A bag's files, read in turn. `warn` is told of any damage."""
+
+    def __init__(self, path: Path, warn: Callable[[str], object]) -> None:
+        self.damaged = False
+        self._warn = warn
+        self._files = _storage_files(path)
+        self.topics: dict[str, str] = {}  # their types
+        self.counts: Counter[str] = Counter()
+        for name in _missing_files(path):
+            self._damage(f'{path / name} is missing; the other files are used')
+        for file in self._files:
+            with _readable(file) as readable:
+                for topic, kind, count in _contents(readable):
+                    self.topics[absolute(topic)] = kind
+                    self.counts[absolute(topic)] += count
+        if not self.counts.total():
+            raise InputError(f'{path} holds no message that can be read; is it a whole ROS bag?')
+
+    def messages(self, topics: Collection[str]) -> Iterator[Message]:
+        for file in self._files:
+            with _readable(file) as readable:
+                ros1 = readable.suffix == '.bag'
+                for topic, kind, time, data in self._records(readable, file, topics):
+                    yield Message(absolute(topic), time, _deserialised(data, kind, ros1))
+
+    def _records(self, path: Path, shown: Path, topics: Collection[str]) -> Iterator[Record]:
+        read: Counter[str] = Counter()
+        try:
+            with _reader(path) as reader:
+                wanted = [c for c in reader.connections if absolute(c.topic) in topics]
+                for connection, time, data in reader.messages(wanted) if wanted else ():
+                    read[connection.topic] += 1
+                    yield connection.topic, connection.msgtype, time, data
+        except Exception:  # Damage shows as errors of many types.
+            self._damage(f'{shown} is truncated or damaged; what can be read of it is used')
+            with suppress(Exception):
+                for record in salvage(path):
+                    read[record[0]] -= 1
+                    if absolute(record[0]) in topics and read[record[0]] < 0:
+                        yield record
+
+    def _damage(self, text: str) -> None:
+        self.damaged = True
+        self._warn(text)
+
+
+@contextmanager
+def _readable(file: Path) -> Iterator[Path]:
+    """Yield the file under a name that its reader knows, unpacked if it is compressed."""
+    if file.suffix not in ('.zstd', '.active'):
+        yield file
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder) / file.stem
+        if file.suffix == '.active':
+            plain.symlink_to(file.resolve())
+        else:
+            with file.open('rb') as packed, plain.open('wb') as out, suppress(zstandard.ZstdError):
+                zstandard.ZstdDecompressor().copy_stream(packed, out)
+        yield plain
+
+
+def _storage_files(path: Path) -> list[Path]:
+    if not path.exists():
+        raise InputError(f'there is no bag at {path}; check the path')
+    if path.name == 'metadata.yaml':
+        path = path.parent
+    files = [f for f in (path.iterdir() if path.is_dir() else [path]) if STORAGE.fullmatch(f.name)]
+    if not files:
+        raise InputError(f"{path} is no bag; give a bag's folder, or a .mcap, .db3 or .bag file")
+    # `ros2 bag play` leaves an unpacked copy beside a compressed file.
+    files = [file for file in files if file.with_name(f'{file.name}.zstd') not in files]
+    if listed := [file for name in _listed_files(path) for file in files if file.name == name]:
+        return listed
+    if len({re.sub(r'\d+', '', file.name) for file in files}) > 1:
+        names = ', '.join(sorted(file.name for file in files)[:5])
+        raise InputError(f'{path} holds several bags ({names}); give one of them')
+    return sorted(files, key=lambda file: [int(n) for n in re.findall(r'\d+', file.name)])
+
+
+def _listed_files(folder: Path) -> list[str]:
+    try:
+        summary = yaml.safe_load((folder / 'metadata.yaml').read_bytes())
+        return [Path(p).name for p in summary['rosbag2_bagfile_information']['relative_file_paths']]
+    except (OSError, yaml.YAMLError, KeyError, TypeError):  # A recorder that died wrote none.
+        return []
+
+
+def _missing_files(folder: Path) -> list[str]:
+    return [name for name in _listed_files(folder) if not (folder / name).exists()]
+
+
+def _reader(path: Path) -> Any:
+    return rosbag1.Reader(path) if path.suffix == '.bag' else rosbag2.Reader(path)
+
+
+def _contents(path: Path) -> list[tuple[str, str, int]]:
+    """Return each topic's name, type and number of messages."""
+    with suppress(Exception), _reader(path) as reader:
+        if any(c.msgcount for c in reader.connections):
+            return [(c.topic, c.msgtype, c.msgcount) for c in reader.connections if c.msgcount]
+    counts: Counter[tuple[str, str]] = Counter()
+    with suppress(Exception):
+        for topic, kind, _, _ in salvage(path):
+            counts[topic, kind] += 1
+    return [(*key, count) for key, count in counts.items()]
+
+
+def _deserialised(data: bytes, kind: str, ros1: bool) -> Any:
+    try:
+        if ros1:
+            return _types(True).deserialize_ros1(data, kind)
+        if data[:4] == ZSTD_MAGIC:
+            data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
+        return _types(False).deserialize_cdr(data, kind)
+    except Exception:  # Bad bytes show as errors of many types.
+        return None
+
+
+@functools.cache
+def _types(ros1: bool) -> Any:
+    """Return the standard messages, so that a bag need not hold their definitions."""
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    for name in {TRANSFORMS, OLD_TRANSFORMS} - set(store.types):
+        store.register(get_types_from_msg('geometry_msgs/TransformStamped[] transforms', name))
+    return store

@@ -1,0 +1,122 @@
+"""The `soekf` command. Each subcommand is the `run` of the module of its name."""
+
+import argparse
+import importlib
+import logging
+import math
+import signal
+import sys
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from soekf_tracker import __version__
+from soekf_tracker.config import preset_names
+from soekf_tracker.offline.files import InputError
+from soekf_tracker.runtime import tune_process
+from soekf_tracker.settings import SettingsError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(arguments)
+    tune_process()
+    logging.basicConfig(format='warning: %(message)s')
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        importlib.import_module(f'soekf_tracker.offline.{options.command}').run(options)
+    except (InputError, SettingsError, OSError) as error:
+        print(f'error: {error}', file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print('Interrupted; no output was changed.', file=sys.stderr)
+        return 130
+    return 0
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog='soekf', description='Track extended objects as ellipses.')
+    top.add_argument('--version', action='version', version=__version__)
+    commands = top.add_subparsers(dest='command', required=True)
+
+    def command(name: str, summary: str) -> Callable[..., object]:
+        return commands.add_parser(
+            name, help=summary, description=summary, allow_abbrev=False
+        ).add_argument
+
+    add, repeatable = (
+        command('track', 'Run the tracker over a bag.'),
+        {'action': 'append', 'default': []},
+    )
+    add('bag', type=Path, help="a rosbag2's folder, or a .mcap, .db3 or ROS 1 .bag file")
+    add(
+        '--config',
+        metavar='NAME_OR_FILE',
+        help=f'a parameter file, or one of {", ".join(preset_names())}; '
+        'by default lidar for clouds and laser for scans',
+    )
+    add('--topic', help="the sensor's topic, if several fit")
+    add('--param', metavar='KEY=VALUE', help='change a setting; repeatable', **repeatable)
+    add(
+        '--output',
+        metavar='CSV_OR_DIR',
+        help='write a table, or a bag into a folder; repeatable',
+        **repeatable,
+    )
+    add(
+        '--plot',
+        metavar='FILE',
+        type=Path,
+        help='draw a .png, .gif or .mp4; repeatable',
+        **repeatable,
+    )
+    add('--stats', metavar='JSON', type=Path, help='write frame counts and times')
+
+    add = command('simulate', 'Write a simulated scene as a bag, with its truth.')
+    add(
+        'scene',
+        help='street, crossing, overtaking, occlusion, stop_and_go, roundabout, group or radar',
+    )
+    add('--output', metavar='DIR', type=Path, help="the folder; by default the scene's name")
+    add('--seed', type=_at_least(0), default=0, help='of the sensor noise (default 0)')
+
+    add = command('evaluate', 'Score a track table against a truth table.')
+    add('tracks', type=Path)
+    add('truth', type=Path)
+    add(
+        '--cutoff',
+        metavar='METRES',
+        type=_at_least(0.001),
+        default=2.0,
+        help='the farthest a track may be from its object (default 2)',
+    )
+    add(
+        '--min-points',
+        metavar='N',
+        type=_at_least(0),
+        default=0,
+        help='leave out true objects with fewer points',
+    )
+    add('--moving-only', action='store_true', help='leave out still objects and still tracks')
+    add('--json', action='store_true', help='print JSON rather than a table')
+    add('--plot', metavar='FILE', type=Path, help='draw the errors over time')
+
+    add = command('paper', "Run the paper's experiments and draw its figures.")
+    add(
+        '--output',
+        metavar='DIR',
+        type=Path,
+        default=Path('paper'),
+        help='the folder (default paper)',
+    )
+    add('--runs', type=_at_least(1), default=100, help='of each static case (default 100)')
+    add('--samples', type=_at_least(100), default=10_000, help='for Monte Carlo (default 10000)')
+    add('--seed', type=_at_least(0), default=0, help='(default 0)')
+    return top
+
+
+def _at_least(least: float) -> Callable[[str], float]:
+    def number(text: str) -> float:
+        if not least <= (value := type(least)(text)) < math.inf:
+            raise argparse.ArgumentTypeError(f'{text} is out of range; give {least} or more')
+        return value
+
+    return number

@@ -1,0 +1,149 @@
+"""Compare a track table with a truth table."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
+from soekf_tracker.filter.state import Array, length, mahalanobis_squared
+from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.tables import Table
+from soekf_tracker.tracking.assignment import assign
+
+STAMP_TOLERANCE = 0.006  # s; spreadsheets may round stamps to two decimals
+CHI2_95 = 5.991
+ERRORS = 'centre_error', 'd_eot', 'gaussian_wasserstein', 'velocity_error', 'gospa'
+MEANS = (*ERRORS, 'position_nees', 'position_in_95', 'velocity_nees', 'velocity_in_95')
+
+
+@dataclass
+class Evaluation:
+    samples: dict[str, list[tuple[float, float]]] = field(default_factory=lambda: defaultdict(list))
+    frames: int = 0
+    objects: int = 0
+    false_tracks: int = 0
+    id_switches: int = 0
+
+    def summary(self) -> dict[str, float | None]:
+        """Return the figures. A mean without samples is None."""
+        means = {
+            name: float(np.mean([value for _, value in samples])) if samples else None
+            for name in MEANS
+            for samples in [self.samples[name]]
+        }
+        matched = len(self.samples['centre_error'])
+        return {
+            'frames': self.frames,
+            'coverage': matched / self.objects if self.objects else None,
+            **means,
+            'id_switches': self.id_switches,
+            'missed': self.objects - matched,
+            'false_tracks': self.false_tracks,
+        }
+
+
+def evaluate(
+    tracks: Table, truth: Table, cutoff: float, min_points: int = 0, moving_only: bool = False
+) -> Evaluation:
+    """Pair tracks with true objects in each of the truth's frames.
+
+    An object keeps its track while that is within `cutoff`. Objects with fewer than `min_points`,
+    or still ones if `moving_only`, count neither way, and neither do the tracks on them.
+    """
+    result = Evaluation()
+    last_track: dict[str, str] = {}
+    for stamp, true, found in _frames(truth, tracks):
+        centres, found_centres = _columns(true, 'x y'), _columns(found, 'x y')
+        distance = length(centres[:, None] - found_centres)
+        rows, columns = np.nonzero(distance < cutoff)
+        kept = np.array([last_track.get(id, '') for id in true['id']])[rows] == found['id'][columns]
+        rows, columns = assign(rows, columns, distance[rows, columns] / cutoff - 100 * kept)
+
+        scored, counted = ~(true['points'] < min_points), np.ones(len(found_centres), dtype=bool)
+        if moving_only:
+            scored &= _moves(true)
+            counted &= _moves(found)
+        counted[columns] = scored[rows]
+        rows, columns = rows[scored[rows]], columns[scored[rows]]
+
+        result.frames += 1
+        result.objects += int(scored.sum())
+        result.false_tracks += int(counted.sum()) - len(columns)
+        errors = _errors(_rows(true, rows), _rows(found, columns))
+        errors['gospa'] = [gospa(centres[scored], found_centres[counted], cutoff)]
+        for name, values in errors.items():
+            result.samples[name] += [(stamp, float(v)) for v in values if np.isfinite(v)]
+        for id, track in zip(true['id'][rows], found['id'][columns], strict=True):
+            result.id_switches += int(last_track.get(id, track) != track)
+            last_track[id] = track
+    return result
+
+
+def _errors(true: Table, found: Table) -> dict[str, Array | list[float]]:
+    shapes = (_columns(table, 'x y orientation semi_axis_1 semi_axis_2') for table in (true, found))
+    pairs = [pair for pair in zip(*shapes, strict=True) if np.isfinite(pair).all()]
+    errors: dict[str, Array | list[float]] = {
+        'd_eot': [d_eot(*pair) for pair in pairs],
+        'gaussian_wasserstein': [gaussian_wasserstein(*pair) for pair in pairs],
+    }
+    for error, name, x, y in (
+        ('centre', 'position', 'x', 'y'),
+        ('velocity', 'velocity', 'vx', 'vy'),
+    ):
+        offsets = _columns(found, f'{x} {y}') - _columns(true, f'{x} {y}')
+        cov = _columns(found, f'var_{x} cov_{x}_{y} cov_{x}_{y} var_{y}').reshape(-1, 2, 2)
+        with np.errstate(divide='ignore', invalid='ignore'):
+            nees = mahalanobis_squared(offsets, cov)
+        errors[f'{error}_error'], errors[f'{name}_nees'] = length(offsets), nees
+        errors[f'{name}_in_95'] = nees[np.isfinite(nees)] < CHI2_95
+    return errors
+
+
+def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]:
+    true_frames, found_frames = _by_stamp(truth), _by_stamp(tracks)
+    if not true_frames:
+        raise InputError('the truth table has no rows')
+    stamps, matches = np.array(list(found_frames) or [np.inf]), 0
+    for stamp, rows in true_frames.items():
+        ids = truth['id'][rows].tolist()
+        if len(set(ids)) < len(ids):
+            raise InputError(
+                f'the truth has id {max(ids, key=ids.count)} twice at the stamp {stamp}; if a '
+                'spreadsheet rounded the stamps, format that column as text and save it again'
+            )
+        at = np.searchsorted(stamps, stamp)
+        nearest = min(stamps[max(at - 1, 0) : at + 1], key=lambda other: abs(other - stamp))
+        found = found_frames[nearest] if abs(nearest - stamp) <= STAMP_TOLERANCE else []
+        matches += bool(found)
+        # Two sensors with one stamp give a track two rows, and the later one knows more.
+        latest = list({tracks['id'][row]: row for row in found}.values())
+        yield stamp, _rows(truth, rows), _rows(tracks, latest)
+    if found_frames and not matches:
+        raise InputError(
+            f'the tables share no stamp: the tracks start at {stamps[0]:.3f} and the truth at '
+            f'{min(true_frames):.3f}; give both in seconds of the same clock, unrounded'
+        )
+
+
+def _by_stamp(table: Table) -> dict[float, list[int]]:
+    frames = defaultdict(list)
+    for row, stamp in enumerate(table['stamp'].tolist()):
+        frames[stamp].append(row)
+    return dict(sorted(frames.items()))
+
+
+def _moves(table: Table) -> Array:
+    """Use the `moving` column, or else a speed of 0.5 m/s."""
+    slow = length(_columns(table, 'vx vy')) < 0.5
+    return np.where(np.isnan(table['moving']), ~slow, table['moving'] > 0)
+
+
+def _rows(table: Table, rows: Array | list[int]) -> Table:
+    taken = {name: column[rows] for name, column in table.items()}
+    return taken | {'id': taken['id'].astype(str)}
+
+
+def _columns(table: Table, names: str) -> Array:
+    return np.column_stack([table[name] for name in names.split()])

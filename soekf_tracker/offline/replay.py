@@ -1,0 +1,60 @@
+"""Run a bag through the same stream as the node."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from soekf_tracker.offline.bags import OLD_TRANSFORMS, Bag, Message
+from soekf_tracker.offline.files import InputError
+from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.stream import Result, Stream
+from soekf_tracker.topics import MESSAGE_TYPES, TRANSFORMS, absolute, topics_that_fit
+
+
+def sources_by_topic(bag: Bag, stream: Stream) -> dict[str, list[str]]:
+    """Return the sources that read each topic. One without a topic is told what would fit."""
+    found: dict[str, list[str]] = {}
+    problems = []
+    for name, source in stream.settings.sources.items():
+        topic = absolute(source.topic)
+        if bag.topics.get(topic) == MESSAGE_TYPES[source.type]:
+            found.setdefault(topic, []).append(name)
+        else:
+            remedy = topics_that_fit(name, source.type, bag.topics)
+            problems.append(f'the bag has no {source.type} on {topic}: {remedy}')
+    if not found:
+        raise InputError('; '.join(problems))
+    for problem in problems:
+        stream.health.warn_once(problem)
+    return found
+
+
+def replay(
+    bag: Bag, stream: Stream, progress: Callable[[], object] = lambda: None
+) -> Iterator[tuple[int, Result | Message]]:
+    """Yield each result and each tf message, with the time in the bag."""
+    sources = sources_by_topic(bag, stream)
+    tf_topics = [
+        topic
+        for topic, kind in bag.topics.items()
+        if kind in (TRANSFORMS, OLD_TRANSFORMS) and topic.endswith(('/tf', '/tf_static'))
+    ]
+    if '/tf' in tf_topics:  # Those in namespaces are then other robots'.
+        tf_topics = ['/tf', '/tf_static']
+    time = 0
+    for message in bag.messages([*sources, *tf_topics]):
+        time = message.time
+        for name in sources.get(message.topic, ()):
+            progress()
+            if message.content is None:
+                stream.health.drop(
+                    name, 'malformed', 'its bytes are no message; the bag is damaged'
+                )
+            else:
+                stream.add_frame(name, message.content, time / SECOND, time)
+        if message.topic in tf_topics and message.content is not None:
+            stream.add_transforms(message.content, message.topic.endswith('_static'))
+            yield time, message
+        while result := stream.next_result(time / SECOND):
+            yield time, result
+    while result := stream.next_result(math.inf):
+        yield time, result

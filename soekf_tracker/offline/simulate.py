@@ -1,0 +1,41 @@
+"""`soekf simulate`: a scene as a bag, with its truth."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from soekf_tracker.offline.bag_writer import cloud, writing_bag
+from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.tables import writing_table
+from soekf_tracker.ros import simulated
+from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.simulation.scenes import SCENES, SENSOR_FRAME, Scene
+from soekf_tracker.topics import CLOUD, SCAN, TRANSFORMS
+
+START = 1000 * SECOND  # A zero stamp would mean none; a small one survives a spreadsheet.
+
+
+def run(options: Namespace) -> None:
+    if options.scene not in SCENES:
+        listing = ''.join(f'\n  {name:12} {scene.summary}' for name, scene in SCENES.items())
+        raise InputError(f"there is no scene '{options.scene}'; choose one of{listing}")
+    scene, folder = SCENES[options.scene], options.output or Path(options.scene)
+    write_scene(scene, folder, options.seed)
+    print(f'Wrote the bag {folder} and {folder / "truth.csv"}. Next:')
+    print(f'  soekf track {folder} --config {scene.preset} --output tracks.csv --plot tracks.png')
+    print(f'  soekf evaluate tracks.csv {folder / "truth.csv"}')
+
+
+def write_scene(scene: Scene, folder: Path, seed: int) -> None:
+    with (
+        writing_bag(folder, 'simulation') as (bag, draft),
+        writing_table(draft / 'truth.csv') as truth,
+    ):
+        bag.write('/tf_static', TRANSFORMS, START, simulated.mount(scene, START))
+        for sweep in scene.sweeps(seed):
+            stamp = START + round(sweep.time * SECOND)
+            bag.write('/tf', TRANSFORMS, stamp, simulated.odometry(sweep, stamp))
+            if scene.is_scan:
+                bag.write('/scan', SCAN, stamp + 1, simulated.scan(scene, sweep, stamp))
+            else:
+                bag.write('/points', CLOUD, stamp + 1, cloud(stamp, SENSOR_FRAME, sweep.points))
+            truth.write(stamp, simulated.truth(scene, sweep))

@@ -1,0 +1,125 @@
+"""Track and truth tables: CSV with one row for each object and frame."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from soekf_tracker.config import decode_text
+from soekf_tracker.filter.state import Array
+from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.tracking.estimate import Estimate
+
+# New columns go at the end, so that readers by position keep working.
+COLUMNS = (
+    *('stamp', 'id', 'x', 'y', 'orientation', 'semi_axis_1', 'semi_axis_2', 'vx', 'vy', 'moving'),
+    *('z', 'height', 'heading_known', 'existence_probability', 'points', 'age'),
+    *('var_x', 'cov_x_y', 'var_y', 'var_vx', 'cov_vx_vy', 'var_vy'),
+)
+REQUIRED = 'stamp', 'id', 'x', 'y'
+UNKNOWN = '', 'nan', 'na', 'n/a', '#n/a', 'null', 'none', '-'
+TRUTH_VALUES = {'true': 1.0, 'false': 0.0}
+
+Table = dict[str, Array]  # by column; what is unknown is NaN, and ids are text
+
+
+class TableWriter:
+    def __init__(self, writer: Any) -> None:
+        self._writer = writer
+        writer.writerow(COLUMNS)
+
+    def write(self, stamp: int, estimates: Iterable[Estimate]) -> None:
+        seconds = '{}.{:09d}'.format(*divmod(stamp, SECOND))
+        for e in estimates:
+            pose = *e.centre[:2], e.orientation, *e.semi_axes, *e.velocity
+            doubt = e.covariance[[0, 0, 1, 5, 5, 6], [0, 1, 1, 5, 6, 6]]
+            self._writer.writerow(
+                [seconds, e.id, *_fixed(*pose), int(e.moving), *_fixed(e.centre[2], e.height)]
+                + [int(e.heading_known), *_fixed(e.existence_probability), e.point_count]
+                + [*_fixed(e.age), *(f'{value:.6g}' for value in doubt)]
+            )
+
+
+@contextmanager
+def writing_table(path: Path) -> Iterator[TableWriter]:
+    with replacing(path) as draft, draft.open('w', newline='', encoding='utf-8') as file:
+        yield TableWriter(csv.writer(file, lineterminator='\n'))
+
+
+def read_table(path: Path) -> Table:
+    """Read a table as this package, or a spreadsheet in any locale, saves it."""
+    try:
+        data = path.read_bytes()
+    except OSError as error:
+        raise InputError(f'{path} cannot be read: {error.strerror}; check the path') from None
+    if data.startswith((b'PK\x03\x04', b'\xd0\xcf\x11\xe0')):
+        raise InputError(f'{path} is a workbook; save it as CSV')
+    lines = decode_text(data).replace('\0', '').splitlines()
+    start, delimiter, names = _find_header(lines, path)
+    table: dict[str, list[Any]] = {name: [] for name in COLUMNS if name in names}
+    rows = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
+    for row in rows:
+        place, cells = f'{path}, line {start + 1 + rows.line_num}', [cell.strip() for cell in row]
+        if not any(cells) or cells[0].startswith('#'):
+            continue
+        if any(cells[len(names) :]):
+            raise InputError(f'{place} has more cells than the header; look for a decimal comma')
+        named = dict(zip(names, cells, strict=False))
+        for name, column in table.items():
+            column.append(_cell(named.get(name, ''), name, delimiter, place))
+    count = len(table['id'])
+    return {name: np.array(table.get(name, [math.nan] * count)) for name in COLUMNS}
+
+
+def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
+    """Return the header's line, which may stand below a title, its delimiter and its names."""
+    missing = set(REQUIRED)
+    for number, line in enumerate(lines[:20]):
+        for delimiter in ',;\t|':
+            cells = next(
+                csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True), []
+            )
+            names = [re.sub(r'[\s-]+', '_', cell.strip().lower()) for cell in cells]
+            missing = min(missing, set(REQUIRED) - set(names), key=len)
+            if missing:
+                continue
+            if twice := [name for name in COLUMNS if names.count(name) > 1]:
+                raise InputError(f"{path} has the column '{twice[0]}' twice; remove one")
+            return number, delimiter, names
+    raise InputError(
+        f'{path} has no column {", ".join(sorted(missing))}; its header row needs at least '
+        f'{", ".join(REQUIRED)}'
+    )
+
+
+def _cell(text: str, name: str, delimiter: str, place: str) -> float | str:
+    if text.lower() in UNKNOWN:
+        if name in REQUIRED:
+            raise InputError(f'{place} has no {name}; fill it in, or remove the row')
+        return math.nan
+    if name == 'id':
+        return re.sub(r'^(\d+)[.,]0*$', r'\1', text)
+    if text.lower() in TRUTH_VALUES and name in ('moving', 'heading_known'):
+        return TRUTH_VALUES[text.lower()]
+    if delimiter == ',' and re.fullmatch(r'-?[1-9]\d{0,2},\d{3}', text):
+        raise InputError(f"{place}: {name} '{text}' is ambiguous; write it with a decimal point")
+    try:
+        value = float(text.replace(',', '.').replace('\N{MINUS SIGN}', '-'))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(
+            f"{place}: {name} is '{text}'; write a plain number, without a unit or thousands "
+            'separators'
+        )
+    return value
+
+
+def _fixed(*values: float) -> list[str]:
+    return [f'{value:.6f}' for value in values]

@@ -1,0 +1,153 @@
+"""Draw points, ellipses, ids and trails from above."""
+
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
+from soekf_tracker.filter.state import Array, rotation
+from soekf_tracker.ros.markers import colour
+from soekf_tracker.tracking.estimate import Estimate
+
+TRAIL = 4.0  # s
+MOST_LABELS = 12  # Still objects are labelled only where there are no more than this.
+SIZE, DPI = (9.6, 6.4), 100  # inches
+CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 33)) for f in (np.cos, np.sin)])
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    time: float
+    points: Array
+    sensor: Array
+    estimates: Sequence[Estimate]
+    trails: dict[int, Array]
+    bounds: Array  # low and high corner
+
+    @property
+    def interest(self) -> tuple[int, int]:
+        """Rank frames for a still picture: by how much movement they show."""
+        moving = [len(self.trails[e.id]) for e in self.estimates if e.moving]
+        return sum(moving), len(self.estimates)
+
+
+class Follower:
+    """Keeps the trails, and a window that travels with the sensor and holds what it sees."""
+
+    def __init__(self) -> None:
+        self._trails: dict[int, deque[Array]] = {}
+        self._window: Array | None = None  # relative to the sensor
+        self._start: float | None = None
+
+    def see(
+        self, time: float, points: Array, sensor: Array, estimates: Sequence[Estimate]
+    ) -> Snapshot:
+        self._start = time if self._start is None else self._start
+        self._trails = {e.id: self._trails.get(e.id, deque(maxlen=200)) for e in estimates}
+        for estimate in estimates:
+            trail = self._trails[estimate.id]
+            if estimate.moving:
+                trail.append(np.append(estimate.centre[:2], time))
+            while trail and trail[0][2] < time - TRAIL:
+                trail.popleft()
+        if len(points):
+            shown = [
+                *np.percentile(points, [3, 97], axis=0),
+                *(e.centre[:2] for e in estimates if e.moving),
+            ]
+            wanted = np.array([np.min(shown, axis=0), np.max(shown, axis=0)]) - sensor
+            if self._window is None:
+                self._window = wanted
+            widens = (wanted - self._window) * [[-1], [1]] > 0
+            self._window += np.where(widens, 0.15, 0.005) * (wanted - self._window)
+        window = np.zeros((2, 2)) if self._window is None else self._window
+        trails = {id: np.reshape(trail, (-1, 3))[:, :2] for id, trail in self._trails.items()}
+        return Snapshot(time - self._start, points, sensor, estimates, trails, window + sensor)
+
+
+def outline(centre: Array, orientation: float, semi_axes: Array) -> Array:
+    return centre[:2] + CIRCLE * semi_axes @ rotation(-orientation)
+
+
+def draw(snapshot: Snapshot, title: str) -> Array:
+    """Return the picture as RGB pixels."""
+    figure = Figure(figsize=SIZE, dpi=DPI)
+    canvas, axes = FigureCanvasAgg(figure), figure.add_axes((0.06, 0.05, 0.93, 0.9))
+    shape = np.array([0.93, 0.9]) * SIZE
+    half = max(((snapshot.bounds[1] - snapshot.bounds[0]) / shape).max() * 0.56, 0.3) * shape
+    low, high = snapshot.bounds.mean(axis=0) - half, snapshot.bounds.mean(axis=0) + half
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.tick_params(labelsize=8, colors='0.4')
+    axes.plot(
+        *snapshot.points.T,
+        '.',
+        color='0.15',
+        markersize=2 if len(snapshot.points) > 200 else 5,
+        markeredgewidth=0,
+        zorder=3,
+    )
+    axes.plot(*snapshot.sensor, 'P', color='crimson', markersize=8)
+
+    shown = [e for e in snapshot.estimates if ((e.centre[:2] > low) & (e.centre[:2] < high)).all()]
+    moving = [e for e in shown if e.moving]
+    for group, fill, width in (
+        ([e for e in shown if not e.moving], 0.12, 0.7),
+        (moving, 0.45, 1.6),
+    ):
+        tints = [colour(e.id, e.moving) for e in group]
+        shapes = [outline(e.centre, e.orientation, e.semi_axes) for e in group]
+        faces = [(*tint, fill) for tint in tints]
+        axes.add_collection(
+            PolyCollection(shapes, facecolors=faces, edgecolors=tints, linewidths=width)
+        )
+    tints = [colour(e.id, True) for e in moving]
+    axes.add_collection(
+        LineCollection([snapshot.trails[e.id] for e in moving], colors=tints, linewidths=1.2)
+    )
+    for estimate, tint in zip(moving, tints, strict=True):
+        axes.arrow(
+            *estimate.centre[:2],
+            *estimate.velocity,
+            color=tint,
+            width=half[0] / 400,
+            head_width=half[0] / 70,
+            length_includes_head=True,
+            zorder=4,
+        )
+
+    halo = [withStroke(linewidth=2.5, foreground='white')]
+    for e in shown if len(shown) <= MOST_LABELS else moving:
+        speed = (
+            f' \N{MIDDLE DOT} {np.hypot(*e.velocity):.1f} m/s'
+            if e.moving and len(moving) <= 2 * MOST_LABELS
+            else ''
+        )
+        top = outline(e.centre, e.orientation, e.semi_axes)[:, 1].max() + half[1] / 80
+        axes.text(
+            e.centre[0],
+            top,
+            f'{e.id}{speed}',
+            ha='center',
+            va='bottom',
+            fontsize=9,
+            color='black' if e.moving else '0.45',
+            path_effects=halo,
+            zorder=5,
+            clip_on=True,
+        )
+    counts = f'{len(moving)} moving, {len(shown) - len(moving)} still'
+    axes.set_title(
+        f'{title}   {snapshot.time:.1f} s   {counts}   (axes in metres)',
+        fontsize=10,
+        loc='left',
+        parse_math=False,
+    )
+    canvas.draw()
+    pixels = np.array(canvas.buffer_rgba())[..., :3]
+    figure.clear()  # Its parts refer to each other, and would wait for the collector.
+    return pixels

@@ -1,0 +1,149 @@
+"""`soekf track`: a bag in; tables, bags, pictures and statistics out."""
+
+import json
+import sys
+from argparse import Namespace
+from array import array
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from soekf_tracker.config import NODE_NAME, load_settings, parse_assignment
+from soekf_tracker.filter.compiled import compute_path
+from soekf_tracker.health import why_nothing
+from soekf_tracker.offline.bag_writer import ESTIMATES, MARKERS, BagWriter, contents, writing_bag
+from soekf_tracker.offline.bags import STORAGE, Bag, Message
+from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.offline.replay import replay, sources_by_topic
+from soekf_tracker.offline.tables import writing_table
+from soekf_tracker.ros import messages
+from soekf_tracker.ros.markers import VIEW_FRAME, marker_array
+from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.stream import Result, Stream
+from soekf_tracker.topics import TRANSFORMS, suitable_preset, with_recorded_topics
+
+Sink = Callable[[int, Result | Message], None]
+
+
+def run(options: Namespace) -> None:
+    _check_outputs(options)
+    bag = Bag(options.bag, _warn)
+    config = options.config or suitable_preset(bag.topics, options.topic)
+    settings = load_settings(config, dict(parse_assignment(text, '=') for text in options.param))
+    _say(f'Config {config}, on the {compute_path()} path; its very first run compiles')
+    stream = Stream(with_recorded_topics(settings, bag.topics, options.topic), _warn, _say)
+    total = sum(bag.counts[t] * len(names) for t, names in sources_by_topic(bag, stream).items())
+
+    with ExitStack() as stack:
+        sinks = [_output_sink(stack, text, stream) for text in options.output]
+        sinks += [_picture_sink(stack, path, options.bag.resolve().name) for path in options.plot]
+        stats_file = stack.enter_context(replacing(options.stats)) if options.stats else None
+        seconds, highest_id, tracked = array('f'), 0, False
+        with tqdm(
+            total=total, unit=' frames', leave=False, mininterval=0.1 if sys.stderr.isatty() else 5
+        ) as bar:
+            for time, item in replay(bag, stream, bar.update):
+                if isinstance(item, Result):
+                    seconds.append(item.seconds)
+                    highest_id = max(highest_id, *(e.id for e in item.estimates[-1:]), 0)
+                    tracked |= bool(item.estimates)
+                for sink in sinks:
+                    sink(time, item)
+        if not seconds:
+            raise InputError('no frame could be used. ' + '; '.join(stream.health.reasons.values()))
+        stats = _statistics(stream, seconds, bag)
+        if stats_file:
+            stats_file.write_text(json.dumps(stats, indent=2) + '\n')
+
+    _say(f'{len(seconds)} frames, {highest_id} tracks, {stats["frame_ms_median"]:.1f} ms a frame')
+    for kind, count in stream.health.dropped.items():
+        _warn(f'Dropped {count} ({kind}): {stream.health.reasons[kind]}')
+    for name, left in stream.health.left.items() if not tracked else ():
+        _warn(f'Nothing is tracked: {why_nothing(name, left)}')
+    written = [*options.output, *options.plot, *filter(None, [options.stats])]
+    _say(
+        f'Wrote {", ".join(map(str, written))}' if written else 'To keep it, add --output or --plot'
+    )
+
+
+def _check_outputs(options: Namespace) -> None:
+    targets = [Path(name) for name in (*options.output, *options.plot, options.stats) if name]
+    for target in targets:
+        if STORAGE.fullmatch(target.name):
+            raise InputError(f"{target} is named like a bag's file; give a .csv file or a folder")
+        inputs = [options.bag, options.bag / 'metadata.yaml', Path(options.config or options.bag)]
+        if [
+            path.resolve() for path in (*inputs, *targets) if path.exists() or path in targets
+        ].count(target.resolve()) > 1:
+            raise InputError(f'{target} is an input, or is named twice; choose another name')
+
+
+def _output_sink(stack: ExitStack, name: str, stream: Stream) -> Sink:
+    path = Path(name)
+    if path.is_dir() or name.endswith('/') or not (path.suffix or path.exists()):
+        return _BagSink(stack.enter_context(writing_bag(path, 'tracks'))[0], stream)
+    table = stack.enter_context(writing_table(path))
+    return lambda _, item: (
+        table.write(item.stamp, item.estimates) if isinstance(item, Result) else None
+    )
+
+
+class _BagSink:
+    def __init__(self, writer: BagWriter, stream: Stream) -> None:
+        self._writer, self._stream, self._view_parent = writer, stream, ''
+
+    def __call__(self, time: int, item: Result | Message) -> None:
+        write = self._writer.write
+        if isinstance(item, Message):
+            write('/' + item.topic.rpartition('/')[2], TRANSFORMS, time, contents(item.content))
+            return
+        if item.frame_id != self._view_parent:
+            self._view_parent = item.frame_id
+            view = messages.transform(item.stamp, item.frame_id, VIEW_FRAME, (0, 0, 0), 0)
+            write('/tf_static', TRANSFORMS, time, view)
+        shown, lifetime = (
+            (item.stamp, item.frame_id, item.estimates),
+            self._stream.settings.tracks.max_coast,
+        )
+        write(f'/{NODE_NAME}/estimates', ESTIMATES, time, messages.estimate_array(*shown))
+        write(f'/{NODE_NAME}/markers', MARKERS, time, marker_array(*shown, lifetime))
+
+
+def _picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
+    from soekf_tracker.offline.pictures import writing_picture  # Matplotlib is slow to load.
+    from soekf_tracker.offline.top_view import Follower
+
+    show, follower = stack.enter_context(writing_picture(path, title)), Follower()
+
+    def sink(_: int, item: Result | Message) -> None:
+        if isinstance(item, Result):
+            sensor = item.frame.view.origin[:2]
+            show(follower.see(item.stamp / SECOND, item.frame.xy, sensor, item.estimates))
+
+    return sink
+
+
+def _statistics(stream: Stream, seconds: 'array[float]', bag: Bag) -> dict[str, Any]:
+    median, p99 = 1e3 * np.percentile(seconds, [50, 99])
+    return {
+        'frames': len(seconds),
+        'dropped': stream.health.dropped.total(),
+        'frame_ms_median': round(float(median), 3),
+        'frame_ms_p99': round(float(p99), 3),
+        'dropped_by_cause': dict(stream.health.dropped),
+        'bag_damaged': bag.damaged,
+        'compute_path': compute_path(),
+        'fixed_frame': stream.fixed_frame,
+    }
+
+
+def _say(text: str) -> None:
+    tqdm.write(text, file=sys.stderr)
+
+
+def _warn(text: str) -> None:
+    _say(f'warning: {text}')
