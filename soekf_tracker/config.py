@@ -35,11 +35,23 @@ def load_settings(
 
 
 def settings_from(values: Mapping[str, Any]) -> Settings:
-    """Build settings from a node's parameters. If they define no source, `lidar` lies under them."""
-    ours = {key: value for key, value in values.items() if key.split('.')[0] not in ROS_KEYS}
+    """Build settings from a node's parameters, on top of `lidar` if they define no source."""
+    ours = {key: value for key, value in values.items() if not is_ros_key(key)}
     if not any(re.fullmatch(r'sources\.[^.]+\.type', key) for key in ours):
         ours = read_parameters(find_config(DEFAULT_PRESET)) | ours
     return build_settings(ours)
+
+
+def is_ros_key(key: str) -> bool:
+    return key.split('.')[0] in ROS_KEYS
+
+
+def parse_assignment(text: str, sign: str) -> tuple[str, Any]:
+    """Split KEY=VALUE from a command line; the value is YAML."""
+    key, found, value = text.partition(sign)
+    if not found:
+        raise SettingsError(f"'{text}' has no value; write KEY{sign}VALUE")
+    return key.strip(), parse_yaml(value, f'the value of {key}') if value else ''
 
 
 def shared_folder(name: str) -> Path:
@@ -59,7 +71,7 @@ def find_config(config: str | Path) -> Path:
     path = Path(config).expanduser()
     if not path.is_file():
         raise SettingsError(
-            f"'{config}' is neither a file nor a preset; the presets are {', '.join(preset_names())}"
+            f"'{config}' is neither a file nor one of the presets {', '.join(preset_names())}"
         )
     return path
 
@@ -83,7 +95,7 @@ def read_parameters(
             values |= section
     strays = [p for p, section in sections.items() if _has_ours(section) and not _has_ours(values)]
     if strays:
-        problem = f"{path} has settings for the node {' and '.join(strays)}, not for {node}"
+        problem = f'{path} has settings for the node {" and ".join(strays)}, not for {node}'
         if len(strays) > 1:
             raise SettingsError(f"{problem}; name this node in it, or write '/**'")
         warn(f"{problem}. ROS would ignore them; they are used anyway. Write '/**' as the name.")

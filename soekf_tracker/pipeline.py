@@ -75,7 +75,9 @@ class Tracker:
             serials = self._last_serial + 1 + np.arange(count)
             self._last_serial += count
             deviation = STILL if motion.model == 'static' else motion.max_speed / GATE
-            self._tracks += lifecycle.newborn(serials, self.stamp, len(self.settings.sizes), deviation)
+            self._tracks += lifecycle.newborn(
+                serials, self.stamp, len(self.settings.sizes), deviation
+            )
 
     def _update(self, frame: Frame, found: Association, model: Model, name: str, dt: float) -> None:
         source, tracks = self.settings.sources[name], self._tracks

@@ -147,7 +147,10 @@ class Motion:
     """How objects move, under `motion`."""
 
     model: str = setting(
-        'constant_velocity', 'The motion model.', choices=('constant_velocity', 'static'), live=False
+        'constant_velocity',
+        'The motion model.',
+        choices=('constant_velocity', 'static'),
+        live=False,
     )
     acceleration_noise: float = setting(
         1.5, 'How much a velocity may change in one second.', 'm/s', (0.001, 100)
@@ -190,9 +193,7 @@ class Settings:
         "sensor's tf tree, which without tf is the sensor's own frame.",
         live=False,
     )
-    base_frame: str = setting(
-        'base_link', "The vehicle's frame, for body and mounts.", live=False
-    )
+    base_frame: str = setting('base_link', "The vehicle's frame, for body and mounts.", live=False)
     body: tuple[float, float, float, float] = setting(
         (0.0, 0.0, 0.0, 0.0),
         "The vehicle's own outline [x min, x max, y min, y max], whose points are dropped. It is "
@@ -287,7 +288,9 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
         mounts=under('mounts.'),
     )
     if settings.body[0] > settings.body[1] or settings.body[2] > settings.body[3]:
-        raise SettingsError(f'body is {list(settings.body)}, but takes [x min, x max, y min, y max]')
+        raise SettingsError(
+            f'body is {list(settings.body)}, but takes [x min, x max, y min, y max]'
+        )
     return settings
 
 

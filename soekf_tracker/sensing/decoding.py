@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from soekf_tracker.filter.state import Array
 
 MAX_POINTS = 4_000_000
-FIELD_TYPES = dict(enumerate('i1 u1 i2 u2 i4 u4 f4 f8 i8 u8'.split(), start=1))
+FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', 'u8'], start=1))
 USUAL_BEAM_STEP = math.radians(0.4)  # A spinning lidar at 20 Hz; clouds do not state theirs.
 
 

@@ -8,7 +8,14 @@ from numba import types
 from soekf_tracker.filter.compiled import helper, kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.clustering import SITES_PER_GAP
-from soekf_tracker.sensing.shadows import BEAM_WIDTH, BEAMS, FARTHEST, SLOPE_LEVELS, STEEPEST, WIDEST
+from soekf_tracker.sensing.shadows import (
+    BEAM_WIDTH,
+    BEAMS,
+    FARTHEST,
+    SLOPE_LEVELS,
+    STEEPEST,
+    WIDEST,
+)
 from soekf_tracker.sensing.thinning import KEY_BASE
 
 COLUMNS = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]

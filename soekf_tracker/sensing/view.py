@@ -48,7 +48,9 @@ class View:
 
     @cached_property
     def _shadows(self) -> Array:
-        return cast_shadows(self.obstacles, self.tops * (not self.planar), self.width, self.beam_step)
+        return cast_shadows(
+            self.obstacles, self.tops * (not self.planar), self.width, self.beam_step
+        )
 
 
 def swept_sector(points: Array) -> tuple[float, float]:

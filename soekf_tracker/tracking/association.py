@@ -43,7 +43,9 @@ def associate(
     spare = np.bincount(frame.clusters, frame.returns * (owner < 0))
     fertile = (spare >= min_points) & ~clusters.background
     untouched = np.flatnonzero(fertile & (spare == clusters.returns))
-    cluster, track = _by_matching(tracks, np.flatnonzero(main < 0), frame, model, clusters, untouched)
+    cluster, track = _by_matching(
+        tracks, np.flatnonzero(main < 0), frame, model, clusters, untouched
+    )
     main[track], fertile[cluster] = cluster, False
 
     taker, births = np.full(len(spare), -1), np.flatnonzero(fertile)
@@ -69,7 +71,9 @@ def _describe(frame: Frame, max_size: tuple[float, float]) -> Clusters:
     return Clusters(points, returns, middles, sizes[:, 0], too_large & (not frame.labelled))
 
 
-def _by_gates(tracks: Tracks, frame: Frame, model: Model, clusters: Clusters) -> tuple[Array, Array]:
+def _by_gates(
+    tracks: Tracks, frame: Frame, model: Model, clusters: Clusters
+) -> tuple[Array, Array]:
     """Give each point to the likeliest track whose gate holds it; the rest of a cluster follows.
 
     Returns each point's track and each track's main cluster.

@@ -74,7 +74,9 @@ def fit_boxes(
 
 
 @has_kernel
-def face_distances(points: Array, bounds: Array, angles: Array, steps: Array, scale: float) -> Array:
+def face_distances(
+    points: Array, bounds: Array, angles: Array, steps: Array, scale: float
+) -> Array:
     """Return (groups, steps): the summed distances to the nearer visible face, each levelling off.
 
     Roofs and mirrors lie far from any face, and must not outweigh the points on it.

@@ -38,7 +38,9 @@ class Groups:
         counts = np.minimum(self.counts, most)
         group = np.repeat(np.arange(len(counts)), counts)
         rank = np.arange(len(group)) - (counts.cumsum() - counts)[group]
-        return self.bounds[group] + rank * (self.counts - 1)[group] // np.maximum(counts - 1, 1)[group]
+        return (
+            self.bounds[group] + rank * (self.counts - 1)[group] // np.maximum(counts - 1, 1)[group]
+        )
 
 
 def scatter(places: Array, labels: Array) -> tuple[Array, Array, Array]:

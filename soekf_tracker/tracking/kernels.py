@@ -6,7 +6,16 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import kernel
 from soekf_tracker.filter.state import Array
-from soekf_tracker.tracking import kinds as fit
+from soekf_tracker.tracking.kinds import (
+    BROADSIDE,
+    HIDDEN_BREADTH,
+    MOST_FOR_SMALL,
+    NO_KIND,
+    TOO_LARGE,
+    TOO_LOW,
+    TOO_SMALL,
+    TOO_TALL,
+)
 
 
 @kernel('(f8[:, :], f8[:, :], f8[:])')
@@ -58,7 +67,9 @@ def cheapest(keys: Array, costs: Array, count: int) -> Array:
 
 
 @kernel('(f8[:, ::1], i8[::1], f8[::1], f8[::1], f8)')
-def face_distances(points: Array, bounds: Array, angles: Array, steps: Array, scale: float) -> Array:
+def face_distances(
+    points: Array, bounds: Array, angles: Array, steps: Array, scale: float
+) -> Array:
     sums = np.zeros((len(angles), len(steps)))
     cos, sin, limits = np.cos(steps), np.sin(steps), np.empty((4, len(steps)))
     for group in range(len(angles)):
@@ -93,16 +104,16 @@ def misfits(kinds: Array, seen: Array, measured: Array, height: Array, across: A
         seen_breadth = math.log(a * seen[n, 0] + b * seen[n, 1])
         for kind in range(len(kinds)):
             tall, long, wide = log_height - logs[kind, 2], kinds[kind, 0], kinds[kind, 1]
-            by_height = (height[n] > 0) * (tall / (fit.TOO_TALL if tall > 0 else fit.TOO_LOW)) ** 2 / 2
+            by_height = (height[n] > 0) * (tall / (TOO_TALL if tall > 0 else TOO_LOW)) ** 2 / 2
             breadth = math.log(a * long + b * wide), math.log(a * wide + b * long)
             for way in range(2):
-                total = by_height + fit.HIDDEN_BREADTH * max(breadth[way] - seen_breadth, 0.0)
-                total += fit.BROADSIDE * max(breadth[way] - breadth[1 - way], 0.0)
+                total = by_height + HIDDEN_BREADTH * max(breadth[way] - seen_breadth, 0.0)
+                total += BROADSIDE * max(breadth[way] - breadth[1 - way], 0.0)
                 for axis in range(2):
                     ratio = log_seen[axis] - logs[kind, axis ^ way]
-                    small = measured[n, axis] * min((ratio / fit.TOO_SMALL) ** 2 / 2, fit.MOST_FOR_SMALL)
-                    total += (ratio / fit.TOO_LARGE) ** 2 / 2 if ratio > 0 else small
-                result[n, kind, way] = min(total, 3 * fit.NO_KIND)
+                    small = measured[n, axis] * min((ratio / TOO_SMALL) ** 2 / 2, MOST_FOR_SMALL)
+                    total += (ratio / TOO_LARGE) ** 2 / 2 if ratio > 0 else small
+                result[n, kind, way] = min(total, 3 * NO_KIND)
     return result
 
 

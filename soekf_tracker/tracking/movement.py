@@ -90,7 +90,9 @@ def _compare(
         rows = np.searchsorted(serials[:-1], points.serial)
         tested = np.flatnonzero((serials[rows] == points.serial) & suspect[rows])
         rows, margins = rows[tested], margin + pose_error * points.distance[tested]
-        empty, surely, taken = view.inspect(points.xy.take(tested, axis=0), points.z[tested], margins)
+        empty, surely, taken = view.inspect(
+            points.xy.take(tested, axis=0), points.z[tested], margins
+        )
         total = np.bincount(rows, minlength=count)
         enough = np.maximum(2, 0.4 * expected * total)
         moved |= np.bincount(rows, empty, count) >= enough

@@ -5,7 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.state import CENTRE, ORIENTATION, SEMI_AXES, Array, along_axes, length, wrap
+from soekf_tracker.filter.state import (
+    CENTRE,
+    ORIENTATION,
+    SEMI_AXES,
+    Array,
+    along_axes,
+    length,
+    wrap,
+)
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking.boxes import Boxes, fit_boxes
 from soekf_tracker.tracking.corners import update_with_corners

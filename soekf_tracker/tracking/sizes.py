@@ -41,7 +41,9 @@ class SizePriors:
         seen = tracks.seen_size
         rounded = seen + ROUNDING * np.minimum(usual, usual[:, ::-1])
         least = np.minimum((1 - VARIETY) * usual, np.where(tracks.measured > 0.5, rounded, np.inf))
-        kept = np.minimum(np.maximum(tracks.semi_axes, least), np.maximum((1 + VARIETY) * seen, usual))
+        kept = np.minimum(
+            np.maximum(tracks.semi_axes, least), np.maximum((1 + VARIETY) * seen, usual)
+        )
         sizes = np.maximum(np.where(new_kind, usual, kept), seen)
         hidden_doubt = doubt * ~whole * (1 - tracks.measured) ** 2
         variances = np.maximum(new_kind * (VARIETY * sizes) ** 2, hidden_doubt)

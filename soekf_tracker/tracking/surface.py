@@ -84,7 +84,9 @@ class Surface:
         points, new = frame.xy[groups.items], tracks.hits == 0
         if new.any():
             rows = np.flatnonzero(new)
-            tracks[rows] = self._started(tracks[rows], frame, *(s[rows] for s in scatter(points, groups.index)))
+            tracks[rows] = self._started(
+                tracks[rows], frame, *(s[rows] for s in scatter(points, groups.index))
+            )
         points = points[interleaved_order(points, groups.index)]
         rank = np.arange(len(points)) - groups.bounds[groups.index]
         taken = np.flatnonzero((rank < MAX_POINTS) & ~new[groups.index])
@@ -96,7 +98,9 @@ class Surface:
         # At a semi-axis of zero the filter has no slope left to grow it again.
         np.maximum(tracks.semi_axes, self.gap / 16, out=tracks.semi_axes)
 
-    def _started(self, new: Tracks, frame: Frame, counts: Array, middles: Array, cov: Array) -> Tracks:
+    def _started(
+        self, new: Tracks, frame: Frame, counts: Array, middles: Array, cov: Array
+    ) -> Tracks:
         """Give new tracks the moments of their first points."""
         new.centre[:] = middles
         new.orientation[:], variances = principal_axes(cov)
@@ -109,4 +113,6 @@ class Surface:
 
     def _noises(self, places: Array, frame: Frame) -> Array:
         across = (places - frame.view.origin[:2])[:, ::-1] * [-1, 1] * self.bearing_noise
-        return np.ascontiguousarray(self.noise**2 * np.eye(2) + across[:, :, None] * across[:, None])
+        return np.ascontiguousarray(
+            self.noise**2 * np.eye(2) + across[:, :, None] * across[:, None]
+        )

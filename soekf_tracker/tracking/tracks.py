@@ -48,7 +48,9 @@ class Tracks:
     def blank(cls, count: int, kinds: int) -> 'Tracks':
         shapes = {'mean': (7,), 'cov': (7, 7), 'misfit': (kinds, 2)}
         shapes |= dict.fromkeys(('seen_offset', 'seen_size', 'measured', 'usual_size'), (2,))
-        types = dict.fromkeys(('serial', 'id', 'hits', 'points', 'cluster'), 'i8') | dict.fromkeys(('missed', 'moving', 'still'), '?')
+        types = dict.fromkeys(('serial', 'id', 'hits', 'points', 'cluster'), 'i8') | dict.fromkeys(
+            ('missed', 'moving', 'still'), '?'
+        )
         names = [field.name for field in fields(cls)]
         return cls(*(np.zeros((count, *shapes.get(n, ())), types.get(n, 'f8')) for n in names))
 
@@ -63,7 +65,9 @@ class Tracks:
             column[rows] = values
 
     def __add__(self, other: 'Tracks') -> 'Tracks':
-        return Tracks(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Tracks(
+            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
+        )
 
     @property
     def centre(self) -> Array:

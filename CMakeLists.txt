@@ -1,0 +1,30 @@
+cmake_minimum_required(VERSION 3.12)
+project(soekf_tracker)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/EllipseEstimate.msg
+  msg/EllipseEstimateArray.msg
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
+)
+
+# The generator owns the Python package of this name, and ament_python_install_package would
+# clash with it. So the sources are installed into the same folder.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE
+)
+install(DIRECTORY config/ DESTINATION ${python_dir}/${PROJECT_NAME}/share/config)
+install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/share/msg)
+install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)
+install(DIRECTORY launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN __pycache__ EXCLUDE)
+install(PROGRAMS scripts/simulator scripts/tracker DESTINATION lib/${PROJECT_NAME})
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

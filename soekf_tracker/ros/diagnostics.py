@@ -1,0 +1,109 @@
+"""The node's state on /diagnostics and in the log."""
+
+import time
+from collections import Counter
+from collections.abc import Mapping
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from soekf_tracker.filter.compiled import compute_path
+from soekf_tracker.health import why_nothing
+from soekf_tracker.ros.inlet import Inlet
+from soekf_tracker.stream import Result, Stream
+from soekf_tracker.topics import MESSAGE_TYPES, topics_that_fit
+
+SILENCE = 3.0  # s without frames, or without tracks, before the node says so
+LOG_PERIOD, SUMMARY_PERIOD = 10.0, 60.0  # s
+
+
+class Diagnostics:
+    def __init__(self, node: Node, stream: Stream, inlets: Mapping[str, Inlet]) -> None:
+        self._node, self._stream, self._inlets = node, stream, inlets
+        self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
+        self._reported = self._tracked = now = time.monotonic()
+        self._heard = dict.fromkeys(inlets, now)
+        self._next_warning, self._next_summary = now, now + LOG_PERIOD
+        self._received: Counter[str] = Counter()
+        self._dropped: Counter[str] = Counter()
+        self._frames: list[tuple[float, float]] = []  # work and delay, since the last report
+
+    def note(self, result: Result) -> None:
+        now = time.monotonic()
+        self._frames.append((result.seconds, now - result.arrival))
+        if result.estimates:
+            self._tracked = now
+
+    def report(self) -> None:
+        now, health = time.monotonic(), self._stream.health
+        arrived = health.received - self._received
+        self._heard |= dict.fromkeys(arrived, now)
+        values, problems = self._values(arrived, now - self._reported), self._problems(now)
+        status = DiagnosticStatus(
+            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            name=self._node.get_fully_qualified_name().lstrip('/'),
+            hardware_id='none',
+            message=' | '.join(problems) or 'Tracking',
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
+        )
+        array = DiagnosticArray(status=[status])
+        array.header.stamp = self._node.get_clock().now().to_msg()
+        self._publisher.publish(array)
+
+        if problems and now >= self._next_warning:
+            self._next_warning = now + LOG_PERIOD
+            self._node.get_logger().warning(status.message)
+        elif self._frames and now >= self._next_summary:
+            self._next_summary = now + SUMMARY_PERIOD
+            self._node.get_logger().info(', '.join(f'{k}: {v}' for k, v in values.items()))
+        self._reported, self._frames = now, []
+        self._received, self._dropped = health.received.copy(), health.dropped.copy()
+
+    def _values(self, arrived: Counter[str], interval: float) -> dict[str, object]:
+        health, frames = self._stream.health, self._frames or [(0.0, 0.0)]
+        values: dict[str, object] = {
+            'compute path': compute_path(),
+            'fixed frame': self._stream.fixed_frame,
+            'rate (Hz)': round(len(self._frames) / interval, 1),
+            'frame time (ms)': round(1e3 * sum(work for work, _ in frames) / len(frames), 1),
+            'delay (ms)': round(1e3 * max(delay for _, delay in frames), 1),
+            'frames': health.processed.total(),
+            'dropped': health.dropped.total(),
+            **{f'dropped: {kind}': count for kind, count in health.dropped.items()},
+        }
+        for name, inlet in self._inlets.items():
+            values[f'{name}: rate (Hz)'] = round(arrived[name] / interval, 1)
+            values[f'{name}: transport'] = 'reliable' if inlet.reliable else 'best effort'
+            values |= {f'{name}: {stage}': n for stage, n in health.left.get(name, {}).items()}
+        return values
+
+    def _problems(self, now: float) -> list[str]:
+        health = self._stream.health
+        problems = [self._silence(name) for name, at in self._heard.items() if now - at > SILENCE]
+        problems += [
+            f'Dropped {count} ({kind}): {health.reasons[kind]}'
+            for kind, count in (health.dropped - self._dropped).items()
+        ]
+        if self._frames and now - self._tracked > SILENCE:
+            reasons = (why_nothing(name, left) for name, left in health.left.items())
+            problems += [f'Nothing is tracked: {reason}' for reason in reasons if reason]
+        return problems
+
+    def _silence(self, name: str) -> str:
+        inlet = self._inlets[name]
+        published = {
+            topic: info.topic_type
+            for topic, _ in self._node.get_topic_names_and_types()
+            for info in self._node.get_publishers_info_by_topic(topic)
+        }
+        source = self._stream.settings.sources[name]
+        if published.get(inlet.topic) != MESSAGE_TYPES[source.type]:
+            remedy = topics_that_fit(name, source.type, published)
+        elif inlet.reliable:
+            remedy = 'its publisher is paused or silent'
+        else:
+            remedy = (
+                'its best-effort publisher is silent, or its clouds are too large for the '
+                'transport; see large_clouds.xml in docs/troubleshooting.md'
+            )
+        return f'Nothing arrives on {inlet.topic}: {remedy}'

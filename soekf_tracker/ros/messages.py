@@ -1,0 +1,84 @@
+"""Message contents as nested dicts, so that the nodes and the bag writer share one definition."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.ros.helpers import quaternion_about_axis
+from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.tracking.estimate import Estimate
+
+Fields = dict[str, Any]
+
+
+def time(nanoseconds: int) -> Fields:
+    sec, nanosec = divmod(nanoseconds, SECOND)
+    return {'sec': sec, 'nanosec': nanosec}
+
+
+def header(stamp: int, frame_id: str) -> Fields:
+    return {'stamp': time(stamp), 'frame_id': frame_id}
+
+
+def xyz(x: float, y: float, z: float = 0.0) -> Fields:
+    return {'x': float(x), 'y': float(y), 'z': float(z)}
+
+
+def about_z(angle: float) -> Fields:
+    x, y, z, w = quaternion_about_axis(angle, (0.0, 0.0, 1.0))
+    return {'x': float(x), 'y': float(y), 'z': float(z), 'w': float(w)}
+
+
+def estimate_array(stamp: int, frame_id: str, estimates: Iterable[Estimate]) -> Fields:
+    shared = header(stamp, frame_id)
+    return {
+        'header': shared,
+        'estimates': [
+            {
+                'header': shared,
+                'id': estimate.id,
+                'centre': xyz(*estimate.centre.tolist()),
+                'orientation': estimate.orientation,
+                'semi_axes': estimate.semi_axes,
+                'height': estimate.height,
+                'velocity': xyz(*estimate.velocity.tolist()),
+                'covariance': estimate.covariance.ravel(),
+                'existence_probability': estimate.existence_probability,
+                'moving': estimate.moving,
+                'heading_known': estimate.heading_known,
+                'point_count': estimate.point_count,
+                'age': time(round(estimate.age * SECOND)),
+            }
+            for estimate in estimates
+        ],
+    }
+
+
+def transform(
+    stamp: int, parent: str, child: str, position: Sequence[float] | Array, yaw: float
+) -> Fields:
+    """Return a TFMessage with one transform."""
+    pose = {'translation': xyz(*position), 'rotation': about_z(yaw)}
+    return {
+        'transforms': [
+            {'header': header(stamp, parent), 'child_frame_id': child, 'transform': pose}
+        ]
+    }
+
+
+def scan(stamp: int, frame_id: str, points: Array, beams: int, max_range: float) -> Fields:
+    """Return the LaserScan of a full turn, whose returns are `points`."""
+    step, ranges = 2 * np.pi / beams, np.full(beams, np.inf, dtype=np.float32)
+    beam = np.rint((np.arctan2(points[:, 1], points[:, 0]) + np.pi) / step).astype(int) % beams
+    ranges[beam] = np.hypot(points[:, 0], points[:, 1])
+    return {
+        'header': header(stamp, frame_id),
+        'angle_min': -np.pi,
+        'angle_max': np.pi - step,
+        'angle_increment': step,
+        'range_min': 0.05,
+        'range_max': max_range,
+        'ranges': ranges.tolist(),
+    }

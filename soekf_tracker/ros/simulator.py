@@ -1,0 +1,92 @@
+"""The simulator node: a sensor, its tf, and the truth."""
+
+import sys
+import time
+
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from sensor_msgs.msg import LaserScan, PointCloud2
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from soekf_tracker.msg import EllipseEstimateArray
+from soekf_tracker.ros import messages, simulated
+from soekf_tracker.ros.helpers import create_cloud_xyz32
+from soekf_tracker.ros.markers import truth_markers
+from soekf_tracker.ros.process import Stop, ros_process
+from soekf_tracker.ros.publishing import LATCHED, Outlet, fill
+from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.simulation.scenes import FIXED_FRAME, SCENES, SENSOR_FRAME, Scene, Sweep
+
+INTERMISSION = 2.0  # s between two runs, in which the old tracks end
+SETTLING = 0.5  # s for a new subscriber to find tf as well
+
+
+class SimulatorNode:
+    def __init__(self, node: Node, scene: Scene, stop: Stop) -> None:
+        self._node, self._scene, self._stop = node, scene, stop
+        kind, topic = (LaserScan, 'scan') if scene.is_scan else (PointCloud2, 'points')
+        self._sensor = node.create_publisher(kind, topic, 10)
+        self._tf = Outlet(node, TFMessage, '/tf', 100)
+        self._static = Outlet(node, TFMessage, '/tf_static', LATCHED)
+        self._truth = Outlet(node, EllipseEstimateArray, '~/truth')
+        self._markers = Outlet(node, MarkerArray, '~/markers', 2)
+        self._static.publish(simulated.mount(scene, 0))
+        self._executor = SingleThreadedExecutor()
+        self._executor.add_node(node)
+
+    def run(self, seed: int, loop: bool) -> None:
+        """Play the scene in real time, once something listens to the sensor."""
+        while not self._stop and not self._sensor.get_subscription_count():
+            self._wait_until(time.monotonic() + 0.1)
+        self._wait_until(time.monotonic() + SETTLING)
+        while not self._stop:
+            started, first_stamp = time.monotonic(), self._node.get_clock().now().nanoseconds
+            for sweep in self._scene.sweeps(seed):
+                self._wait_until(started + sweep.time)
+                if self._stop:
+                    return
+                self._publish(sweep, first_stamp + round(sweep.time * SECOND))
+            self._wait_until(time.monotonic() + INTERMISSION)
+            if not loop:
+                return
+
+    def _wait_until(self, moment: float) -> None:
+        while not self._stop and (left := moment - time.monotonic()) > 0:
+            self._executor.spin_once(min(left, 0.1))
+
+    def _publish(self, sweep: Sweep, stamp: int) -> None:
+        truth = simulated.truth(self._scene, sweep)
+        self._tf.publish(simulated.odometry(sweep, stamp))
+        self._truth.publish(messages.estimate_array(stamp, FIXED_FRAME, truth))
+        if self._scene.is_scan:
+            self._sensor.publish(fill(LaserScan(), simulated.scan(self._scene, sweep, stamp)))
+        else:
+            header = fill(Header(), messages.header(stamp, SENSOR_FRAME))
+            self._sensor.publish(create_cloud_xyz32(header, sweep.points.astype('f4', order='C')))
+        if self._markers.has_listeners:
+            self._markers.publish(truth_markers(stamp, FIXED_FRAME, truth))
+
+
+def main() -> int:
+    with ros_process(sys.argv) as stop:
+        node = Node('simulator')
+        name, seed, loop = (
+            node.declare_parameter(
+                key, default, ParameterDescriptor(description=meaning, read_only=True)
+            ).value
+            for key, default, meaning in (
+                ('scene', 'street', f'One of {", ".join(SCENES)}.'),
+                ('seed', 0, 'The seed of the sensor noise.'),
+                ('loop', True, 'Start again at the end, rather than exit.'),
+            )
+        )
+        if name not in SCENES:
+            node.get_logger().fatal(f"there is no scene '{name}'; choose from {', '.join(SCENES)}")
+            return 2
+        node.get_logger().info(f'{SCENES[name].summary} It suits the preset {SCENES[name].preset}.')
+        SimulatorNode(node, SCENES[name], stop).run(abs(seed), loop)
+        node.destroy_node()
+    return 0

@@ -1,0 +1,156 @@
+"""Vet the stamps of arriving frames, and hand the frames on in stamp order.
+
+A stamp that is out of step is held until the next one shows whether it was a lone wild stamp or
+time has really jumped. Stamps are nanoseconds of the data's clock; arrivals are seconds of a
+steady one, so that pauses and replay rates change nothing.
+"""
+
+import bisect
+import math
+from collections import defaultdict, deque
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from soekf_tracker.sensing.transforms import SECOND
+
+LATE = 0.5  # s; a stamp farther back is out of step
+PATIENCE = 0.5  # s for which a held frame waits for the next, and a silent source is waited for
+MAX_FRAMES = 100  # that one source may have waiting
+
+
+@dataclass
+class Entry:
+    source: str
+    message: Any
+    stamp: int
+    arrival: float
+    stamped: bool = True  # False if the time of arrival stands in for a zero stamp
+    work: float = 0.0  # the time spent on frames, up to its arrival
+    starts_run: bool = False  # It is the first after a jump back.
+
+
+@dataclass
+class _Source:
+    last: int | None = None
+    heard: float = -math.inf
+    period: float = 0.0  # s; zero until known
+    held: deque[Entry] = field(default_factory=deque)
+
+
+class Timeline:
+    """Args: drop: told the entry, the kind of fault and an explanation."""
+
+    def __init__(self, drop: Callable[[Entry, str, str], None]) -> None:
+        self.queue: list[Entry] = []  # accepted frames, in the order to process them
+        self._drop = drop
+        self._sources: dict[str, _Source] = defaultdict(_Source)
+        self._newest: int | None = None
+        self._heard = -math.inf
+        self._run_start = 0  # where in the queue the present run begins
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self.queue) or any(source.held for source in self._sources.values())
+
+    def offer(self, entry: Entry, max_wait: float) -> None:
+        source = self._sources[entry.source]
+        in_step = self._in_step(entry, source, max_wait)
+        if source.held and (in_step or not self._follows(entry, source)):
+            while source.held:
+                self._drop_held(source)
+        if in_step:
+            self._accept(entry, source)
+        else:
+            source.held.append(entry)
+
+    def settle(self, now: float) -> None:
+        """Follow a jump once it is certain, and give up on frames that stay out of step."""
+        for source in list(self._sources.values()):
+            if not source.held:
+                continue
+            waited = now - source.held[0].arrival
+            others_go_on = any(
+                not other.held and now - other.heard < PATIENCE + other.period
+                for other in self._sources.values()
+            )
+            if not others_go_on and (len(source.held) > 1 or waited > PATIENCE + 2 * source.period):
+                self._jump(source)
+            elif others_go_on and waited > 4 * PATIENCE or len(source.held) > MAX_FRAMES:
+                self._drop_held(source)
+
+    def pop(self) -> Entry:
+        self._run_start = max(self._run_start - 1, 0)
+        return self.queue.pop(0)
+
+    def overtaken_by(self, entry: Entry) -> float:
+        """Return how many seconds the data has moved on since the first frame in the queue."""
+        return math.inf if self._run_start else ((self._newest or 0) - entry.stamp) / SECOND
+
+    def expects_earlier(self, entry: Entry) -> bool:
+        """Tell whether another live source may still send a frame from before this one."""
+        for name, other in self._sources.items():
+            if name != entry.source and other.last is not None:
+                behind = (entry.stamp - other.last) / SECOND
+                if 0.8 * other.period < behind < 2 * PATIENCE + 2 * other.period:
+                    return True
+        return False
+
+    def _in_step(self, entry: Entry, source: _Source, max_wait: float) -> bool:
+        if self._newest is None:
+            return True
+        step, period = (entry.stamp - self._newest) / SECOND, source.period or PATIENCE
+        return -max(LATE, 2 * max_wait) <= step <= 2.5 * period + entry.arrival - self._heard
+
+    def _follows(self, entry: Entry, source: _Source) -> bool:
+        step = (entry.stamp - source.held[-1].stamp) / SECOND
+        leap = (source.held[0].stamp - (self._newest or 0)) / SECOND
+        return 0 < step <= max(1.0, 5 * source.period, 1.5 * leap)
+
+    def _accept(self, entry: Entry, source: _Source) -> None:
+        if source.last is not None:
+            step = (entry.stamp - source.last) / SECOND
+            if step == 0:
+                return self._drop(
+                    entry, 'repeated stamp', "two frames have one stamp; check the driver's clock"
+                )
+            if step < 0:
+                return self._drop(
+                    entry,
+                    'late',
+                    f"a frame is {-step:.3f} s older than the one before; check the driver's clock",
+                )
+            source.period += (
+                0.2 * (min(step, 3 * source.period) - source.period) if source.period else step
+            )
+        source.last, source.heard, self._heard = entry.stamp, entry.arrival, entry.arrival
+        self._newest = max(entry.stamp, entry.stamp if self._newest is None else self._newest)
+        start = self._run_start + any(e.starts_run for e in self.queue[self._run_start :][:1])
+        bisect.insort(self.queue, entry, lo=start, key=lambda queued: queued.stamp)
+        return None
+
+    def _jump(self, source: _Source) -> None:
+        first = source.held[0]
+        near = [
+            s
+            for s in self._sources.values()
+            if s.held and abs(s.held[0].stamp - first.stamp) < SECOND
+        ]
+        entries = sorted((entry for s in near for entry in s.held), key=lambda entry: entry.stamp)
+        if first.stamp < (self._newest or 0):
+            entries[0].starts_run, self._run_start, self._newest = True, len(self.queue), None
+            for other in self._sources.values():
+                other.last = None
+        for other in near:
+            other.held.clear()
+        for entry in entries:
+            self._accept(entry, self._sources[entry.source])
+
+    def _drop_held(self, source: _Source) -> None:
+        entry = source.held.popleft()
+        offset = (entry.stamp - (self._newest or 0)) / SECOND
+        self._drop(
+            entry,
+            'wild stamp',
+            f'a stamp is {offset:+.3f} s out of step; put all sensors on one clock',
+        )

@@ -1,0 +1,173 @@
+"""A transform buffer that follows tf2's rules, and also survives a bag that loops."""
+
+import bisect
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from soekf_tracker.filter.state import Array
+
+SECOND = 10**9
+HISTORY = 2000  # transforms kept for each frame, at the least
+MAX_FRAMES = 10_000
+REWIND = SECOND // 2  # A transform this much older than the newest starts a new run.
+FARTHEST = 1e9  # m
+
+
+class TransformError(LookupError):
+    """No transform can be given. The text names the cause and the remedy."""
+
+
+class NotYet(TransformError):
+    """The frames are connected, but tf has not reached the stamp."""
+
+
+class TooOld(TransformError):
+    """The stamp is before the oldest transform, so waiting cannot help."""
+
+
+def nanoseconds(stamp: Any) -> int:
+    return int(stamp.sec) * SECOND + int(stamp.nanosec)
+
+
+def frame_name(frame_id: str) -> str:
+    return frame_id.strip().lstrip('/')
+
+
+@dataclass
+class _Link:
+    parent: str
+    static: bool
+    stamps: list[int] = field(default_factory=list)
+    poses: list[Sequence[float]] = field(default_factory=list)  # x, y, z and a quaternion
+    rewound: bool = False
+
+
+class TransformBuffer:
+    """Args: mounts: [x, y, z, roll, pitch, yaw] in `base` by frame name. tf overrides them."""
+
+    def __init__(self, base: str = '', mounts: Mapping[str, Sequence[float]] | None = None) -> None:
+        self._links: dict[str, _Link] = {}
+        for child, mount in (mounts or {}).items():
+            pose = [*mount[:3], *Rotation.from_euler('xyz', mount[3:]).as_quat()]
+            self._links[frame_name(child)] = _Link(frame_name(base), True, [0], [pose])
+
+    def add(self, transform: Any, static: bool) -> None:
+        """Store a TransformStamped."""
+        parent, child = frame_name(transform.header.frame_id), frame_name(transform.child_frame_id)
+        shift, turn = transform.transform.translation, transform.transform.rotation
+        pose = shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
+        if not (math.hypot(*pose[:3]) < FARTHEST and abs(math.hypot(*pose[3:]) - 1) < 0.1):
+            raise TransformError(
+                f"the transform from '{parent}' to '{child}' is not finite, or its quaternion is "
+                'not of unit length; fix the node that publishes it'
+            )
+        if not parent or not child or child in self._ancestors(parent):
+            raise TransformError(
+                f"a transform from '{parent}' to '{child}' does not fit a tree; "
+                'give each frame a name and one parent'
+            )
+        link = self._links.get(child)
+        if link is None and len(self._links) >= MAX_FRAMES:
+            raise TransformError(f'tf has over {MAX_FRAMES:,} frames; publish fewer')
+        if link is None or static or link.static or link.parent != parent:
+            link = self._links[child] = _Link(parent, static)
+
+        stamp = nanoseconds(transform.header.stamp)
+        at = bisect.bisect_left(link.stamps, stamp)
+        if link.stamps and stamp < link.stamps[-1] - REWIND:
+            del link.stamps[at:], link.poses[at:]
+            link.rewound = True
+        if link.stamps[at : at + 1] != [stamp]:
+            link.stamps.insert(at, stamp)
+            link.poses.insert(at, pose)
+        if len(link.stamps) > 2 * HISTORY:
+            del link.stamps[:HISTORY], link.poses[:HISTORY]
+
+    def rewind(self) -> None:
+        """Forget the run before a jump back. Static frames stay, and so does the new run."""
+        for link in self._links.values():
+            if not (link.static or link.rewound):
+                link.stamps.clear()
+                link.poses.clear()
+            link.rewound = False
+
+    def root(self, frame: str) -> str:
+        return self._ancestors(frame)[-1]
+
+    def connects(self, one: str, other: str) -> bool:
+        return self.root(one) == self.root(other)
+
+    def describe(self) -> str:
+        frames = sorted({*self._links, *(link.parent for link in self._links.values())})
+        listed = ', '.join(frames[:30]) + ', ...' * (len(frames) > 30)
+        return f'tf has the frames {listed}' if frames else 'no tf has arrived'
+
+    def lookup(self, target: str, source: str, stamp: int | None) -> Array:
+        """Return the pose (4, 4) of `source` in `target` at the stamp, or the latest for None."""
+        up, down = self._ancestors(source), self._ancestors(target)
+        if up[-1] != down[-1]:
+            raise TransformError(
+                f"no transform leads from '{source}' to '{target}'; {self.describe()}. "
+                f'Publish it, give it as mounts.{up[-1]}, or change fixed_frame'
+            )
+        pose = self._chain([frame for frame in up if frame not in down], stamp)
+        if rest := [frame for frame in down if frame not in up]:
+            pose = np.linalg.inv(self._chain(rest, stamp)) @ pose
+        return pose
+
+    def _ancestors(self, frame: str) -> list[str]:
+        chain = [frame]
+        while (link := self._links.get(chain[-1])) and link.parent not in chain:
+            chain.append(link.parent)
+        return chain
+
+    def _chain(self, frames: list[str], stamp: int | None) -> Array:
+        pose = np.eye(4)
+        for frame in frames:
+            pose = _matrix(self._at(frame, stamp)) @ pose
+        return pose
+
+    def _at(self, frame: str, stamp: int | None) -> Sequence[float]:
+        link = self._links[frame]
+        if link.stamps and (link.static or stamp is None):
+            return link.poses[-1]
+        edge = f"tf from '{link.parent}' to '{frame}'"
+        if stamp is None or not link.stamps:
+            raise NotYet(f'{edge} has not come since time jumped back; check its publisher')
+        if stamp > link.stamps[-1]:
+            raise NotYet(
+                f'{edge} ends {(stamp - link.stamps[-1]) / SECOND:.3f} s before the frame; '
+                'raise max_wait, or put the sensor and tf on one clock'
+            )
+        at = bisect.bisect_left(link.stamps, stamp)
+        if link.stamps[at] == stamp:
+            return link.poses[at]
+        if at == 0:
+            raise TooOld(
+                f'{edge} starts {(link.stamps[0] - stamp) / SECOND:.3f} s after the frame; '
+                'if this lasts, put the sensor and tf on one clock'
+            )
+        share = (stamp - link.stamps[at - 1]) / (link.stamps[at] - link.stamps[at - 1])
+        return _between(link.poses[at - 1], link.poses[at], share)
+
+
+def _between(before: Sequence[float], after: Sequence[float], share: float) -> Sequence[float]:
+    """Interpolate the position along a line, and the rotation along the shorter arc."""
+    one, other = np.array(before), np.array(after)
+    start, end = one[3:] / math.hypot(*one[3:]), other[3:] / math.hypot(*other[3:])
+    cosine = float(start @ end)
+    angle = max(math.acos(min(abs(cosine), 1.0)), 1e-9)
+    turn = math.sin((1 - share) * angle) * start
+    turn += math.copysign(math.sin(share * angle), cosine) * end
+    return [*(one[:3] + share * (other[:3] - one[:3])), *(turn / math.sin(angle))]
+
+
+def _matrix(pose: Sequence[float]) -> Array:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(pose[3:]).as_matrix(), pose[:3]
+    return matrix
