@@ -14,7 +14,7 @@
         gap_growth: 0.0
         min_points: 1
     motion:
-      acceleration_noise: 0.5
+      acceleration_noise: 0.35
       size_noise: 0.2
       max_speed: 3.0
       moving_speed: 0.3

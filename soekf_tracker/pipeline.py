@@ -55,7 +55,6 @@ class Tracker:
         self._update(frame, found, model, name, dt)
         self._prune(frame, model, source.gap)
         self.frame = frame
-        self.dbg = frame, found
         return self._confirmed()
 
     def _predict(self, stamp: float) -> float:

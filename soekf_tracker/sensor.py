@@ -6,7 +6,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.clustering import cluster, count_clusters
-from soekf_tracker.sensing.crop import crop
+from soekf_tracker.sensing.crop import Points, crop
 from soekf_tracker.sensing.decoding import Returns
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.ground import above_ground
@@ -41,7 +41,7 @@ def sense(
 
     if source.remove_ground:
         band = source.min_height, source.max_height
-        chosen = above_ground(points, source.max_range, source.ground_slope, *band)
+        chosen, ground = above_ground(points, source.max_range, source.ground_slope, *band)
         left['above the ground'] = len(chosen)
     else:
         chosen = np.arange(len(kept), dtype=np.int64)
@@ -70,13 +70,13 @@ def sense(
         planar,
         source.resolution,
     )
-    placed = offsets + origin[:2], bottom + origin[2], top + origin[2]
-    cut_below = source.min_height * source.remove_ground
-    frame = Frame(stamp, *placed, counts, clusters, returns.labels is not None, cut_below, view)
+    floor = ground.under(x, y) if source.remove_ground else bottom
+    placed = offsets + origin[:2], floor + origin[2], bottom + origin[2], top + origin[2]
+    frame = Frame(stamp, *placed, counts, clusters, returns.labels is not None, view)
     return frame, {stage: int(count) for stage, count in left.items()}
 
 
-def _sector(returns: Returns, points: Array, pose: Array, source: Source) -> tuple[float, float]:
+def _sector(returns: Returns, points: Points, pose: Array, source: Source) -> tuple[float, float]:
     """Return the field of view in the fixed frame: its middle bearing and half-width."""
     if source.remove_ground and source.field_of_view == 360:
         return swept_sector(points)

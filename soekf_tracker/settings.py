@@ -129,7 +129,7 @@ class Source:
 _SPARSE = {'remove_ground': False, 'resolution': 0.0}
 TYPE_DEFAULTS: dict[str, dict[str, Any]] = {
     'cloud': {},
-    'scan': {**_SPARSE, 'topic': 'scan', 'noise': 0.03, 'gap': 0.13, 'min_points': 3},
+    'scan': {**_SPARSE, 'topic': 'scan', 'gap': 0.35, 'min_points': 3},
     'clusters': {
         **_SPARSE,
         'topic': 'clusters',

@@ -32,8 +32,8 @@ class Snapshot:
     @property
     def interest(self) -> tuple[int, int]:
         """Rank frames for a still picture: by how much movement they show."""
-        moving = [len(self.trails[e.id]) for e in self.estimates if e.moving]
-        return sum(moving), len(self.estimates)
+        moving = [len(self.trails[e.id]) for e in self.estimates if e.moving and e.point_count]
+        return sum(moving), sum(e.point_count > 0 for e in self.estimates)
 
 
 class Follower:

@@ -22,7 +22,7 @@ from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.tables import writing_table
 from soekf_tracker.ros import messages
 from soekf_tracker.ros.markers import VIEW_FRAME, marker_array
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.stream import Result, Stream
 from soekf_tracker.topics import TRANSFORMS, suitable_preset, with_recorded_topics
 
@@ -34,7 +34,7 @@ def run(options: Namespace) -> None:
     bag = Bag(options.bag, _warn)
     config = options.config or suitable_preset(bag.topics, options.topic)
     settings = load_settings(config, dict(parse_assignment(text, '=') for text in options.param))
-    _say(f'Config {config}, on the {compute_path()} path; its very first run compiles')
+    _say(f'Using {config}. Warming up the {compute_path()} path; the very first run compiles it')
     stream = Stream(with_recorded_topics(settings, bag.topics, options.topic), _warn, _say)
     total = sum(bag.counts[t] * len(names) for t, names in sources_by_topic(bag, stream).items())
 
@@ -119,10 +119,14 @@ def _picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
 
     show, follower = stack.enter_context(writing_picture(path, title)), Follower()
 
+    latest: dict[str, Frame] = {}
+
     def sink(_: int, item: Result | Message) -> None:
         if isinstance(item, Result):
-            sensor = item.frame.view.origin[:2]
-            show(follower.see(item.stamp / SECOND, item.frame.xy, sensor, item.estimates))
+            latest[item.source] = item.frame
+            frames = [frame for frame in latest.values() if abs(item.frame.stamp - frame.stamp) < 1]
+            points = np.concatenate([frame.xy for frame in frames])
+            show(follower.see(item.frame.stamp, points, frames[0].view.origin[:2], item.estimates))
 
     return sink
 

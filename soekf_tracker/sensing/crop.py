@@ -6,6 +6,8 @@ from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.decoding import Returns
 
+Points = tuple[Array, Array, Array]  # x, y and z
+
 
 def crop(
     returns: Returns,
@@ -13,8 +15,8 @@ def crop(
     ranges: tuple[float, float],
     to_base: Array,
     body: tuple[float, ...],
-) -> tuple[Array, Array, Array]:
-    """Return the kept points (3, n), their indices, and the numbers valid and in range.
+) -> tuple[Points, Array, Array]:
+    """Return the kept points, their indices, and the numbers valid and in range.
 
     The points are relative to the sensor, along the fixed frame's axes, into which `turn` (3, 3)
     rotates. `body` is (x min, x max, y min, y max) in the frame that `to_base` (4, 4) leads to.
@@ -30,15 +32,20 @@ def crop(
 @has_kernel
 def crop_columns(
     x: Array, y: Array, z: Array, turn: Array, to_base: Array, limits: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Points, Array, Array]:
     nearest, farthest, back, front, right, left = limits
     with np.errstate(invalid='ignore', over='ignore'):
         points = np.array([x, y, z], dtype=float)
         squared = np.einsum('in,in->n', points, points)
-        valid = (squared > 0) & (squared < np.inf)
-        in_range = valid & (squared >= nearest**2) & (squared <= farthest**2)
-        ahead, aside = to_base[:2, :3] @ points + to_base[:2, 3:]
-        on_body = (ahead > back) & (ahead < front) & (aside > right) & (aside < left)
-    kept = np.flatnonzero(in_range & ~on_body)
-    counts = np.array([np.count_nonzero(valid), np.count_nonzero(in_range)])
-    return turn @ points.take(kept, axis=1), kept, counts
+    valid = (squared > 0) & (squared < np.inf)
+    kept = valid & (squared >= nearest**2) & (squared <= farthest**2)
+    counts = np.array([np.count_nonzero(valid), np.count_nonzero(kept)])
+    if not kept.all():
+        points = points.compress(kept, axis=1)
+    ahead, aside = to_base[:2, :3] @ points + to_base[:2, 3:]
+    on_body = (ahead > back) & (ahead < front) & (aside > right) & (aside < left)
+    if on_body.any():
+        kept[kept] = ~on_body
+        points = points.compress(~on_body, axis=1)
+    x, y, z = turn @ points
+    return (x, y, z), np.flatnonzero(kept), counts

@@ -12,10 +12,10 @@ class Frame:
 
     stamp: float
     xy: Array  # (n, 2)
+    floor: Array  # the ground under it, or else its bottom
     bottom: Array
     top: Array
     returns: Array  # how many the point stands for
     clusters: Array  # numbered from 0
     labelled: bool  # The sender made the clusters, so each is one object.
-    cut_below: float  # the height above the ground that was removed with it
     view: View

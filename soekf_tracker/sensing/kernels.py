@@ -8,6 +8,8 @@ from numba import types
 from soekf_tracker.filter.compiled import helper, kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.clustering import SITES_PER_GAP
+from soekf_tracker.sensing.crop import Points
+from soekf_tracker.sensing.ground import LEVEL_PRIOR, LEVELLING_RANGE
 from soekf_tracker.sensing.shadows import (
     BEAM_WIDTH,
     BEAMS,
@@ -19,47 +21,69 @@ from soekf_tracker.sensing.shadows import (
 from soekf_tracker.sensing.thinning import KEY_BASE
 
 COLUMNS = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]
+POINTS = types.UniTuple(types.f8[::1], 3)
 
 
 @kernel(*[(c, c, c, types.f8[:, ::1], types.f8[:, ::1], types.f8[::1]) for c in COLUMNS])
 def crop_columns(
     x: Array, y: Array, z: Array, turn: Array, to_base: Array, limits: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Points, Array, Array]:
     nearest, farthest, back, front, right, left = limits
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = turn[0], turn[1], turn[2]
     (fx, fy, fz, f0), (sx, sy, sz, s0) = to_base[0], to_base[1]
-    points, kept = np.empty((3, len(x))), np.empty(len(x), dtype=np.int64)
-    valid = in_range = count = 0
-    for k in range(len(x)):
+    out_x, out_y, out_z = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
+    kept = np.empty(len(x), dtype=np.int32)
+    valid = in_range = 0
+    count = np.uint64(0)  # Unsigned indices spare Numba a check for negative ones.
+    for k in range(len(x)):  # Without branches: a point that fails is overwritten by the next.
         a, b, c = np.float64(x[k]), np.float64(y[k]), np.float64(z[k])
         squared = a * a + b * b + c * c
-        if not 0 < squared < np.inf:
-            continue
-        valid += 1
-        if not nearest**2 <= squared <= farthest**2:
-            continue
-        in_range += 1
+        real = (squared > 0) & (squared < np.inf)
+        near = real & (squared >= nearest**2) & (squared <= farthest**2)
         ahead, aside = fx * a + fy * b + fz * c + f0, sx * a + sy * b + sz * c + s0
-        if back < ahead < front and right < aside < left:
-            continue
-        points[0, count] = xx * a + xy * b + xz * c
-        points[1, count] = yx * a + yy * b + yz * c
-        points[2, count] = zx * a + zy * b + zz * c
+        on_body = (ahead > back) & (ahead < front) & (aside > right) & (aside < left)
+        out_x[count] = xx * a + xy * b + xz * c
+        out_y[count] = yx * a + yy * b + yz * c
+        out_z[count] = zx * a + zy * b + zz * c
         kept[count] = k
-        count += 1
-    return points[:, :count], kept[:count], np.array([valid, in_range])
+        valid, in_range = valid + real, in_range + near
+        count += np.uint64(near and not on_body)
+    return (out_x[:count], out_y[:count], out_z[:count]), kept[:count], np.array([valid, in_range])
 
 
-@kernel('(f8[:, :], f8, i8)')
-def lowest_in_cells(points: Array, cell: float, half: int) -> tuple[Array, Array]:
-    cells = np.empty(points.shape[1], dtype=np.int64)
-    lowest, scale = np.full(4 * half * half, np.inf), 1 / cell
-    for k in range(len(cells)):
-        index = int(points[0, k] * scale + half) * 2 * half + int(points[1, k] * scale + half)
-        cells[k] = index
-        if points[2, k] < lowest[index]:
-            lowest[index] = points[2, k]
+@kernel((POINTS, types.f8, types.i8))
+def lowest_in_cells(points: Points, cell: float, half: int) -> tuple[Array, Array]:
+    x, y, z = points
+    cells, scale = np.empty(len(x), dtype=np.uint32), 1 / cell
+    for k in range(len(x)):
+        cells[k] = np.int32(x[k] * scale + half) * 2 * half + np.int32(y[k] * scale + half)
+    lowest = np.full(4 * half * half, np.inf)
+    for k in range(len(x)):
+        lowest[cells[k]] = min(lowest[cells[k]], z[k])
     return lowest.reshape(2 * half, 2 * half), cells
+
+
+@kernel('(f8[:, ::1], f8[::1], f8[::1])')
+def nearby_plane(lowest: Array, middles: Array, tolerances: Array) -> Array:
+    near = np.flatnonzero(np.abs(middles) < LEVELLING_RANGE)
+    a = b = c = 0.0
+    for turn in range(len(tolerances) + 1):
+        tolerance = tolerances[turn - 1] if turn else np.inf
+        n = sx = sy = sz = sxx = sxy = syy = sxz = syz = 0.0
+        for row in near:
+            for column in near:
+                x, y, z = middles[row], middles[column], lowest[row, column]
+                if -2 * tolerance < z - (a * x + b * y + c) < tolerance / 2:
+                    n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
+                    sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
+                    sxz, syz = sxz + x * z, syz + y * z
+        if n:
+            sxx, syy = sxx - sx * sx / n + LEVEL_PRIOR, syy - sy * sy / n + LEVEL_PRIOR
+            sxy, sxz, syz = sxy - sx * sy / n, sxz - sx * sz / n, syz - sy * sz / n
+            a = (syy * sxz - sxy * syz) / (sxx * syy - sxy * sxy)
+            b = (syz - sxy * a) / syy
+            c = (sz - a * sx - b * sy) / n
+    return np.array([a, b, c])
 
 
 @kernel('(f8[:, ::1], f8)')
@@ -76,43 +100,43 @@ def lower_envelope(heights: Array, rise: float) -> Array:
     return surface
 
 
-@kernel('(f8[:, :], i8[::1], f8[::1], f8, f8)')
-def between_heights(points: Array, cells: Array, ground: Array, low: float, high: float) -> Array:
-    chosen, count = np.empty(len(cells), dtype=np.int64), 0
+@kernel('(f8[::1], u4[::1], f8[::1], f8, f8)')
+def between_heights(z: Array, cells: Array, ground: Array, low: float, high: float) -> Array:
+    chosen, count = np.empty(len(cells), dtype=np.int64), np.uint64(0)
     for k in range(len(cells)):
-        height = points[2, k] - ground[cells[k]]
+        height = z[k] - ground[cells[k]]
         chosen[count] = k
-        count += (height > low) & (height <= high)
+        count += np.uint64((height > low) & (height <= high))
     return chosen[:count]
 
 
-@kernel('(f8[:, :], i8[::1], f8)')
-def pool_unsorted(points: Array, chosen: Array, resolution: float) -> tuple[Array, Array]:
+@kernel((POINTS, types.i8[::1], types.f8))
+def pool_unsorted(points: Points, chosen: Array, resolution: float) -> tuple[Array, Array]:
     bits = int(math.log2(len(chosen) + 1)) + 2
     table = np.full(1 << bits, -1, dtype=np.int32)  # Open addressing, from key to column.
     keys, pooled = np.empty(len(chosen), dtype=np.int64), np.empty((len(chosen), 5))
-    count, scale = 0, 1 / resolution
+    (xs, ys, zs), scale, count, at = points, 1 / resolution, 0, -1
     for k in chosen:
-        x, y, z = points[0, k], points[1, k], points[2, k]
+        x, y, z = xs[k], ys[k], zs[k]
         key = math.floor(x * scale) * KEY_BASE + math.floor(y * scale)
-        slot = (key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1
-        while table[slot] >= 0 and keys[table[slot]] != key:
-            slot = (slot + 1) & len(table) - 1
-        at = table[slot]
-        if at < 0:
-            table[slot], keys[count] = count, key
-            pooled[count, 0], pooled[count, 1] = x, y
-            pooled[count, 2], pooled[count, 3], pooled[count, 4] = z, z, 1.0
-            count += 1
-        else:
-            pooled[at, 0] += x
-            pooled[at, 1] += y
-            pooled[at, 2], pooled[at, 3] = min(pooled[at, 2], z), max(pooled[at, 3], z)
-            pooled[at, 4] += 1
+        if at < 0 or keys[at] != key:  # Most points fall in the column of the one before.
+            slot = (key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1
+            while table[slot] >= 0 and keys[table[slot]] != key:
+                slot = (slot + 1) & len(table) - 1
+            if table[slot] < 0:
+                table[slot], keys[count] = count, key
+                pooled[count, 0] = pooled[count, 1] = pooled[count, 4] = 0.0
+                pooled[count, 2] = pooled[count, 3] = z
+                count += 1
+            at = table[slot]
+        pooled[at, 0] += x
+        pooled[at, 1] += y
+        pooled[at, 2], pooled[at, 3] = min(pooled[at, 2], z), max(pooled[at, 3], z)
+        pooled[at, 4] += 1
     return keys[:count], pooled[:count]
 
 
-def pool_columns(points: Array, chosen: Array, resolution: float) -> Array:
+def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
     keys, pooled = pool_unsorted(points, chosen, resolution)
     columns = pooled.take(np.argsort(keys), axis=0).T  # NumPy sorts faster than Numba.
     columns[:2] /= columns[4]

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.crop import Points
 from soekf_tracker.sensing.shadows import cast_shadows, in_field, polar, trace
 
 BLIND_SECTOR = np.radians(30)  # A wider gap in a cloud that shows the ground is out of view.
@@ -53,10 +54,10 @@ class View:
         )
 
 
-def swept_sector(points: Array) -> tuple[float, float]:
-    """Return the middle and half-width of the bearings that points (3, n) cover."""
-    sample = points[:, :: points.shape[1] // SECTOR_SAMPLE + 1]
-    bearings = np.sort(np.arctan2(sample[1], sample[0]))
+def swept_sector(points: Points) -> tuple[float, float]:
+    """Return the middle and half-width of the bearings that points cover."""
+    stride = len(points[0]) // SECTOR_SAMPLE + 1
+    bearings = np.sort(np.arctan2(points[1][::stride], points[0][::stride]))
     gaps = np.concatenate([bearings[1:], bearings[:1] + 2 * np.pi]) - bearings
     if gaps.max(initial=0) < BLIND_SECTOR:
         return 0.0, np.pi

@@ -41,6 +41,11 @@ class Boxes:
         return np.isfinite(self.blur[..., 0] + self.blur[..., 1])
 
     @property
+    def adrift(self) -> Array:
+        """Tell which axes have neither end in view."""
+        return np.minimum(self.blur[..., 0], self.blur[..., 1]) == np.inf
+
+    @property
     def surer_end(self) -> Array:
         """Return -1 or 1 for the end of each axis that was seen much better, else 0."""
         low, high = self.blur[..., 0], self.blur[..., 1]
@@ -68,7 +73,7 @@ def fit_boxes(
     local, starts = along_axes(points, heading, groups.index), groups.bounds[:-1]
     low, high = np.minimum.reduceat(local, starts), np.maximum.reduceat(local, starts)
     extents = np.array([low.T, high.T]).T
-    z = (groups.reduce(np.minimum, frame.bottom) + groups.reduce(np.maximum, frame.top)) / 2
+    z = groups.midway(frame.bottom, frame.top)
     blur = _end_blur(frame.view, heading, extents, z, gap)
     return Boxes(heading, extents, blur, np.maximum(high - low, noise) / 2)
 

@@ -51,5 +51,5 @@ def _deviation(sizes: Array, boxes: Boxes, seen_at: Array, noise: float) -> Arra
     deviation = np.sqrt(noise**2 + (boxes.blur / 2) ** 2 + misfit**2)
     # With both ends hidden, points that stick out still show where the object must be.
     excess = (seen_at * OUTWARD - 1) * sizes[..., None]
-    adrift = (np.minimum(boxes.blur, boxes.blur[..., ::-1]) == np.inf) & (excess > 0)
+    adrift = boxes.adrift[..., None] & (excess > 0)
     return np.where(adrift, 2 * noise + excess, deviation)

@@ -33,6 +33,10 @@ class Groups:
     def mean(self, places: Array) -> Array:
         return self.reduce(np.add, places) / self.counts[:, None]
 
+    def midway(self, lows: Array, highs: Array) -> Array:
+        """Return the middle of the range that each group spans."""
+        return (self.reduce(np.minimum, lows) + self.reduce(np.maximum, highs)) / 2
+
     def sample(self, most: int) -> Array:
         """Return indices into `items`: at most so many of each group, evenly spaced."""
         counts = np.minimum(self.counts, most)

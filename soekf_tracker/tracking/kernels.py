@@ -11,6 +11,8 @@ from soekf_tracker.tracking.kinds import (
     HIDDEN_BREADTH,
     MOST_FOR_SMALL,
     NO_KIND,
+    SLIVER,
+    SLIVER_COST,
     TOO_LARGE,
     TOO_LOW,
     TOO_SMALL,
@@ -107,7 +109,10 @@ def misfits(kinds: Array, seen: Array, measured: Array, height: Array, across: A
             by_height = (height[n] > 0) * (tall / (TOO_TALL if tall > 0 else TOO_LOW)) ** 2 / 2
             breadth = math.log(a * long + b * wide), math.log(a * wide + b * long)
             for way in range(2):
-                total = by_height + HIDDEN_BREADTH * max(breadth[way] - seen_breadth, 0.0)
+                hidden = max(breadth[way] - seen_breadth, 0.0)
+                total = (
+                    by_height + HIDDEN_BREADTH * hidden + SLIVER_COST * max(hidden - SLIVER, 0.0)
+                )
                 total += BROADSIDE * max(breadth[way] - breadth[1 - way], 0.0)
                 for axis in range(2):
                     ratio = log_seen[axis] - logs[kind, axis ^ way]

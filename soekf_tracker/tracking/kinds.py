@@ -11,6 +11,7 @@ TOO_LARGE = 0.15
 TOO_SMALL, MOST_FOR_SMALL = 0.4, 1.3  # Dark paint and glass give no returns.
 TOO_TALL, TOO_LOW = 0.2, 0.4  # Beams pass over the top.
 HIDDEN_BREADTH, BROADSIDE = 0.4, 0.8
+SLIVER, SLIVER_COST = 1.5, 2.5  # From this log ratio of breadths on, a pole is no van.
 NO_KIND = 4.0  # the misfit from which an object is taken as it is seen
 
 
@@ -34,6 +35,7 @@ def misfits(kinds: Array, seen: Array, measured: Array, height: Array, across: A
     breadth = np.log(across @ sizes.reshape(-1, 2).T).reshape(len(seen), -1, 2)
     hidden = np.maximum(breadth - np.log((across * seen).sum(axis=1))[:, None, None], 0)
     by_view = HIDDEN_BREADTH * hidden + BROADSIDE * np.maximum(breadth - breadth[..., ::-1], 0)
+    by_view += SLIVER_COST * np.maximum(hidden - SLIVER, 0)
     total = by_axis[..., 0] + by_axis[..., 1] + by_height[..., None] + by_view
     return np.minimum(total, 3 * NO_KIND)
 

@@ -24,7 +24,7 @@ def newborn(serials: Array, stamp: float, kinds: int, speed_deviation: float) ->
 def note_points(tracks: Tracks, frame: Frame, groups: Groups) -> None:
     """Record the number and the heights of each track's points."""
     tracks.points[:] = groups.reduce(np.add, frame.returns)
-    bottom = groups.reduce(np.minimum, frame.bottom) - frame.cut_below
+    bottom = groups.reduce(np.minimum, frame.floor)
     if frame.view.planar:  # It leaves the heights that other sensors found.
         tracks.bottom[:] = np.where(tracks.height > 0, tracks.bottom, bottom)
         return

@@ -25,6 +25,8 @@ from soekf_tracker.tracking.tracks import YOUNG, Tracks
 
 # What one second counts as evidence, by what it showed.
 MOVED, MAY_HAVE_MOVED, UNSEEN, STAYED = 1.0, 0.2, -0.3, -1.0
+SHIFTED = 0.0  # It left its place, but no empty space was in view.
+BARRIER = 1.1  # m
 PROOF, MOST_EVIDENCE = 0.15, 2.0  # s
 LAGS = 0.3, 1.0  # s; the short one catches new tracks, the long one slow ones
 SAMPLE = 16  # points of each track
@@ -58,23 +60,24 @@ class FreeSpace:
         verdict, stamps = np.full(len(tracks), STAYED), [old.stamp for old in history]
         # How fast a track's points change place: a long object changes only near its ends.
         velocity = np.abs(along_axes(tracks.velocity, tracks.orientation))
+        speed = tracks.speed
         turnover = np.maximum(*(velocity / (2 * tracks.seen_size + margin)).T)
         for lag in LAGS if history else ():
             then = history[int(np.abs(now.stamp - lag - np.array(stamps)).argmin())]
             elapsed = now.stamp - then.stamp
-            suspect = (verdict < MOVED) & (tracks.speed * elapsed > margin)
+            suspect = (verdict < MOVED) & (speed * elapsed > margin)
             if suspect.any():
                 expected = np.minimum(np.maximum(turnover * elapsed, 0.2), 1)
                 compared = _compare(tracks.serial, suspect, expected, then, now, margin)
                 verdict = np.maximum(verdict, compared)
         history.append(now)
-        return verdict
+        return _by_shape(verdict, tracks, velocity, margin)
 
     def _snapshot(self, tracks: Tracks, frame: Frame, groups: Groups) -> Snapshot:
         kept, view = groups.sample(SAMPLE), frame.view
         points, rows = groups.items[kept], groups.index[kept]
         distance = length(view.obstacles.take(points, axis=0))
-        z = np.minimum(frame.top[points], (tracks.bottom + tracks.height / 2)[rows])
+        z = np.minimum(frame.top[points], groups.midway(frame.bottom, frame.top)[rows])
         slew = float(abs(wrap(view.yaw - self._history[-1].view.yaw))) if self._history else 0.0
         places, z = frame.xy.take(points, axis=0), z - POSE_ERROR * distance
         return Snapshot(frame.stamp, view, places, z, distance, tracks.serial[rows], slew)
@@ -85,10 +88,10 @@ def _compare(
 ) -> Array:
     """Look at each frame's points in the other's view; a share `expected` should have changed."""
     count, pose_error = len(serials), POSE_ERROR + max(then.slew, now.slew) / 2
-    moved, proven, stayed = np.zeros((3, count), dtype=bool)
+    (moved, proven), stayed = np.zeros((2, count), dtype=bool), ~suspect
     for points, view in ((now, then.view), (then, now.view)):
         rows = np.searchsorted(serials[:-1], points.serial)
-        tested = np.flatnonzero((serials[rows] == points.serial) & suspect[rows])
+        tested = np.flatnonzero((serials[rows] == points.serial) & ~stayed[rows])
         rows, margins = rows[tested], margin + pose_error * points.distance[tested]
         empty, surely, taken = view.inspect(
             points.xy.take(tested, axis=0), points.z[tested], margins
@@ -98,7 +101,23 @@ def _compare(
         moved |= np.bincount(rows, empty, count) >= enough
         proven |= np.bincount(rows, surely, count) >= enough
         stayed |= np.bincount(rows, taken, count) > (1 - 0.5 * expected) * total
-    return np.where(moved & ~stayed, np.where(proven, MOVED, MAY_HAVE_MOVED), STAYED)
+    return np.where(
+        stayed, STAYED, np.where(proven, MOVED, np.where(moved, MAY_HAVE_MOVED, SHIFTED))
+    )
+
+
+def _by_shape(verdict: Array, tracks: Tracks, velocity: Array, margin: float) -> Array:
+    """Settle the cases that empty space cannot. `velocity` is along each track's own axes."""
+    speed = tracks.speed
+    breadth = (tracks.seen_size * velocity[:, ::-1]).sum(axis=1) / (speed + 1e-9)
+    # In a queue no empty space is in view, but a broad face that advances steadily moves.
+    steady = (breadth > 2.5 * margin) & (speed**2 > 16 * tracks.speed_variance) & (tracks.hits > 5)
+    verdict = np.where(verdict == SHIFTED, np.where(steady, MAY_HAVE_MOVED, STAYED), verdict)
+    # One ring of a sparse lidar slides along a barrier as a thin, low streak.
+    low = (tracks.height > 0) & (tracks.height < BARRIER)
+    reach = length(tracks.seen_size)
+    verdict[low & (breadth < margin + 0.03 * reach) & (reach > 2 * margin)] = STAYED
+    return np.where(tracks.adrift, np.maximum(verdict, UNSEEN), verdict)
 
 
 def judge_velocity(tracks: Tracks) -> Array:

@@ -19,10 +19,11 @@ from soekf_tracker.tracking.boxes import Boxes, fit_boxes
 from soekf_tracker.tracking.corners import update_with_corners
 from soekf_tracker.tracking.groups import Groups, cheapest, pairs_within, pick
 from soekf_tracker.tracking.kinds import VARIETY
-from soekf_tracker.tracking.sizes import SizePriors
+from soekf_tracker.tracking.sizes import SizePriors, lengthen
 from soekf_tracker.tracking.tracks import YOUNG, Tracks
 
 SLIP = 0.1  # rad, between a vehicle's heading and its travel
+VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
 DOUBTFUL = 3.0  # the cost by which a tentative or coasting track loses a point to another
 
 
@@ -70,6 +71,9 @@ class Outline:
         in_line &= self._is_vehicle(tracks)[large]
         older, newer = np.minimum(large, small), np.maximum(large, small)
         unproven = (tracks.hits[newer] == 2) & (tracks.evidence[older] == 0)
+        # So are two still scraps, as long as one has never been seen whole.
+        scraps = tracks.still[large] & tracks.still[small] & (tracks.measured.min(axis=1)[small] < 0.5)
+        unproven |= scraps & (length(tracks.semi_axes)[large] < VEHICLE * self.gap)
         return self._in_room(tracks, large, local) | touching & (in_line | unproven)
 
     def in_view(self, tracks: Tracks, frame: Frame) -> Array:
@@ -80,6 +84,9 @@ class Outline:
         boxes = fit_boxes(frame, groups, *self._expected_heading(tracks), self.noise, self.gap)
         self._start(tracks, np.flatnonzero(tracks.hits == 0), boxes, frame.view.origin[:2])
         tracks.cov[:, ORIENTATION, ORIENTATION] += (boxes.heading - tracks.orientation) ** 2 / 4
+        tracks.adrift[:] = boxes.adrift[:, 0] & self._is_vehicle(tracks)
+        if tracks.adrift.any():
+            lengthen(tracks, boxes, frame.view.origin[:2])
         self.sizes.adapt(tracks, boxes, alone)
         update_with_corners(tracks, boxes, frame.view.origin[:2], self.noise, self.spread)
         tracks.seen_offset[:] = groups.mean(frame.xy) - tracks.centre
@@ -93,7 +100,7 @@ class Outline:
         tracks.cov[new, ORIENTATION, ORIENTATION] = turn**2
 
     def _is_vehicle(self, tracks: Tracks) -> Array:
-        return tracks.moving & (tracks.semi_axes[:, 0] > 3.5 * self.gap)
+        return tracks.moving & (tracks.semi_axes[:, 0] > VEHICLE * self.gap)
 
     def _room(self, tracks: Tracks) -> tuple[Array, Array]:
         """Return the box, as a local shift and semi-axes, in which loose pieces are each object's.

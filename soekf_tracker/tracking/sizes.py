@@ -10,6 +10,7 @@ from soekf_tracker.filter.state import (
     ORIENTATION,
     SEMI_AXES,
     Array,
+    along_axes,
     rotation,
     transposed,
 )
@@ -77,6 +78,17 @@ class SizePriors:
         misfit = tracks.misfit + np.where(same, -LOYALTY, NO_KIND * wall)
         misfit[..., 1] += NO_KIND * tracks.moving[:, None]  # What moves, moves lengthwise.
         return best_kind(kinds, misfit, seen)
+
+
+def lengthen(tracks: Tracks, boxes: Boxes, origin: Array) -> None:
+    """Let vehicles that are adrift grow at the back: a tram passing a gap has not stopped."""
+    ahead = np.sign(along_axes(tracks.velocity, boxes.heading))
+    centre = along_axes(tracks.centre - origin, boxes.heading)
+    trailing = boxes.half_size - ahead * (boxes.middle - centre) - tracks.semi_axes
+    growth = np.maximum(trailing, 0) / 2 * tracks.adrift[:, None] * [1, 0]
+    sizes = tracks.semi_axes + growth
+    tracks.seen_size[:] = np.where(growth > 0, sizes, tracks.seen_size)
+    resize(tracks.mean, tracks.cov, sizes, np.zeros_like(sizes), ahead)
 
 
 @has_kernel

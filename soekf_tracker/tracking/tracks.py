@@ -41,6 +41,7 @@ class Tracks:
     misfit: Array  # (kinds, 2): how badly each kind fits, lengthwise and crosswise
     evidence: Array  # seconds for which it has been seen to move
     missed: Array  # It had no points in the latest frame.
+    adrift: Array  # It is a vehicle whose front and back are both hidden.
     moving: Array
     still: Array  # Empty space has shown no motion, so its velocity is put down to the view.
 
@@ -49,7 +50,7 @@ class Tracks:
         shapes = {'mean': (7,), 'cov': (7, 7), 'misfit': (kinds, 2)}
         shapes |= dict.fromkeys(('seen_offset', 'seen_size', 'measured', 'usual_size'), (2,))
         types = dict.fromkeys(('serial', 'id', 'hits', 'points', 'cluster'), 'i8') | dict.fromkeys(
-            ('missed', 'moving', 'still'), '?'
+            ('missed', 'adrift', 'moving', 'still'), '?'
         )
         names = [field.name for field in fields(cls)]
         return cls(*(np.zeros((count, *shapes.get(n, ())), types.get(n, 'f8')) for n in names))
