@@ -145,8 +145,8 @@ def main() -> None:
     parser.add_argument('scene', nargs='?', default='street', choices=SCENES)
     parser.add_argument('--picture', type=Path, default=Path('demo.png'), help='a .png or .gif')
     options = parser.parse_args()
-    with ros_process([]) as stop, writing_picture(options.picture, options.scene) as show:
-        watcher = _play(options.scene, show, stop)
+    with ros_process([]), writing_picture(options.picture, options.scene) as show:
+        watcher = _play(options.scene, show, Stop())
     centre, velocity = np.mean(watcher.errors, axis=0)
     print(f'{watcher.frames} frames; mean error {centre:.2f} m and {velocity:.2f} m/s.')
     print(f'The picture is {options.picture}')

@@ -116,8 +116,8 @@ class Tracker:
         self._last_id += int(ready.sum())
         shown = (tracks.id > 0) & (tracks.moving | (not self.settings.moving_only))
         self.left['tracks'] = len(tracks)
-        self.left['confirmed'] = np.count_nonzero(tracks.id)
-        self.left['published'] = np.count_nonzero(shown)
+        self.left['confirmed'] = int(np.count_nonzero(tracks.id))
+        self.left['published'] = int(np.count_nonzero(shown))
         return estimates(tracks, shown, self.stamp)
 
 

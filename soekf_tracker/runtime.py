@@ -2,8 +2,15 @@
 
 import ctypes
 import os
+import signal
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names
+
+
+def exit_on_signals() -> None:
+    """End quietly on Ctrl-C or SIGTERM during start-up, when there is nothing to put away."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: os._exit(0))
 
 
 def tune_process() -> None:

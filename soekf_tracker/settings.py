@@ -256,7 +256,8 @@ def rule_for(key: str) -> Rule:
     if general in RULES:
         return RULES[general]
     parts = key.split('.')
-    name = parts[1] if len(parts) > 2 or parts[0] != 'sources' and len(parts) > 1 else 'NAME'
+    unknown_group = parts[0] not in {known.split('.')[0] for known in RULES}
+    name = parts[1] if len(parts) > 2 or unknown_group and len(parts) > 1 else 'NAME'
 
     def likeness(known: str) -> float:
         pairs = (key, known), (parts[-1], known.rpartition('.')[2])

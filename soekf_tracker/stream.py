@@ -185,7 +185,8 @@ class Stream:
         tracker, stamp = self.tracker, entry.stamp / SECOND
         if stamp < tracker.stamp:
             late = f"it came {tracker.stamp - stamp:.3f} s behind another sensor's; raise max_wait"
-            return self._drop(entry, 'late', late)
+            self._drop(entry, 'late', late)
+            return None
         returns = _decode(entry.message, self.settings.sources[entry.source])
         estimates = tracker.step(returns, stamp, entry.source, pose, to_base)
         seconds = time.perf_counter() - started

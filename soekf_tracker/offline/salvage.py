@@ -9,6 +9,7 @@ import sqlite3
 import struct
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
@@ -36,7 +37,9 @@ def _sqlite(path: Path) -> Iterator[Record]:
     with closing(sqlite3.connect(f'{path.resolve().as_uri()}?mode=ro', uri=True)) as database:
         database.execute('PRAGMA writable_schema = ON')  # Accepts a file shorter than it claims.
         topics = {row[0]: row[1:] for row in database.execute('SELECT id, name, type FROM topics')}
-        for topic, time, data in database.execute('SELECT topic_id, timestamp, data FROM messages'):
+        rows = database.execute('SELECT topic_id, timestamp, data FROM messages')
+        # SQLite pads a cut page with zeros, so a row counts only if another follows it.
+        for (topic, time, data), _ in pairwise(rows):
             yield *topics[topic], time, data
 
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
-from soekf_tracker.filter.state import principal_axes
+from soekf_tracker.filter.state import Array, principal_axes
 from soekf_tracker.ros.messages import Fields, about_z, header, time, xyz
 from soekf_tracker.sensing.transforms import SECOND
 from soekf_tracker.tracking.estimate import Estimate
@@ -99,7 +99,7 @@ def _marker(
     namespace: str,
     id: int,
     shape: int,
-    position: Sequence[float],
+    position: Sequence[float] | Array,
     yaw: float,
     scale: Sequence[float],
     tint: Colour,

@@ -24,11 +24,10 @@ class Stop:
 
 
 @contextmanager
-def ros_process(arguments: Sequence[str]) -> Iterator[Stop]:
-    stop = Stop()
+def ros_process(arguments: Sequence[str]) -> Iterator[None]:
     rclpy.init(args=list(arguments), signal_handler_options=SignalHandlerOptions.NO)
     try:
-        yield stop
+        yield
     finally:
         for number in (signal.SIGINT, signal.SIGTERM):  # `ros2 launch` repeats the terminal's.
             signal.signal(number, signal.SIG_IGN)

@@ -71,7 +71,7 @@ class SimulatorNode:
 
 
 def main() -> int:
-    with ros_process(sys.argv) as stop:
+    with ros_process(sys.argv):
         node = Node('simulator')
         name, seed, loop = (
             node.declare_parameter(
@@ -87,6 +87,6 @@ def main() -> int:
             node.get_logger().fatal(f"there is no scene '{name}'; choose from {', '.join(SCENES)}")
             return 2
         node.get_logger().info(f'{SCENES[name].summary} It suits the preset {SCENES[name].preset}.')
-        SimulatorNode(node, SCENES[name], stop).run(abs(seed), loop)
+        SimulatorNode(node, SCENES[name], Stop()).run(abs(seed), loop)
         node.destroy_node()
     return 0

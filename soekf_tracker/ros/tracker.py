@@ -39,7 +39,7 @@ class TrackerNode:
     def __init__(self, node: Node, settings: Settings) -> None:
         self._node, log = node, node.get_logger()
         log.info(f'Warming up the {compute_path()} path; the very first start compiles it')
-        self._stream = Stream(settings, lambda s: log.warning(s), lambda s: log.info(s), live=True)
+        self._stream = Stream(settings, self._warn, self._inform, live=True)
         self._messages_taken, self._stamp = 0, 0
         self._view_parent = ''
         parameters.declare(node, settings, partial(setattr, self._stream.tracker, 'settings'))
@@ -72,6 +72,13 @@ class TrackerNode:
                 self._publish(result.stamp, result.estimates)
                 self._diagnostics.note(result)
         executor.shutdown()
+
+    # rclpy ties a severity to each place that logs, so each needs a method of its own.
+    def _warn(self, text: str) -> None:
+        self._node.get_logger().warning(text)
+
+    def _inform(self, text: str) -> None:
+        self._node.get_logger().info(text)
 
     def _take_arrivals(self, executor: SingleThreadedExecutor) -> None:
         idle_turns = 0  # A timer or a service may take one turn while messages still wait.
@@ -121,7 +128,7 @@ class TrackerNode:
 
 def main() -> int:
     arguments, sources = parameters.split_arguments(sys.argv)
-    with ros_process(arguments) as stop:
+    with ros_process(arguments):
         # Undeclared names reach the parameter callback, which names the nearest right one.
         node = Node(NODE_NAME, allow_undeclared_parameters=True)
         try:
@@ -129,6 +136,6 @@ def main() -> int:
         except SettingsError as error:
             node.get_logger().fatal(str(error))
             return 2
-        tracker.run(stop)
+        tracker.run(Stop())
         node.destroy_node()
     return 0

@@ -88,7 +88,7 @@ def between_heights(z: Array, cells: Array, ground: Array, low: float, high: flo
 
 @has_kernel
 def nearby_plane(lowest: Array, middles: Array, tolerances: Array) -> Array:
-    """Fit z = ax + by + c to the cells near the sensor, then again to those within each tolerance."""
+    """Fit z = ax + by + c to the cells near the sensor, then to those within each tolerance."""
     near = np.abs(middles) < LEVELLING_RANGE
     rows, columns = np.nonzero(np.isfinite(lowest) & near & near[:, None])
     terms = np.array([middles[rows], middles[columns], np.ones(len(rows))])

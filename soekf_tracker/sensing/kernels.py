@@ -46,7 +46,7 @@ def crop_columns(
         out_y[count] = yx * a + yy * b + yz * c
         out_z[count] = zx * a + zy * b + zz * c
         kept[count] = k
-        valid, in_range = valid + real, in_range + near
+        valid, in_range = valid + int(real), in_range + int(near)
         count += np.uint64(near and not on_body)
     return (out_x[:count], out_y[:count], out_z[:count]), kept[:count], np.array([valid, in_range])
 

@@ -57,8 +57,8 @@ def associate(
         np.concatenate([main, births]),
         np.concatenate([pick(rivals, main) == 1, np.ones(len(births), dtype=bool)]),
         {
-            'small enough': np.count_nonzero(objects),
-            'with enough points': np.count_nonzero(objects & (clusters.returns >= min_points)),
+            'small enough': int(objects.sum()),
+            'with enough points': int((objects & (clusters.returns >= min_points)).sum()),
         },
     )
 
@@ -89,7 +89,9 @@ def _by_gates(
     is_main = largest[track] == np.arange(len(claims))
     fragment = model.holds(tracks, track, clusters.middles.take(cluster, axis=0))
     valid = is_main | fragment & (2 * points >= clusters.points[cluster])
-    valid &= ~clusters.background[cluster] | (tracks.id[track] > 0)
+    # Only a known object can be told from the background that it touches.
+    known = (tracks.id > 0) & ~(tracks.missed & tracks.moving)
+    valid &= ~clusters.background[cluster] | known[track]
     owner[owned[~valid[np.searchsorted(claims, keys)]]] = -1
 
     cluster, track, points = (column[is_main & valid] for column in (cluster, track, points))

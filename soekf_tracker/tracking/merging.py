@@ -21,7 +21,7 @@ def absorb_duplicates(tracks: Tracks, model: Model, gap: float) -> Array:
         heir[newer] = min(heir[newer], heir[older])
 
     support = tracks.points * ~tracks.missed * np.minimum(tracks.hits - 0.7, YOUNG)
-    for gone in np.flatnonzero(heir != rows):
+    for gone in np.flatnonzero(heir != rows).tolist():
         stays = heir[gone]
         identity = tracks.serial[stays], tracks.id[stays] or tracks.id[gone], tracks.born[stays]
         loses_velocity = tracks.hits[gone] == 1 and tracks.moving[stays]

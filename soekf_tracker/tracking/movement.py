@@ -68,7 +68,7 @@ class FreeSpace:
             suspect = (verdict < MOVED) & (speed * elapsed > margin)
             if suspect.any():
                 expected = np.minimum(np.maximum(turnover * elapsed, 0.2), 1)
-                compared = _compare(tracks.serial, suspect, expected, then, now, margin)
+                compared = _compare(tracks, suspect, expected, then, now, margin)
                 verdict = np.maximum(verdict, compared)
         history.append(now)
         return _by_shape(verdict, tracks, velocity, margin)
@@ -84,11 +84,14 @@ class FreeSpace:
 
 
 def _compare(
-    serials: Array, suspect: Array, expected: Array, then: Snapshot, now: Snapshot, margin: float
+    tracks: Tracks, suspect: Array, expected: Array, then: Snapshot, now: Snapshot, margin: float
 ) -> Array:
     """Look at each frame's points in the other's view; a share `expected` should have changed."""
+    # A proven mover may show its change in one frame only, as when its other end is hidden.
+    serials, on_trial = tracks.serial, tracks.evidence < MOST_EVIDENCE / 4
     count, pose_error = len(serials), POSE_ERROR + max(then.slew, now.slew) / 2
     (moved, proven), stayed = np.zeros((2, count), dtype=bool), ~suspect
+    stayed_before = np.zeros(count, dtype=bool)
     for points, view in ((now, then.view), (then, now.view)):
         rows = np.searchsorted(serials[:-1], points.serial)
         tested = np.flatnonzero((serials[rows] == points.serial) & ~stayed[rows])
@@ -100,7 +103,9 @@ def _compare(
         enough = np.maximum(2, 0.4 * expected * total)
         moved |= np.bincount(rows, empty, count) >= enough
         proven |= np.bincount(rows, surely, count) >= enough
-        stayed |= np.bincount(rows, taken, count) > (1 - 0.5 * expected) * total
+        stays = np.bincount(rows, taken, count) > (1 - 0.5 * expected) * total
+        stayed |= stays & (on_trial | (stayed_before & ~moved))
+        stayed_before = stays
     return np.where(
         stayed, STAYED, np.where(proven, MOVED, np.where(moved, MAY_HAVE_MOVED, SHIFTED))
     )

@@ -72,8 +72,10 @@ class Outline:
         older, newer = np.minimum(large, small), np.maximum(large, small)
         unproven = (tracks.hits[newer] == 2) & (tracks.evidence[older] == 0)
         # So are two still scraps, as long as one has never been seen whole.
-        scraps = tracks.still[large] & tracks.still[small] & (tracks.measured.min(axis=1)[small] < 0.5)
-        unproven |= scraps & (length(tracks.semi_axes)[large] < VEHICLE * self.gap)
+        scraps = (
+            tracks.still[large] & tracks.still[small] & (tracks.measured.min(axis=1)[small] < 0.5)
+        )
+        unproven |= scraps & (length(tracks.semi_axes)[large] < self._largest_scrap)
         return self._in_room(tracks, large, local) | touching & (in_line | unproven)
 
     def in_view(self, tracks: Tracks, frame: Frame) -> Array:
@@ -86,7 +88,7 @@ class Outline:
         tracks.cov[:, ORIENTATION, ORIENTATION] += (boxes.heading - tracks.orientation) ** 2 / 4
         tracks.adrift[:] = boxes.adrift[:, 0] & self._is_vehicle(tracks)
         if tracks.adrift.any():
-            lengthen(tracks, boxes, frame.view.origin[:2])
+            lengthen(tracks, boxes, frame.view.origin[:2], self.noise)
         self.sizes.adapt(tracks, boxes, alone)
         update_with_corners(tracks, boxes, frame.view.origin[:2], self.noise, self.spread)
         tracks.seen_offset[:] = groups.mean(frame.xy) - tracks.centre
@@ -98,6 +100,10 @@ class Outline:
         tracks.cov[new, :5, :5] = self.noise**2 * np.eye(5)
         turn = np.minimum(2 * self.noise / length(sizes), 0.7)
         tracks.cov[new, ORIENTATION, ORIENTATION] = turn**2
+
+    @property
+    def _largest_scrap(self) -> float:
+        return min(VEHICLE * self.gap, self.sizes.kinds[:, 0].max(initial=0) / 3)
 
     def _is_vehicle(self, tracks: Tracks) -> Array:
         return tracks.moving & (tracks.semi_axes[:, 0] > VEHICLE * self.gap)

@@ -23,7 +23,7 @@ LOYALTY = 0.3  # what another kind must gain to replace the present one
 # How fast, a frame, the remembered size follows a larger view, a smaller whole one, and a part.
 GROW, SHRINK, FORGET = 0.5, 0.1, 0.002
 MEASURE, UNMEASURE = 0.3, 0.02  # the same, for having seen both ends
-ROUNDING = 0.4  # the share of the half-width that rounded ends can hide
+ROUNDING = 0.5  # the share of its radius of curvature that a rounded end can hide
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class SizePriors:
         tracks.usual_size[:] = usual
 
         seen = tracks.seen_size
-        rounded = seen + ROUNDING * np.minimum(usual, usual[:, ::-1])
+        rounded = seen + ROUNDING * np.minimum(usual, usual[:, ::-1]) ** 2 / np.maximum(usual, 1e-9)
         least = np.minimum((1 - VARIETY) * usual, np.where(tracks.measured > 0.5, rounded, np.inf))
         kept = np.minimum(
             np.maximum(tracks.semi_axes, least), np.maximum((1 + VARIETY) * seen, usual)
@@ -80,12 +80,12 @@ class SizePriors:
         return best_kind(kinds, misfit, seen)
 
 
-def lengthen(tracks: Tracks, boxes: Boxes, origin: Array) -> None:
+def lengthen(tracks: Tracks, boxes: Boxes, origin: Array, slack: float) -> None:
     """Let vehicles that are adrift grow at the back: a tram passing a gap has not stopped."""
     ahead = np.sign(along_axes(tracks.velocity, boxes.heading))
     centre = along_axes(tracks.centre - origin, boxes.heading)
     trailing = boxes.half_size - ahead * (boxes.middle - centre) - tracks.semi_axes
-    growth = np.maximum(trailing, 0) / 2 * tracks.adrift[:, None] * [1, 0]
+    growth = np.maximum(trailing + slack, 0) / 2 * tracks.adrift[:, None] * [1, 0]
     sizes = tracks.semi_axes + growth
     tracks.seen_size[:] = np.where(growth > 0, sizes, tracks.seen_size)
     resize(tracks.mean, tracks.cov, sizes, np.zeros_like(sizes), ahead)

@@ -78,7 +78,8 @@ class Surface:
         return kept
 
     def same_object(self, tracks: Tracks, large: Array, small: Array, touching: Array) -> Array:
-        return touching
+        local = tracks.local(tracks.centre[small], large)
+        return touching | (length(local / tracks.semi_axes[large]) < 1)
 
     def update(self, tracks: Tracks, frame: Frame, groups: Groups, alone: Array) -> None:
         points, new = frame.xy[groups.items], tracks.hits == 0

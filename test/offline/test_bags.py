@@ -1,0 +1,134 @@
+"""Every form of bag gives the same tracks, and a damaged one what is left of them."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from rosbags import rosbag1, rosbag2
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
+
+from soekf_tracker.offline.bag_writer import types
+from soekf_tracker.offline.bags import _types
+from soekf_tracker.offline.tables import read_table
+
+
+def records(bag):
+    with rosbag2.Reader(bag) as reader:
+        return [(c.topic, c.msgtype, time, bytes(raw)) for c, time, raw in reader.messages()]
+
+
+def rewrite(records, path, storage='MCAP', mode=None):
+    ros1 = path.suffix == '.bag'
+    writer = (
+        rosbag1.Writer(path)
+        if ros1
+        else rosbag2.Writer(path, version=8, storage_plugin=StoragePlugin[storage])
+    )
+    if mode:
+        writer.set_compression(
+            *[writer.CompressionFormat[mode]]
+            if ros1
+            else (CompressionMode[mode], CompressionFormat.ZSTD)
+        )
+    if ros1:
+        writer.chunk_threshold = 10_000
+    with writer:
+        store = _types(True) if ros1 else types()
+        topics = {r[:2]: None for r in records}
+        connections = {key: writer.add_connection(*key, typestore=store) for key in topics}
+        for topic, kind, time, raw in records:
+            writer.write(
+                connections[topic, kind], time, types().cdr_to_ros1(raw, kind) if ros1 else raw
+            )
+    return path
+
+
+@pytest.fixture
+def track(soekf):
+    def track(bag, *options):
+        code, said = soekf(
+            'track', bag, '--output', 'tracks.csv', '--stats', 'stats.json', *options
+        )
+        assert code == 0, said
+        return Path('tracks.csv').read_text(), json.loads(Path('stats.json').read_text()), said
+
+    return track
+
+
+FORMS = [
+    ('b', 'SQLITE3', None),
+    ('b', 'SQLITE3', 'FILE'),
+    ('b', 'SQLITE3', 'MESSAGE'),
+    ('b', 'MCAP', None),
+    ('b', 'MCAP', 'FILE'),
+    ('b', 'MCAP', 'STORAGE'),
+    ('b.bag', '', None),
+    ('b.bag', '', 'BZ2'),
+    ('b.bag', '', 'LZ4'),
+]
+
+
+def storage_file(bag):
+    return bag if bag.is_file() else next(bag.glob('b.*'))
+
+
+@pytest.mark.parametrize(('name', 'storage', 'mode'), FORMS)
+def test_each_form_whole_and_as_a_bare_file(track, short_bag, tmp_path, name, storage, mode):
+    expected, bag = track(short_bag)[0], rewrite(records(short_bag), tmp_path / name, storage, mode)
+    assert len(expected.splitlines()) > 100
+    assert track(bag)[0] == expected
+    assert track(storage_file(bag))[0] == expected
+
+
+@pytest.mark.parametrize(
+    ('name', 'storage', 'mode'), [f for f in FORMS if f[2] not in ('FILE', 'STORAGE')]
+)
+def test_a_truncated_bag_yields_its_start_and_says_so(
+    track, short_bag, tmp_path, name, storage, mode
+):
+    bag = rewrite(records(short_bag), tmp_path / name, storage, mode)
+    whole = storage_file(bag).read_bytes()
+    storage_file(bag).write_bytes(whole[: len(whole) * 3 // 4])
+    table, stats, said = track(bag)
+    assert 10 < stats['frames'] < 30
+    assert stats['bag_damaged']
+    assert 'truncated' in said
+    assert track(short_bag)[0].startswith(table)
+
+
+def test_a_split_bag_without_metadata_is_read_in_order(track, short_bag, tmp_path):
+    everything, folder = records(short_bag), tmp_path / 'split'
+    folder.mkdir()
+    for k in range(12):
+        part = rewrite(everything[6 * k : 6 * k + 6], tmp_path / f'b{k}')
+        shutil.move(part / f'b{k}.mcap', folder / f'run_{k}.mcap')
+    assert track(folder)[0] == track(short_bag)[0]
+
+
+def test_a_garbled_message_is_skipped(track, short_bag, tmp_path):
+    everything = records(short_bag)
+    everything[20] = *everything[20][:3], everything[20][3][:50]
+    assert everything[20][0] == '/scan'
+    assert track(rewrite(everything, tmp_path / 'b'))[1]['dropped_by_cause'] == {'malformed': 1}
+
+
+def test_a_bag_without_definitions_whose_stamps_are_simulated(track, data):
+    table, stats, _ = track(data / 'recordings/rosbag2-v4', '--config', 'laser')
+    assert (stats['frames'], stats['fixed_frame']) == (187, 'odom')
+    assert table.splitlines()[1].startswith('549.')
+
+
+def test_two_scanners_without_tf(track, data, root):
+    table, stats, _ = track(
+        data / 'recordings/two-scanners.bag', '--config', root / 'docs/two_scanners.yaml'
+    )
+    assert (stats['frames'], stats['dropped'], stats['fixed_frame']) == (661, 0, 'base_link')
+    tracks = read_table(Path('tracks.csv'))
+    assert (np.diff(tracks['stamp']) >= 0).all()
+    # Someone walks out of one scanner's field and into the other's.
+    paths = [
+        tracks['x'][(tracks['id'] == id) & (tracks['moving'] == 1)] for id in set(tracks['id'])
+    ]
+    assert any(len(x) and x.min() < -1.5 and x.max() > 0.5 for x in paths)

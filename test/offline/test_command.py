@@ -1,0 +1,117 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+from PIL import Image
+
+from soekf_tracker.offline import tables
+from soekf_tracker.simulation.scenes import SCENES
+
+
+def test_simulate_track_and_evaluate(soekf):
+    assert soekf('simulate', 'radar')[0] == 0
+    soekf('track', 'radar', '--config', 'radar', '--output', 'out/t.csv', '--stats', 's.json')
+    assert (
+        Path('out/t.csv')
+        .read_text()
+        .startswith('stamp,id,x,y,orientation,semi_axis_1,semi_axis_2,vx,vy,moving,')
+    )
+    stats = json.loads(Path('s.json').read_text())
+    assert (stats['frames'], stats['dropped']) == (120, 0)
+    assert 0 < stats['frame_ms_median'] <= stats['frame_ms_p99']
+    score = json.loads(
+        soekf('evaluate', 'out/t.csv', 'radar/truth.csv', '--json', '--plot', 'e.png')[1]
+    )
+    assert score['coverage'] > 0.95
+    assert score['centre_error'] < score['d_eot'] < 0.5
+    assert Image.open('e.png').size == (900, 900)
+
+
+def test_pictures_show_coloured_tracks(soekf, short_bag):
+    assert (
+        soekf('track', short_bag, *(f'--plot=p.{kind}' for kind in ('png', 'gif', 'mp4')))[0] == 0
+    )
+    pixels = np.asarray(Image.open('p.png'), dtype=int)
+    assert (np.ptp(pixels, axis=2) > 100).sum() > 1000
+    assert Image.open('p.gif').n_frames == 30
+    assert imageio_ffmpeg.count_frames_and_secs('p.mp4')[0] == 30
+
+
+@pytest.mark.parametrize(
+    ('options', 'message'),
+    [
+        (['--config', 'sonar'], 'neither a file nor one of the presets clusters, groups'),
+        (['--config', 'lidar'], 'for /scan use a config such as laser'),
+        (['--config', 'laser', '--topic', 'front'], 'to one that fits: /scan'),
+        (['--param', 'moving_only'], 'write KEY=VALUE'),
+        (['--param', 'sources.laser.gapp=1'], 'nearest is sources.laser.gap'),
+        (['--param', 'fixed_frame=map'], 'tf has the frames base_link, odom, sensor'),
+        (['--plot', 'p.txt'], '.png, .gif or .mp4'),
+        (['--output', 'b.mcap'], 'a .csv file or a folder'),
+        (['--output', '.'], 'holds other files'),
+        (['--stats', 'old.csv'], 'named twice'),
+    ],
+)
+def test_a_mistake_is_explained_and_leaves_the_old_output(soekf, short_bag, options, message):
+    Path('old.csv').write_text('precious')
+    code, said = soekf('track', short_bag, '--output', 'old.csv', *options)
+    assert (code, message in said) == (2, True), said
+    assert [(path.name, path.read_text()) for path in Path().iterdir()] == [('old.csv', 'precious')]
+
+
+def test_an_interrupt_leaves_the_old_output(soekf, short_bag, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    soekf('track', short_bag, '--output', 't.csv', '--output', 'bag')
+    before = {path: path.read_bytes() for path in Path().rglob('*.*')}
+    monkeypatch.setattr(tables.TableWriter, 'write', interrupt)
+    assert soekf('track', short_bag, '--output', 'bag', '--output', 't.csv')[0] == 130
+    assert {path: path.read_bytes() for path in Path().rglob('*.*')} == before
+
+
+def test_only_its_own_bag_is_replaced(soekf, short_bag):
+    shutil.copytree(short_bag, 'crossing')
+    assert [
+        soekf('track', short_bag, '--output', name)[0] for name in ('out', 'out', 'crossing')
+    ] == [0, 0, 2]
+    assert soekf('track', 'crossing', '--output', 'crossing')[0] == 2
+    assert Path('crossing/crossing.mcap').read_bytes() == (short_bag / 'crossing.mcap').read_bytes()
+
+
+def test_what_is_no_bag_or_scene_is_explained(soekf):
+    Path('text.mcap').write_text('hello')
+    assert 'there is no bag' in soekf('track', 'missing')[1]
+    assert 'no message that can be read' in soekf('track', 'text.mcap')[1]
+    assert all(name in soekf('simulate', 'moon')[1] for name in SCENES)
+
+
+def test_it_says_why_it_tracks_nothing(soekf, short_bag):
+    _, said = soekf('track', short_bag, '--param', 'sources.laser.max_range=0.5')
+    assert 'Nothing is tracked: no point is between sources.laser.min_range and' in said
+
+
+def test_the_paper_experiments(soekf):
+    assert soekf('paper', '--runs', 12, '--samples', 1000)[0] == 0
+    results = json.loads(Path('paper/results.json').read_text())
+    assert results['static, Q = 0 I']['Monte Carlo'] < results['static, Q = 0 I']['SOEKF'] < 1
+    for case in ('static, Q = 4 I', 'rectangle'):
+        assert 0.3 < results[case]['SOEKF'] == pytest.approx(results[case]['Monte Carlo'], rel=0.15)
+    assert all(Image.open(f'paper/{name}.png').width > 900 for name in ('static', 'rectangle'))
+
+
+def test_the_command_needs_no_ros(short_bag, tmp_path):
+    blocked = ['rclpy', 'sensor_msgs', 'sensor_msgs_py', 'tf_transformations', 'soekf_tracker.msg']
+    code = f'import sys; sys.modules.update(dict.fromkeys({blocked})); '
+    code += 'from soekf_tracker.offline.cli import main; sys.exit(main())'
+    subprocess.run(
+        [sys.executable, '-c', code, 'track', short_bag, '--output', 'out'],
+        cwd=tmp_path,
+        check=True,
+    )
+    assert (tmp_path / 'out' / 'out.mcap').stat().st_size > 10_000

@@ -1,0 +1,75 @@
+import json
+from pathlib import Path
+
+import pytest
+
+HEADER = 'stamp,id,x,y,orientation,semi_axis_1,semi_axis_2,vx,vy,points\n'
+TRUTH = HEADER + ''.join(f'{t}.5,1,{t}.5,0,0,2,1,1,0,50\n{t}.5,2,20,0,,,,0,0,3\n' for t in range(3))
+TRACKS = HEADER + '0.5,7,0.5,0.5,0,2,1,1,0,9\n1.5,8,1.5,0.5,0,2,1,1,1,9\n1.5,9,90,0,0,1,1,0,0,9\n'
+
+
+@pytest.fixture
+def evaluate(soekf):
+    def evaluate(truth, *options, encoding='utf-8'):
+        Path('tracks.csv').write_text(TRACKS)
+        Path('truth.csv').write_bytes(truth.encode(encoding))
+        code, said = soekf('evaluate', 'tracks.csv', 'truth.csv', '--json', *options)
+        return said if code else json.loads(said)
+
+    return evaluate
+
+
+def test_by_hand(evaluate):
+    expected = {
+        'frames': 3,
+        'coverage': 2 / 6,
+        'centre_error': 0.5,
+        'd_eot': 0.5,
+        'gaussian_wasserstein': 0.5,
+    }
+    expected |= {
+        'velocity_error': 0.5,
+        'gospa': (1.5 + 2.5 + 2) / 3,
+        'id_switches': 1,
+        'missed': 4,
+        'false_tracks': 1,
+    }
+    result = evaluate(TRUTH)
+    assert {name: result[name] for name in expected} == pytest.approx(expected)
+    assert result['position_nees'] is None
+    assert evaluate(TRUTH, '--min-points', 10)['coverage'] == pytest.approx(2 / 3)
+    assert evaluate(TRUTH, '--moving-only')['false_tracks'] == 0
+    assert evaluate(TRUTH, '--cutoff', 0.4)['coverage'] == 0
+
+
+@pytest.mark.parametrize(
+    ('text', 'encoding'),
+    [
+        (TRUTH.replace('\n', '\r\n'), 'utf-8-sig'),
+        (TRUTH.replace(',', '\t'), 'utf-16'),
+        ('sep=;\n' + TRUTH.replace(',', ';').replace('.', ','), 'utf-8'),
+        ('Straße 3\n\n' + TRUTH + ',,,,,,,,,\n\n', 'cp1252'),
+        (TRUTH.replace(HEADER, HEADER.upper().replace('_', ' ')).replace(',', ', '), 'utf-8'),
+        (TRUTH.replace(',1,0.5', ',1.0,"0,5"').replace(',,,,', ',#N/A,NaN,,'), 'utf-8'),
+    ],
+)
+def test_a_table_from_a_spreadsheet_reads_the_same(evaluate, text, encoding):
+    assert evaluate(text, encoding=encoding) == evaluate(TRUTH)
+
+
+@pytest.mark.parametrize(
+    ('text', 'message'),
+    [
+        (TRUTH.replace('stamp', 'time'), 'no column stamp'),
+        (TRUTH.replace(',20,', ',20 m,'), "line 3: x is '20 m'"),
+        (TRUTH.replace(',20,', ',"1,234",'), 'ambiguous'),
+        (TRUTH.replace(',20,', ',,'), 'line 3 has no x'),
+        (TRUTH.replace(',20,', ',20,5,'), 'more cells than the header'),
+        (HEADER + '1.32E+09,1,0,0\n1.32E+09,1,1,0\n', 'spreadsheet rounded the stamps'),
+        (HEADER + '77,1,0,0\n', 'share no stamp'),
+        (HEADER, 'no rows'),
+        ('PK\x03\x04', 'save it as CSV'),
+    ],
+)
+def test_a_table_that_cannot_be_read_names_the_cause(evaluate, text, message):
+    assert message in evaluate(text)

@@ -1,0 +1,120 @@
+"""The simulator, the demo, the launch files, and bags read by ROS's own message classes."""
+
+import importlib.util
+import shutil
+import signal
+import sys
+
+import numpy as np
+import pytest
+
+pytest.importorskip('soekf_tracker.msg', reason='needs the built ROS package; run scripts/test')
+
+import yaml
+from PIL import Image
+from rclpy.serialization import deserialize_message
+from rosbags.rosbag2 import Reader
+from soekf_tracker.msg import EllipseEstimate, EllipseEstimateArray
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from soekf_tracker.config import shared_folder
+from soekf_tracker.offline.bag_writer import ESTIMATES, types
+from soekf_tracker.ros.markers import VIEW_FRAME
+
+needs_launch = pytest.mark.skipif(
+    not (importlib.util.find_spec('launch_ros') and shutil.which('ros2')),
+    reason='needs launch_ros and the ros2 command, which PyPI lacks',
+)
+
+
+def test_the_messages_have_not_changed():
+    """Another hash makes users' bags unplayable."""
+    assert types().hash_rihs01(ESTIMATES) == (
+        'RIHS01_b294da331d2769d6e4a8bce280f9dbb20970cf38aa9ca7c220204109a350bfd1'
+    )
+    assert len(EllipseEstimate().covariance) == 49
+
+
+def test_a_written_bag_opens_with_the_generated_classes(soekf, short_bag):
+    soekf('track', short_bag, '--output', 'out', '--output', 'out.csv')
+    kinds = {
+        '/soekf_tracker/estimates': EllipseEstimateArray,
+        '/soekf_tracker/markers': MarkerArray,
+    }
+    kinds |= {'/tf': TFMessage, '/tf_static': TFMessage}
+    read = {topic: [] for topic in kinds}
+    with Reader('out') as reader:
+        for connection, _, raw in reader.messages():
+            assert connection.msgdef.data
+            read[connection.topic].append(deserialize_message(bytes(raw), kinds[connection.topic]))
+    estimates, markers, tf, static = read.values()
+    assert [len(estimates), len(markers), len(tf)] == [30, 30, 30]
+    assert [m.transforms[0].child_frame_id for m in static] == ['sensor', VIEW_FRAME]
+    rows = [
+        (e.id, e.centre.x, e.semi_axes[1], e.covariance[48]) for m in estimates for e in m.estimates
+    ]
+    table = np.loadtxt('out.csv', delimiter=',', skiprows=1, usecols=(1, 2, 6, 21))
+    np.testing.assert_allclose(rows, table, atol=1e-5)
+    assert {m.id for m in markers[-1].markers[1:]} == {e.id for e in estimates[-1].estimates}
+
+
+def test_the_simulator_feeds_the_tracker_and_rviz_finds_its_topics(live):
+    truth = live.listen(MarkerArray, '/simulator/markers')
+    live.tracker('radar', f'view_frame:={VIEW_FRAME}')
+    live.start('simulator', '-p', 'scene:=radar')
+    found = live.until(lambda: truth and [m for m in live.estimates if len(m.estimates) == 4])[-1]
+    boxes = np.array([[m.pose.position.x, m.pose.position.y] for m in truth[-1].markers[1:]])
+    assert found.header.frame_id == 'odom'
+    assert all(np.hypot(*(boxes - [e.centre.x, e.centre.y]).T).min() < 6 for e in found.estimates)
+    assert live.node.count_publishers('/tf_static') == 2
+
+    view = yaml.safe_load((shared_folder('config') / 'tracker.rviz').read_text())[
+        'Visualization Manager'
+    ]
+    assert view['Global Options']['Fixed Frame'] == VIEW_FRAME
+    topics = {display['Topic']['Value'] for display in view['Displays'] if 'Topic' in display}
+    assert [topic for topic in topics if not live.node.count_publishers(f'/{topic}')] == ['scan']
+
+
+def test_the_demo_reports_stops_and_leaves_a_picture(live, root, tmp_path):
+    assert live.run(sys.executable, root / 'scripts/demo.py', 'crossing').wait(150) == 0, live.log
+    assert '4 of 4 true objects found' in live.log
+    assert Image.open(tmp_path / 'demo.png').size == (960, 640)
+
+
+def launch(live, name, *arguments):
+    return live.run(
+        'ros2', 'launch', 'soekf_tracker', f'{name}.launch.py', 'rviz:=false', *arguments
+    )
+
+
+def stop(process):
+    process.send_signal(signal.SIGINT)
+    assert process.wait(30) == 0
+
+
+@needs_launch
+def test_the_vehicle_launch(live):
+    live.estimates = live.listen(EllipseEstimateArray, '/car/soekf_tracker/estimates')
+    process = launch(live, 'tracker', 'config:=radar', 'topic:=front', 'namespace:=car')
+    publisher = live.publisher('/car/front')
+    live.until(lambda: live.diagnostics)
+    assert len(live.play(publisher)) == 1
+    stop(process)
+
+
+@needs_launch
+def test_the_simulation_launch(live):
+    process = launch(live, 'simulation', 'scene:=crossing')
+    live.until(lambda: any(e.moving for message in live.estimates for e in message.estimates))
+    stop(process)
+
+
+@needs_launch
+def test_the_replay_launch(live, short_bag):
+    if not importlib.util.find_spec('ros2bag'):
+        pytest.skip('needs ros2 bag')
+    process = launch(live, 'replay', f'bag:={short_bag}')
+    live.until(lambda: any(e.moving for message in live.estimates for e in message.estimates))
+    stop(process)

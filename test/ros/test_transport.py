@@ -1,0 +1,77 @@
+import sys
+
+import numpy as np
+import pytest
+
+pytest.importorskip('soekf_tracker.msg', reason='needs the built ROS package; run scripts/test')
+
+from sensor_msgs.msg import PointCloud2
+
+from soekf_tracker.config import shared_folder
+
+from live import BEST_EFFORT
+
+LARGE = np.random.default_rng(0).uniform(-40, 40, (160_000, 3))  # 1.9 MB
+DRIVER = """
+import array, time, rclpy
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import PointCloud2, PointField
+rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)
+node = rclpy.create_node('driver')
+publisher = node.create_publisher(PointCloud2, '/points', qos_profile_sensor_data)
+fields = [PointField(name=name, offset=4 * k, datatype=7, count=1) for k, name in enumerate('xyz')]
+data = array.array('B', bytes(1_920_000))
+cloud = PointCloud2(height=1, width=160_000, point_step=12, fields=fields, data=data)
+cloud.header.frame_id = 'sensor'
+for _ in range(600):
+    cloud.header.stamp = node.get_clock().now().to_msg()
+    publisher.publish(cloud)
+    time.sleep(0.1)
+"""
+
+
+@pytest.mark.parametrize('qualities', [(10, BEST_EFFORT, 10), (BEST_EFFORT, 10, BEST_EFFORT)])
+def test_it_follows_a_publisher_that_starts_first_and_is_replaced(live, qualities):
+    for turn, qos in enumerate(qualities):
+        publisher = live.node.create_publisher(PointCloud2, '/points', qos)
+        if turn == 0:
+            live.tracker()
+        transport = 'best effort' if qos is BEST_EFFORT else 'reliable'
+        live.diagnostics.clear()
+        live.status(lambda _, values, wanted=transport: values['radar: transport'] == wanted)
+        first = live.time + 0.05
+
+        def heard(first=first):
+            return any(
+                m.header.stamp.sec + m.header.stamp.nanosec / 1e9 > first for m in live.estimates
+            )
+
+        live.until(heard, lambda publisher=publisher: publisher.publish(live.next_cloud()))
+        live.node.destroy_publisher(publisher)
+
+
+def test_large_reliable_clouds_all_arrive_with_no_set_up(live):
+    live.tracker('lidar')
+    live.play(live.publisher(), 8, LARGE)
+    assert live.status(lambda _, values: values['frames'] == '8')['lidar: received'] == '160000'
+
+
+def test_large_best_effort_clouds_arrive_with_the_profile(live):
+    names = 'FASTDDS_DEFAULT_PROFILES_FILE', 'FASTRTPS_DEFAULT_PROFILES_FILE'
+    profile = dict.fromkeys(names, str(shared_folder('config') / 'large_clouds.xml'))
+    live.tracker('lidar', **profile)
+    live.run(sys.executable, '-c', DRIVER, **profile)
+    live.until(lambda: len(live.estimates) >= 30)
+    steps = np.diff([m.header.stamp.sec + m.header.stamp.nanosec / 1e9 for m in live.estimates])
+    assert np.mean(steps < 0.19) > 0.8
+
+
+def test_under_overload_old_frames_are_dropped_and_the_newest_is_answered(live):
+    live.tracker('groups', 'max_wait:=0.05', SOEKF_NO_NUMBA='1')
+    publisher, crowd = live.publisher(), np.mgrid[1:60, 1:60, 0:1].reshape(3, -1).T * 3
+    live.play(publisher, 2, crowd)
+    for _ in range(30):
+        publisher.publish(live.next_cloud(crowd))
+    live.play(publisher, 1, crowd)
+    assert len(live.estimates) < 20
+    assert int(live.status(lambda message, _: 'overload' in message)['dropped: overload']) > 0

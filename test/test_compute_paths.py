@@ -1,0 +1,91 @@
+"""The compiled kernels against their NumPy forms, and how they are loaded."""
+
+import copy
+import importlib
+import os
+import shutil
+import subprocess
+import sys
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import soekf_tracker
+from soekf_tracker import Pipeline, load_settings
+from soekf_tracker.filter.compiled import compute_path
+from soekf_tracker.simulation.scenes import SCENES
+
+pytestmark = pytest.mark.skipif(compute_path() != 'numba', reason='Numba is not in use')
+
+
+def comparable(name, result):
+    if name == 'pairs_within':  # The order of a centre's places is free.
+        return [np.array(sorted(zip(*result, strict=True)))]
+    parts = result if isinstance(result, tuple) else [result]
+    return [np.asarray(part, dtype=float) for part in parts if part is not None]
+
+
+def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch):
+    importlib.import_module('soekf_tracker.pipeline')
+    twins, checked = set(), set()
+
+    def both(function):
+        def run(*arguments):
+            copies = copy.deepcopy(arguments)
+            fast, plain = function(*arguments), function.__wrapped__(*copies)
+            results = (comparable(function.__name__, result) for result in (fast, plain))
+            for one, other in [*zip(*results, strict=True), *zip(arguments, copies, strict=True)]:
+                np.testing.assert_allclose(one, other, 1e-7, 1e-7, err_msg=function.__name__)
+            checked.add(function.__name__)
+            return fast
+
+        return run
+
+    for module in [m for name, m in sys.modules.items() if name.startswith('soekf_tracker.')]:
+        for name, value in list(vars(module).items()):
+            if getattr(getattr(value, '__code__', None), 'co_name', '') == 'dispatch':
+                twins.add(name)
+                monkeypatch.setattr(module, name, both(value))
+    for scene in (SCENES['street'], SCENES['radar']):
+        pipeline = Pipeline(load_settings(scene.preset))
+        for sweep in islice(scene.sweeps(), 12):
+            pipeline.process(sweep.points, sweep.time, pose=sweep.pose)
+    assert len(twins) > 10
+    assert checked == twins
+
+
+def test_tracks_are_the_same_where_numba_fails_to_import(soekf, short_bag, tmp_path):
+    soekf('track', short_bag, '--output', 'compiled.csv')
+    code = 'import sys; sys.modules["numba"] = None; '
+    code += 'from soekf_tracker.offline.cli import main; main()'
+    run = subprocess.run(
+        [sys.executable, '-c', code, 'track', short_bag, '--output', 'plain.csv'],
+        capture_output=True,
+        text=True,
+    )
+    assert 'numpy path' in run.stderr
+    tables = (np.loadtxt(name, delimiter=',', skiprows=1) for name in ('compiled.csv', 'plain.csv'))
+    np.testing.assert_allclose(*tables, atol=1e-4)
+
+
+def test_the_cache_works_where_neither_install_nor_home_can_be_written(tmp_path):
+    package = tmp_path / 'soekf_tracker'
+    shutil.copytree(
+        Path(soekf_tracker.__file__).parent, package, ignore=shutil.ignore_patterns('__pycache__')
+    )
+    (package / 'filter' / '__pycache__').touch()  # A file in the way stops even root.
+    (tmp_path / 'home').touch()
+    environment = {
+        k: v for k, v in os.environ.items() if k not in ('XDG_CACHE_HOME', 'NUMBA_CACHE_DIR')
+    }
+    environment |= {'HOME': str(tmp_path / 'home'), 'TMPDIR': str(tmp_path)}
+    code = (
+        'from soekf_tracker.filter.kernels import update_many as k; print(len(k.stats.cache_hits))'
+    )
+    hits = [
+        subprocess.check_output([sys.executable, '-c', code], cwd=tmp_path, env=environment).strip()
+        for _ in range(2)
+    ]
+    assert hits == [b'0', b'1']

@@ -1,0 +1,112 @@
+import pytest
+
+from soekf_tracker import load_settings
+from soekf_tracker.config import find_config, names_node, preset_names, read_parameters
+from soekf_tracker.settings import build_settings, flattened
+
+FILE = """\
+# Größe
+/**:
+  ros__parameters:
+    use_sim_time: true
+    body: [-1, 2.5, -1e0, 1]
+    sources:
+      roof:
+        type: cloud
+        noise: 1e-3
+        gap: 1
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding='utf-8'):
+        (tmp_path / 'mine.yaml').write_bytes(text.encode(encoding))
+        return load_settings(tmp_path / 'mine.yaml')
+
+    return load
+
+
+def test_the_six_presets_load_and_survive_a_dump():
+    assert preset_names() == ['clusters', 'groups', 'laser', 'lidar', 'model_cars', 'radar']
+    for name in preset_names():
+        assert build_settings(dict(flattened(load_settings(name)))) == load_settings(name)
+        assert len(find_config(name).read_text().splitlines()) < 30
+
+
+@pytest.mark.parametrize('encoding', ['utf-8', 'utf-8-sig', 'utf-16', 'cp1252'])
+@pytest.mark.parametrize('line_end', ['\n', '\r\n'])
+def test_files_as_people_save_them(load, encoding, line_end):
+    settings = load(FILE.replace('\n', line_end), encoding)
+    source = settings.sources['roof']
+    assert repr((settings.body, source.noise, source.gap)) == '((-1.0, 2.5, -1.0, 1.0), 0.001, 1.0)'
+
+
+@pytest.mark.parametrize(
+    ('key', 'value', 'message'),
+    [
+        ('sources.lidar.nose', 1, 'nearest is sources.lidar.noise'),
+        ('noise', 1, 'nearest is sources.NAME.noise'),
+        ('motion.max_coast', 1, 'nearest is tracks.max_coast'),
+        ('fixed_fram', 'a', 'nearest is fixed_frame'),
+        ('source.lidar.gap', 1, 'nearest is sources.lidar.gap'),
+        ('sources.lidr.gap', 1, 'sources.lidr.type is missing.*lidar'),
+        (
+            'sources.lidar.noise',
+            -1,
+            'sources.lidar.noise is -1, but takes a number from 0 to 1000 m',
+        ),
+        ('sources.lidar.noise', float('nan'), 'takes a number'),
+        ('sources.lidar.noise', '0,1', 'takes a number'),
+        ('sources.lidar.noise', True, 'takes a number'),
+        ('sources.lidar.min_points', 2.5, 'a whole number'),
+        ('sources.lidar.spread', [0.25], '2 numbers'),
+        ('sources.lidar.model', 'box', 'outline or surface'),
+        ('sources.lidar.min_range', 99, 'less than max_range'),
+        ('moving_only', 'maybe', 'true or false'),
+        ('body', [1, -1, 0, 0], 'x min, x max'),
+    ],
+)
+def test_a_bad_setting_is_explained(key, value, message):
+    with pytest.raises(ValueError, match=message):
+        load_settings('lidar', {key: value})
+
+
+@pytest.mark.parametrize(
+    ('text', 'message'),
+    [
+        ('', 'holds no settings'),
+        (FILE.replace('ros__', 'ros_'), 'two underscores'),
+        (FILE.replace('        gap', '\tgap'), 'line 10.*spaces'),
+        (FILE + '        gap: 2\n', "line 11: 'gap' is given twice"),
+        (FILE + '  moving_only: true\n', 'indent it'),
+        (FILE.replace('/**', 'a') + FILE.replace('/**', 'b'), '/a and /b, not for /soekf_tracker'),
+    ],
+)
+def test_a_bad_file_is_explained(load, text, message):
+    with pytest.raises(ValueError, match=message):
+        load(text)
+
+
+def test_a_node_name_that_ros_would_ignore_is_noticed(load, caplog):
+    assert load(FILE.replace('/**', 'tracker')) == load(FILE)
+    assert caplog.text.count('ROS would ignore') == 1
+
+
+def test_other_nodes_in_a_shared_file_are_left_alone(tmp_path):
+    (tmp_path / 'all.yaml').write_text(FILE + 'driver:\n  ros__parameters:\n    port: 1\n')
+    assert 'port' not in read_parameters(tmp_path / 'all.yaml')
+
+
+def test_node_name_patterns():
+    patterns = [
+        '/**',
+        '/*/tracker',
+        '/**/tracker',
+        '/car/*',
+        'car/tracker',
+        'tracker',
+        '/*',
+        '/bus/**',
+    ]
+    assert [names_node(p, '/car/tracker') for p in patterns] == [True] * 5 + [False] * 3

@@ -1,0 +1,53 @@
+"""The presets on real recordings, under the scoring tool that comes with them."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from soekf_tracker.offline.tables import read_table
+
+NAMES = 'coverage centre_error d_eot velocity_error id_switches duplicate_rate '
+NAMES += 'moving_recall ghosts_per_frame'
+GOALS = [
+    ('kitti-0005', 'lidar', (0.94, 0.28, 0.41, 0.42, 3, 0.04, 0.9, 0.5)),
+    ('cars-overtakes', 'model_cars', (0.97, 0.07, 0.10, 0.203, 0, 0.02, 0.9, 0.1)),
+    ('cars-overtake-red', 'model_cars', (0.97, 0.07, 0.10, 0.121, 0, 0.02, 0.9, 0.1)),
+    ('groups-zara01', 'groups', (0.87, 0.15, None, 0.2, 25, 0.02, 0.9, 0.36)),
+    ('groups-zara01', 'clusters', (0.92, 0.10, None, 0.2, 10, 0.02, 0.9, 0.2)),
+]
+
+
+@pytest.mark.parametrize(('scene', 'config', 'goals'), GOALS)
+def test_accuracy(soekf, data, scene, config, goals):
+    assert (
+        soekf('track', data / scene / 'bag', '--config', config, '--output', 'tracks.csv')[0] == 0
+    )
+    tool = data.parent / 'tools' / 'score.py'
+    score = json.loads(subprocess.check_output([sys.executable, tool, data / scene, 'tracks.csv']))
+    for name, goal in zip(NAMES.split(), goals, strict=True):
+        if goal is not None:
+            assert (
+                score[name] >= goal
+                if name in ('coverage', 'moving_recall')
+                else score[name] <= goal
+            ), score
+
+
+def test_three_walking_people_are_three_tracks(soekf, data, tmp_path):
+    soekf(
+        'track',
+        data / 'recordings/walking-people.bag',
+        '--config',
+        'laser',
+        '--output',
+        'tracks.csv',
+    )
+    table = read_table(tmp_path / 'tracks.csv')
+    moving = table['moving'] == 1
+    at_once = np.unique(table['stamp'][moving], return_counts=True)[1]
+    assert np.median(at_once) == 3
+    assert np.mean(at_once > 3) < 0.04
+    assert len(set(table['id'][moving])) <= 16
