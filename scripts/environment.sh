@@ -1,4 +1,4 @@
-# Sourced by scripts/demo and scripts/test: sets up what is missing in .workspace/, and enters it.
+# Sourced by demo, test and benchmark: sets up what is missing in .workspace/, and enters it.
 # A sourced ROS 2 is used as it is. Otherwise one is installed from PyPI.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
@@ -36,12 +36,12 @@ setup.read(sys.argv[1])
 print(setup['options']['install_requires'], setup['options.extras_require']['test'])
 PYTHON
   if [ -n "$from_pypi" ]; then
-    local more=(-r "$root/scripts/ros-wheels.txt" colcon-common-extensions setuptools 'cmake<4')
+    local more=(-r "$root/scripts/ros-wheels.txt" setuptools 'cmake<4')
   else  # ROS's binaries were built against the system's major version of NumPy.
     local more=("$("$python" -c 'import numpy; print(f"numpy=={numpy.__version__[0]}.*")')")
   fi
   logged '^(Collecting|Installing)' "$venv/bin/python" -m pip install \
-    -r "$workspace/requirements.txt" "${more[@]}"
+    -r "$workspace/requirements.txt" colcon-common-extensions "${more[@]}"
   # The wheels name include folders of the machine that built them.
   find "$venv/share" -name 'export_*__rosidl_generator_pyExport.cmake' -exec \
     sed -i -E 's/(INTERFACE_INCLUDE_DIRECTORIES) ".*"/\1 ""/' {} + 2>/dev/null || true

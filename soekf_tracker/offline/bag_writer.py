@@ -80,7 +80,9 @@ def build(kind: str, fields: Fields) -> Any:
     if not fields:
         return _empty(kind)
     definitions = types().fielddefs[kind][1]
-    return types().types[kind](*(_value(node, detail, fields.get(name)) for name, (node, detail) in definitions))
+    return types().types[kind](
+        *(_value(node, detail, fields.get(name)) for name, (node, detail) in definitions)
+    )
 
 
 def contents(transforms: Any) -> Fields:

@@ -1,5 +1,6 @@
 """Message contents as nested dicts, so that the nodes and the bag writer share one definition."""
 
+import array
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -80,5 +81,5 @@ def scan(stamp: int, frame_id: str, points: Array, beams: int, max_range: float)
         'angle_increment': step,
         'range_min': 0.05,
         'range_max': max_range,
-        'ranges': ranges.tolist(),
+        'ranges': array.array('f', ranges.tobytes()),
     }
