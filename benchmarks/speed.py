@@ -197,8 +197,8 @@ def main() -> None:
     if has_recordings():
         table('Whole frame, Median (ms), p99 (ms), Times faster', whole_frames())
         table('Stage, Share', stages())
-        header = 'Node, Median delay (ms), p99 (ms), Lost, Marker arrays, Memory (MB), CPU (%), Idle CPU (%), Ready (s)'
-        table(header, live(cores))
+        header = 'Node, Median delay (ms), p99 (ms), Lost, Marker arrays, Memory (MB), '
+        table(header + 'CPU (%), Idle CPU (%), Ready (s)', live(cores))
 
 
 if __name__ == '__main__':

@@ -1,8 +1,8 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
   Fast DDS transports for clouds of several megabytes. Select it for the driver and the tracker:
-    export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/large_clouds.xml
-    export FASTRTPS_DEFAULT_PROFILES_FILE=$FASTDDS_DEFAULT_PROFILES_FILE  # Humble and Jazzy
+    export FASTRTPS_DEFAULT_PROFILES_FILE=/path/to/large_clouds.xml  # Humble and Jazzy
+    export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/large_clouds.xml   # Kilted and later
   Shared memory serves this machine, and UDP keeps other hosts reachable. Fast DDS cuts messages
   to fit the smaller transport, so it is the segment and the queue that must hold whole clouds.
 -->

@@ -44,16 +44,15 @@ def derivatives(means: Array, spread: Array, anchors: Array) -> tuple[Array, Arr
     hessians[:, :2, SHAPE, SCATTER] = transposed(first)
 
     # Putting the spread in place of h^2 adds the derivatives of S diag(spread) S'.
-    weighted = axes * spread
-    for row, (i, j) in enumerate(zip(FIRST, SECOND, strict=True), start=2):
-        half = linear[:, i, :, None] * linear[:, j, None, :]
-        half[:, SHAPE, SHAPE] += transposed(first[:, i]) * spread @ first[:, j]
-        hessians[:, row] = half + transposed(half)
-        for one, other in ((i, j), (j, i)):
-            jacobian[:, row, SHAPE] += np.einsum('nkp,nk->np', first[:, one], weighted[:, other])
-            hessians[:, row, SHAPE, SHAPE] += np.einsum(
-                'nkpq,nk->npq', second[:, one], weighted[:, other]
-            )
+    half = linear[:, FIRST, :, None] * linear[:, SECOND, None, :]
+    half[..., SHAPE, SHAPE] += transposed(first[:, FIRST]) * spread @ first[:, SECOND]
+    hessians[:, 2:] = half + transposed(half)
+    # Entry [i, j] pairs the derivatives of row i of S with row j of S diag(spread).
+    both = np.concatenate([first, second.reshape(-1, 2, 2, 9)], axis=3)
+    paired = (axes * spread)[:, None] @ both
+    change = paired[:, FIRST, SECOND] + paired[:, SECOND, FIRST]
+    jacobian[:, 2:, SHAPE] = change[..., :3]
+    hessians[:, 2:, SHAPE, SHAPE] += change[..., 3:].reshape(-1, 3, 3, 3)
     return jacobian, hessians
 
 
@@ -67,7 +66,7 @@ def moments(
     joint[:, SCATTER, SCATTER] = np.diag(spread)
     joint[:, NOISE, NOISE] = noise
 
-    curvature = hessians @ joint[:, None]
+    curvature = (hessians.reshape(-1, 45, 9) @ joint).reshape(-1, 5, 9, 9)
     expected = np.einsum('nlii->nl', curvature) / 2
     traces = curvature.reshape(-1, 5, 81) @ transposed(transposed(curvature).reshape(-1, 5, 81))
     cov = jacobian @ joint @ transposed(jacobian) + traces / 2

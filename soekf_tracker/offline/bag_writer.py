@@ -1,6 +1,5 @@
-"""Write a rosbag2 (MCAP), with message definitions, from message contents given as dicts."""
+"""Write a rosbag2 (MCAP), with message definitions, from bytes or nested dicts."""
 
-import dataclasses
 import functools
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -37,14 +36,15 @@ class BagWriter:
         self._writer = writer
         self._connections: dict[str, ros.Connection] = {}
 
-    def write(self, topic: str, kind: str, time: int, fields: Fields) -> None:
+    def write(self, topic: str, kind: str, time: int, message: Fields | bytes) -> None:
         if topic not in self._connections:
             qos = [LATCHED] if topic == '/tf_static' else []
             self._connections[topic] = self._writer.add_connection(
                 topic, kind, typestore=types(), offered_qos_profiles=qos
             )
-        data = types().serialize_cdr(build(kind, fields), kind)
-        self._writer.write(self._connections[topic], time, data)
+        if isinstance(message, dict):
+            message = bytes(types().serialize_cdr(build(kind, message), kind))
+        self._writer.write(self._connections[topic], time, message)
 
 
 @contextmanager
@@ -83,11 +83,6 @@ def build(kind: str, fields: Fields) -> Any:
     return types().types[kind](
         *(_value(node, detail, fields.get(name)) for name, (node, detail) in definitions)
     )
-
-
-def contents(transforms: Any) -> Fields:
-    """Return the contents of a TFMessage that was read from a bag of either ROS."""
-    return dataclasses.asdict(transforms)
 
 
 def cloud(stamp: int, frame_id: str, points: Array) -> Fields:

@@ -1,11 +1,13 @@
 """`soekf track`: a bag in; tables, bags, pictures and statistics out."""
 
+import gc
 import json
 import sys
 from argparse import Namespace
 from array import array
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -15,13 +17,13 @@ from tqdm import tqdm
 from soekf_tracker.config import NODE_NAME, load_settings, parse_assignment
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.health import why_nothing
-from soekf_tracker.offline.bag_writer import ESTIMATES, MARKERS, BagWriter, contents, writing_bag
+from soekf_tracker.offline.bag_writer import ESTIMATES, MARKERS, BagWriter, writing_bag
 from soekf_tracker.offline.bags import STORAGE, Bag, Message
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.tables import writing_table
-from soekf_tracker.ros import messages
-from soekf_tracker.ros.markers import VIEW_FRAME, marker_array
+from soekf_tracker.ros import messages, wire
+from soekf_tracker.ros.markers import VIEW_FRAME, track_markers
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.stream import Result, Stream
 from soekf_tracker.topics import TRANSFORMS, suitable_preset, with_recorded_topics
@@ -42,7 +44,8 @@ def run(options: Namespace) -> None:
         sinks = [_output_sink(stack, text, stream) for text in options.output]
         sinks += [_picture_sink(stack, path, options.bag.resolve().name) for path in options.plot]
         stats_file = stack.enter_context(replacing(options.stats)) if options.stats else None
-        seconds, highest_id, tracked = array('f'), 0, False
+        seconds, highest_id = array('f'), 0
+        gc.freeze()  # Later collections then skip all that start-up made.
         with tqdm(
             total=total, unit=' frames', leave=False, mininterval=0.1 if sys.stderr.isatty() else 5
         ) as bar:
@@ -50,7 +53,6 @@ def run(options: Namespace) -> None:
                 if isinstance(item, Result):
                     seconds.append(item.seconds)
                     highest_id = max(highest_id, *(e.id for e in item.estimates[-1:]), 0)
-                    tracked |= bool(item.estimates)
                 for sink in sinks:
                     sink(time, item)
         if not seconds:
@@ -62,7 +64,7 @@ def run(options: Namespace) -> None:
     _say(f'{len(seconds)} frames, {highest_id} tracks, {stats["frame_ms_median"]:.1f} ms a frame')
     for kind, count in stream.health.dropped.items():
         _warn(f'Dropped {count} ({kind}): {stream.health.reasons[kind]}')
-    for name, left in stream.health.left.items() if not tracked else ():
+    for name, left in stream.health.left.items() if not highest_id else ():
         _warn(f'Nothing is tracked: {why_nothing(name, left)}')
     written = [*options.output, *options.plot, *filter(None, [options.stats])]
     _say(
@@ -99,18 +101,18 @@ class _BagSink:
     def __call__(self, time: int, item: Result | Message) -> None:
         write = self._writer.write
         if isinstance(item, Message):
-            write('/' + item.topic.rpartition('/')[2], TRANSFORMS, time, contents(item.content))
+            write('/' + item.topic.rpartition('/')[2], TRANSFORMS, time, asdict(item.content))
             return
         if item.frame_id != self._view_parent:
             self._view_parent = item.frame_id
             view = messages.transform(item.stamp, item.frame_id, VIEW_FRAME, (0, 0, 0), 0)
             write('/tf_static', TRANSFORMS, time, view)
-        shown, lifetime = (
-            (item.stamp, item.frame_id, item.estimates),
-            self._stream.settings.tracks.max_coast,
+        header, lifetime = (item.stamp, item.frame_id), self._stream.settings.tracks.max_coast
+        markers = wire.marker_array(*header, track_markers(item.estimates), lifetime)
+        write(
+            f'/{NODE_NAME}/estimates', ESTIMATES, time, wire.estimate_array(*header, item.estimates)
         )
-        write(f'/{NODE_NAME}/estimates', ESTIMATES, time, messages.estimate_array(*shown))
-        write(f'/{NODE_NAME}/markers', MARKERS, time, marker_array(*shown, lifetime))
+        write(f'/{NODE_NAME}/markers', MARKERS, time, markers)
 
 
 def _picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:

@@ -73,4 +73,5 @@ def large_cloud_profile() -> dict[str, str]:
     names = 'FASTDDS_DEFAULT_PROFILES_FILE', 'FASTRTPS_DEFAULT_PROFILES_FILE'
     if any(os.environ.get(name) for name in names) or os.environ.get('ROS_LOCALHOST_ONLY') == '1':
         return {}
-    return dict.fromkeys(names, shared_file('large_clouds.xml'))
+    old = os.environ.get('ROS_DISTRO', 'kilted') < 'kilted'  # Later ones warn of the old name.
+    return {names[old]: shared_file('large_clouds.xml')}

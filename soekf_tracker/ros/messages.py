@@ -1,7 +1,7 @@
-"""Message contents as nested dicts, so that the nodes and the bag writer share one definition."""
+"""Transforms and scans as nested dicts, which the nodes and the bag writer both take."""
 
 import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,6 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.ros.helpers import quaternion_about_axis
 from soekf_tracker.sensing.transforms import SECOND
-from soekf_tracker.tracking.estimate import Estimate
 
 Fields = dict[str, Any]
 
@@ -30,31 +29,6 @@ def xyz(x: float, y: float, z: float = 0.0) -> Fields:
 def about_z(angle: float) -> Fields:
     x, y, z, w = quaternion_about_axis(angle, (0.0, 0.0, 1.0))
     return {'x': float(x), 'y': float(y), 'z': float(z), 'w': float(w)}
-
-
-def estimate_array(stamp: int, frame_id: str, estimates: Iterable[Estimate]) -> Fields:
-    shared = header(stamp, frame_id)
-    return {
-        'header': shared,
-        'estimates': [
-            {
-                'header': shared,
-                'id': estimate.id,
-                'centre': xyz(*estimate.centre.tolist()),
-                'orientation': estimate.orientation,
-                'semi_axes': estimate.semi_axes,
-                'height': estimate.height,
-                'velocity': xyz(*estimate.velocity.tolist()),
-                'covariance': estimate.covariance.ravel(),
-                'existence_probability': estimate.existence_probability,
-                'moving': estimate.moving,
-                'heading_known': estimate.heading_known,
-                'point_count': estimate.point_count,
-                'age': time(round(estimate.age * SECOND)),
-            }
-            for estimate in estimates
-        ],
-    }
 
 
 def transform(

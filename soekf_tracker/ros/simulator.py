@@ -12,11 +12,11 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from soekf_tracker.msg import EllipseEstimateArray
-from soekf_tracker.ros import messages, simulated
+from soekf_tracker.ros import messages, simulated, wire
 from soekf_tracker.ros.helpers import create_cloud_xyz32
 from soekf_tracker.ros.markers import truth_markers
 from soekf_tracker.ros.process import Stop, ros_process
-from soekf_tracker.ros.publishing import LATCHED, Outlet, fill
+from soekf_tracker.ros.publishing import LATCHED, fill
 from soekf_tracker.sensing.transforms import SECOND
 from soekf_tracker.simulation.scenes import FIXED_FRAME, SCENES, SENSOR_FRAME, Scene, Sweep
 
@@ -29,11 +29,11 @@ class SimulatorNode:
         self._node, self._scene, self._stop = node, scene, stop
         kind, topic = (LaserScan, 'scan') if scene.is_scan else (PointCloud2, 'points')
         self._sensor = node.create_publisher(kind, topic, 10)
-        self._tf = Outlet(node, TFMessage, '/tf', 100)
-        self._static = Outlet(node, TFMessage, '/tf_static', LATCHED)
-        self._truth = Outlet(node, EllipseEstimateArray, '~/truth')
-        self._markers = Outlet(node, MarkerArray, '~/markers', 2)
-        self._static.publish(simulated.mount(scene, 0))
+        self._tf = node.create_publisher(TFMessage, '/tf', 100)
+        self._static = node.create_publisher(TFMessage, '/tf_static', LATCHED)
+        self._truth = node.create_publisher(EllipseEstimateArray, '~/truth', 10)
+        self._markers = node.create_publisher(MarkerArray, '~/markers', 2)
+        self._static.publish(fill(TFMessage(), simulated.mount(scene, 0)))
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
 
@@ -59,15 +59,15 @@ class SimulatorNode:
 
     def _publish(self, sweep: Sweep, stamp: int) -> None:
         truth = simulated.truth(self._scene, sweep)
-        self._tf.publish(simulated.odometry(sweep, stamp))
-        self._truth.publish(messages.estimate_array(stamp, FIXED_FRAME, truth))
+        self._tf.publish(fill(TFMessage(), simulated.odometry(sweep, stamp)))
+        self._truth.publish(wire.estimate_array(stamp, FIXED_FRAME, truth))
         if self._scene.is_scan:
             self._sensor.publish(fill(LaserScan(), simulated.scan(self._scene, sweep, stamp)))
         else:
             header = fill(Header(), messages.header(stamp, SENSOR_FRAME))
             self._sensor.publish(create_cloud_xyz32(header, sweep.points.astype('f4', order='C')))
-        if self._markers.has_listeners:
-            self._markers.publish(truth_markers(stamp, FIXED_FRAME, truth))
+        if self._markers.get_subscription_count():
+            self._markers.publish(wire.marker_array(stamp, FIXED_FRAME, truth_markers(truth), 0))
 
 
 def main() -> int:

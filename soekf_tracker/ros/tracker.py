@@ -18,12 +18,12 @@ from visualization_msgs.msg import MarkerArray
 from soekf_tracker.config import NODE_NAME
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.msg import EllipseEstimateArray
-from soekf_tracker.ros import messages, parameters
+from soekf_tracker.ros import messages, parameters, wire
 from soekf_tracker.ros.diagnostics import Diagnostics
 from soekf_tracker.ros.inlet import Inlet
-from soekf_tracker.ros.markers import marker_array
+from soekf_tracker.ros.markers import track_markers
 from soekf_tracker.ros.process import Stop, ros_process
-from soekf_tracker.ros.publishing import LATCHED, Outlet
+from soekf_tracker.ros.publishing import LATCHED, fill
 from soekf_tracker.settings import Settings, SettingsError
 from soekf_tracker.stream import Stream
 from soekf_tracker.tracking.estimate import Estimate
@@ -44,9 +44,10 @@ class TrackerNode:
         self._view_parent = ''
         parameters.declare(node, settings, partial(setattr, self._stream.tracker, 'settings'))
 
-        self._estimates = Outlet(node, EllipseEstimateArray, '~/estimates')
-        self._markers = Outlet(node, MarkerArray, '~/markers', 2)
-        self._view = Outlet(node, TFMessage, '/tf_static', LATCHED) if settings.view_frame else None
+        self._estimates = node.create_publisher(EllipseEstimateArray, '~/estimates', 10)
+        self._markers = node.create_publisher(MarkerArray, '~/markers', 2)
+        if settings.view_frame:
+            self._view = node.create_publisher(TFMessage, '/tf_static', LATCHED)
         node.create_service(Trigger, '~/reset', self._reset)
         node.create_subscription(TFMessage, '/tf_static', partial(self._take_tf, True), LATCHED)
         self._tf = Inlet(node, TFMessage, '/tf', partial(self._take_tf, False), depth=1000)
@@ -112,12 +113,14 @@ class TrackerNode:
 
     def _publish(self, stamp: int, estimates: list[Estimate]) -> None:
         frame, settings, self._stamp = self._stream.fixed_frame, self._stream.settings, stamp
-        self._estimates.publish(messages.estimate_array(stamp, frame, estimates))
-        if self._view and frame and frame != self._view_parent:
+        self._estimates.publish(wire.estimate_array(stamp, frame, estimates))
+        if settings.view_frame and frame and frame != self._view_parent:
             self._view_parent = frame
-            self._view.publish(messages.transform(stamp, frame, settings.view_frame, (0, 0, 0), 0))
-        if self._markers.has_listeners:
-            self._markers.publish(marker_array(stamp, frame, estimates, settings.tracks.max_coast))
+            view = messages.transform(stamp, frame, settings.view_frame, (0, 0, 0), 0)
+            self._view.publish(fill(TFMessage(), view))
+        if self._markers.get_subscription_count():
+            markers, lifetime = track_markers(estimates), settings.tracks.max_coast
+            self._markers.publish(wire.marker_array(stamp, frame, markers, lifetime))
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stream.tracker.reset()

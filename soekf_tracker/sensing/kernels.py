@@ -110,25 +110,28 @@ def between_heights(z: Array, cells: Array, ground: Array, low: float, high: flo
     return chosen[:count]
 
 
-@kernel((POINTS, types.i8[::1], types.f8))
-def pool_unsorted(points: Points, chosen: Array, resolution: float) -> tuple[Array, Array]:
-    bits = int(math.log2(len(chosen) + 1)) + 2
-    table = np.full(1 << bits, -1, dtype=np.int32)  # Open addressing, from key to column.
-    keys, pooled = np.empty(len(chosen), dtype=np.int64), np.empty((len(chosen), 5))
-    (xs, ys, zs), scale, count, at = points, 1 / resolution, 0, -1
-    for k in chosen:
+@kernel((POINTS, types.i8[::1], types.f8, types.i8))
+def pool_unsorted(
+    points: Points, chosen: Array, resolution: float, bits: int
+) -> tuple[Array, Array]:
+    """Pool in a hash table of 2^bits slots. It stops when the table is half full."""
+    table = np.full(1 << bits, -1, dtype=np.int32)
+    keys, pooled = np.empty(len(table) // 2, dtype=np.int64), np.empty((len(table) // 2, 5))
+    (xs, ys, zs), scale, count = points, 1 / resolution, 0
+    for k in chosen.view(np.uint64):
         x, y, z = xs[k], ys[k], zs[k]
         key = math.floor(x * scale) * KEY_BASE + math.floor(y * scale)
-        if at < 0 or keys[at] != key:  # Most points fall in the column of the one before.
-            slot = (key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1
-            while table[slot] >= 0 and keys[table[slot]] != key:
-                slot = (slot + 1) & len(table) - 1
-            if table[slot] < 0:
-                table[slot], keys[count] = count, key
-                pooled[count, 0] = pooled[count, 1] = pooled[count, 4] = 0.0
-                pooled[count, 2] = pooled[count, 3] = z
-                count += 1
-            at = table[slot]
+        slot = (key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1
+        while table[slot] >= 0 and keys[table[slot]] != key:
+            slot = (slot + 1) & len(table) - 1
+        if table[slot] < 0:
+            if count == len(keys):
+                break
+            table[slot], keys[count] = count, key
+            pooled[count, 0] = pooled[count, 1] = pooled[count, 4] = 0.0
+            pooled[count, 2] = pooled[count, 3] = z
+            count += 1
+        at = np.uint32(table[slot])
         pooled[at, 0] += x
         pooled[at, 1] += y
         pooled[at, 2], pooled[at, 3] = min(pooled[at, 2], z), max(pooled[at, 3], z)
@@ -137,8 +140,11 @@ def pool_unsorted(points: Points, chosen: Array, resolution: float) -> tuple[Arr
 
 
 def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
-    keys, pooled = pool_unsorted(points, chosen, resolution)
-    columns = pooled.take(np.argsort(keys), axis=0).T  # NumPy sorts faster than Numba.
+    for bits in range(15, 31, 2):  # A small table stays in the cache.
+        keys, pooled = pool_unsorted(points, chosen, resolution, bits)
+        if len(keys) < 2 ** (bits - 1):
+            break
+    columns = np.ascontiguousarray(pooled.take(np.argsort(keys), axis=0).T)  # NumPy sorts faster.
     columns[:2] /= columns[4]
     return columns
 

@@ -9,7 +9,7 @@ import numpy as np
 from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array, length, wrap
 
-BEAMS = 1440
+BEAMS = 1024
 BEAM_WIDTH = 2 * np.pi / BEAMS
 WIDEST = 0.5  # rad, the shadow of an obstacle right at the sensor
 FARTHEST = 2**24 - 1  # mm

@@ -168,6 +168,13 @@ def _between(before: Sequence[float], after: Sequence[float], share: float) -> S
 
 
 def _matrix(pose: Sequence[float]) -> Array:
-    matrix = np.eye(4)
-    matrix[:3, :3], matrix[:3, 3] = Rotation.from_quat(pose[3:]).as_matrix(), pose[:3]
-    return matrix
+    """SciPy's Rotation would do, but takes a twentieth of a whole frame's time for it."""
+    x, y, z, w = (part * math.sqrt(2) / math.hypot(*pose[3:]) for part in pose[3:])
+    return np.array(
+        [
+            [1 - y * y - z * z, x * y - z * w, x * z + y * w, pose[0]],
+            [x * y + z * w, 1 - x * x - z * z, y * z - x * w, pose[1]],
+            [x * z - y * w, y * z + x * w, 1 - x * x - y * y, pose[2]],
+            [0, 0, 0, 1],
+        ]
+    )

@@ -29,7 +29,7 @@ SHIFTED = 0.0  # It left its place, but no empty space was in view.
 BARRIER = 1.1  # m
 PROOF, MOST_EVIDENCE = 0.15, 2.0  # s
 LAGS = 0.3, 1.0  # s; the short one catches new tracks, the long one slow ones
-SAMPLE = 16  # points of each track
+SAMPLE = 12  # points of each track
 POSE_ERROR = 0.01  # rad, between two frames
 
 
