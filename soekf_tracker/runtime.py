@@ -23,4 +23,4 @@ def tune_process() -> None:
         os.environ.setdefault(name, '1')
     if os.name == 'posix' and (mallopt := getattr(ctypes.CDLL(None), 'mallopt', None)):
         mallopt(M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(M_TRIM_THRESHOLD, 64 << 20)
+        mallopt(M_TRIM_THRESHOLD, 32 << 20)

@@ -6,8 +6,9 @@ Functions take stacks: means (n, d) and covariances (n, d, d).
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-Array = np.ndarray[Any, Any]
+Array = NDArray[Any]
 
 CENTRE = slice(0, 2)
 ORIENTATION = 2

@@ -66,7 +66,7 @@ def read_table(path: Path) -> Table:
     rows = csv.reader(lines[start + 1 :], delimiter=delimiter, skipinitialspace=True)
     for row in rows:
         place, cells = f'{path}, line {start + 1 + rows.line_num}', [cell.strip() for cell in row]
-        if not any(cells) or cells[0].startswith('#'):
+        if not any(cells) or cells[0].startswith('# '):
             continue
         if any(cells[len(names) :]):
             raise InputError(f'{place} has more cells than the header; look for a decimal comma')

@@ -104,6 +104,6 @@ class Diagnostics:
         else:
             remedy = (
                 'its best-effort publisher is silent, or its clouds are too large for the '
-                'transport; see large_clouds.xml in docs/troubleshooting.md'
+                'transport; see Large clouds in docs/robot.md'
             )
         return f'Nothing arrives on {inlet.topic}: {remedy}'

@@ -14,6 +14,7 @@ from soekf_tracker.tracking.groups import Groups
 OUTWARD = np.array([-1.0, 1.0])  # the low and the high end of an axis
 SEARCH = np.radians(np.arange(-42, 48, 6)), np.radians([-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0])
 FIT_POINTS = 40  # a group; more add time but no accuracy
+ROUND_FACE = 0.5  # the most depth, for its breadth, that one face can show
 MAX_GRAZING = 8.0  # 1 / sin of the flattest angle at which beams still find the end of a side
 
 
@@ -115,7 +116,10 @@ def _end_blur(view: View, heading: Array, extents: Array, z: Array, clearance: f
     blur = np.where(facing, 0.0, view.beam_step * distance * grazing)
     shadow = (view.width / 2 + (view.beam_step / 2 + BEAM_WIDTH) * distance) * grazing
     step = np.where(facing, clearance, np.maximum(shadow, clearance / 2))
-    resolved = facing | (grazing < MAX_GRAZING)
+    # A rounded face has a little depth, which is not the object's.
+    size = extents[..., 1:] - extents[..., :1]
+    shallow = size < np.minimum(ROUND_FACE * size[:, ::-1], 3 * clearance)
+    resolved = facing | (grazing < MAX_GRAZING) & ~shallow
 
     # Look past the corner nearest to the sensor, and for a face also past its middle.
     local = np.empty((len(extents), 2, 2, 2, 2))  # (n, axis, end, probe, xy)

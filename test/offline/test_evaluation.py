@@ -64,6 +64,7 @@ def test_a_table_from_a_spreadsheet_reads_the_same(evaluate, text, encoding):
         (TRUTH.replace(',20,', ',20 m,'), "line 3: x is '20 m'"),
         (TRUTH.replace(',20,', ',"1,234",'), 'ambiguous'),
         (TRUTH.replace(',20,', ',,'), 'line 3 has no x'),
+        (TRUTH.replace('1.5,2,', '#REF!,2,'), "line 5: stamp is '#REF!'"),
         (TRUTH.replace(',20,', ',20,5,'), 'more cells than the header'),
         (HEADER + '1.32E+09,1,0,0\n1.32E+09,1,1,0\n', 'spreadsheet rounded the stamps'),
         (HEADER + '77,1,0,0\n', 'share no stamp'),
