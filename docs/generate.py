@@ -51,7 +51,7 @@ def settings_page() -> str:
         )
     cases = {f'type: {name}': values for name, values in TYPE_DEFAULTS.items() if values}
     rows.append(
-        "\nA source's type and model change some of its defaults:\n\n| With | Defaults |\n|---|---|\n"
+        "\nType and model change some of a source's defaults:\n\n| With | Defaults |\n|---|---|\n"
     )
     for case, values in (cases | {'model: surface': SURFACE_DEFAULTS}).items():
         listed = ', '.join(f'`{key}` {as_yaml(value)}' for key, value in values.items())

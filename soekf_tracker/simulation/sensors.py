@@ -52,7 +52,7 @@ class Lidar:
         return (reach[returned] * directions).T, ids[returned]
 
     def _to_ground(self, place: Array, rays: Array, slopes: Array, road: Road) -> Array:
-        descent = np.maximum(road.grade * rays[:, 0] - slopes, 0)
+        descent = np.maximum(road.grade * rays[:, 0] - slopes, 1e-12)
         to_kerb = (np.copysign(road.half_width, rays[:, 1]) - place[1]) / rays[:, 1]
         return np.clip(to_kerb, (self.height - road.kerb) / descent, self.height / descent)
 
