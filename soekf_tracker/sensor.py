@@ -14,8 +14,8 @@ from soekf_tracker.sensing.thinning import thin
 from soekf_tracker.sensing.view import View, swept_sector
 from soekf_tracker.settings import Settings, Source
 from soekf_tracker.tracking.model import Model
-from soekf_tracker.tracking.outline import Outline
-from soekf_tracker.tracking.sizes import SizePriors
+from soekf_tracker.tracking.outline.model import Outline
+from soekf_tracker.tracking.outline.sizes import SizePriors
 from soekf_tracker.tracking.surface import Surface
 
 LEAST_NOISE = 1e-3  # m; gates and box fits need a scale, though the filter itself does not

@@ -22,13 +22,28 @@ def cluster(offsets: Array, gap: float, growth: float) -> Array:
     """
     if len(offsets) == 0:
         return np.empty(0, dtype=np.int64)
+    in_gaps, keys = warp(offsets, gap, growth)
+    sites, site_keys, site = pool_sites(in_gaps, keys, np.argsort(keys))
+    return link_sites(sites, site_keys)[site]
+
+
+@has_kernel
+def warp(offsets: Array, gap: float, growth: float) -> tuple[Array, Array]:
+    """Return the points in a plane where the gap is 1 everywhere, and their sites' keys."""
     stretch = np.maximum(length(offsets) * (growth / gap), 1e-12)
     in_gaps = offsets * (np.log1p(stretch) / stretch / gap)[:, None]
     row, column = np.floor(in_gaps * SITES_PER_GAP).astype(np.int64).T
-    keys, site = np.unique(row * KEY_BASE + column, return_inverse=True)
-    counts = np.bincount(site)
-    sites = np.column_stack([np.bincount(site, values) / counts for values in in_gaps.T])
-    return link_sites(sites, keys)[site]
+    return in_gaps, row * KEY_BASE + column
+
+
+@has_kernel
+def pool_sites(points: Array, keys: Array, order: Array) -> tuple[Array, Array, Array]:
+    """Return each site's mean and key, and each point's site. `order` sorts the keys."""
+    starts = np.diff(keys[order], prepend=keys[order[0]] - 1) > 0
+    site = np.empty_like(keys)
+    site[order] = starts.cumsum() - 1
+    sums = np.column_stack([np.bincount(site, values) for values in points.T])
+    return sums / np.bincount(site)[:, None], keys[order[starts]], site
 
 
 @has_kernel

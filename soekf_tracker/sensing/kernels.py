@@ -149,6 +149,30 @@ def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
     return columns
 
 
+@kernel('(f8[:, :], f8, f8)')
+def warp(offsets: Array, gap: float, growth: float) -> tuple[Array, Array]:
+    in_gaps, keys = np.empty((len(offsets), 2)), np.empty(len(offsets), dtype=np.int64)
+    for k in range(len(offsets)):
+        stretch = max(math.sqrt(offsets[k, 0] ** 2 + offsets[k, 1] ** 2) * (growth / gap), 1e-12)
+        scale = math.log1p(stretch) / stretch / gap
+        x, y = in_gaps[k, 0], in_gaps[k, 1] = offsets[k, 0] * scale, offsets[k, 1] * scale
+        keys[k] = math.floor(x * SITES_PER_GAP) * KEY_BASE + math.floor(y * SITES_PER_GAP)
+    return in_gaps, keys
+
+
+@kernel('(f8[:, ::1], i8[::1], i8[::1])')
+def pool_sites(points: Array, keys: Array, order: Array) -> tuple[Array, Array, Array]:
+    means, site_keys, site = np.zeros_like(points), np.empty_like(keys), np.empty_like(keys)
+    count = members = 0
+    for k in order:
+        if count == 0 or keys[k] != site_keys[count - 1]:
+            site_keys[count], count, members = keys[k], count + 1, 0
+        site[k], members = count - 1, members + 1
+        for axis in range(2):
+            means[count - 1, axis] += (points[k, axis] - means[count - 1, axis]) / members
+    return means[:count], site_keys[:count], site
+
+
 @kernel('(f8[:, ::1], i8[::1])')
 def link_sites(sites: Array, keys: Array) -> Array:
     parent = np.arange(len(sites))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array, mahalanobis_squared, principal_axes
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking.assignment import assign
@@ -79,20 +80,17 @@ def _by_gates(
     Returns each point's track and each track's main cluster.
     """
     owner = model.gate(tracks, frame)
-    owned, count = np.flatnonzero(owner >= 0), max(len(tracks), 1)
-    keys = frame.clusters[owned] * count + owner[owned]
-    claims, points = np.unique(keys, return_counts=True)
-    cluster, track = np.divmod(claims, count)
+    cluster, track, points, claim = claims(frame.clusters, owner, len(tracks))
 
     # A gate that only brushes a neighbouring cluster takes nothing from it.
     largest = cheapest(track, -1.0 * points, len(tracks))
-    is_main = largest[track] == np.arange(len(claims))
+    is_main = largest[track] == np.arange(len(track))
     fragment = model.holds(tracks, track, clusters.middles.take(cluster, axis=0))
     valid = is_main | fragment & (2 * points >= clusters.points[cluster])
     # Only a known object can be told from the background that it touches.
     known = (tracks.id > 0) & ~(tracks.missed & tracks.moving)
     valid &= ~clusters.background[cluster] | known[track]
-    owner[owned[~valid[np.searchsorted(claims, keys)]]] = -1
+    owner = pick(np.where(valid, track, -1), claim)
 
     cluster, track, points = (column[is_main & valid] for column in (cluster, track, points))
     main = np.full(len(tracks), -1)
@@ -103,6 +101,17 @@ def _by_gates(
     rest = rest[model.extends(tracks, heir[rest], frame.xy.take(rest, axis=0))]
     owner[rest] = heir[rest]
     return owner, main
+
+
+@has_kernel
+def claims(clusters: Array, owner: Array, tracks: int) -> tuple[Array, Array, Array, Array]:
+    """Return the cluster, track and point count of each such pair, and each point's pair or -1."""
+    owned, claim = np.flatnonzero(owner >= 0), np.full(len(owner), -1)
+    keys = clusters[owned] * tracks + owner[owned]
+    _, firsts, points = np.unique(keys, return_index=True, return_counts=True)
+    order = np.argsort(firsts)  # as they first occur
+    claim[owned] = np.argsort(order)[np.searchsorted(keys[firsts], keys)]
+    return clusters[owned[firsts[order]]], owner[owned[firsts[order]]], points[order], claim
 
 
 def _by_matching(

@@ -60,4 +60,4 @@ def estimates(tracks: Tracks, shown: Array, stamp: float) -> list[Estimate]:
         (tracks.points * (tracks.last_seen == stamp)).tolist(),
         (stamp - tracks.born).tolist(),
     )
-    return [Estimate(*row) for row in zip(*columns, strict=True)]
+    return list(map(Estimate, *columns))

@@ -13,40 +13,52 @@ class Groups:
     """Items sorted by a label. Those with a negative label are left out."""
 
     def __init__(self, labels: Array) -> None:
-        members = np.flatnonzero(labels >= 0)
-        labels = labels[members]
-        # The limits on tracks and clusters keep labels within 16 bits, which sort fastest.
-        self.items = members[np.argsort(labels.astype(np.uint16), kind='stable')]
-        counts = np.bincount(labels)
-        self.labels = np.flatnonzero(counts)
-        self.counts = counts[self.labels]
-        self.bounds = np.concatenate([[0], self.counts.cumsum()])
-        self.index = np.repeat(np.arange(len(self.labels)), self.counts)  # each item's group
+        self.items, self.labels, self.bounds, self.index = sort_into_groups(labels)
 
     def __len__(self) -> int:
         return len(self.labels)
 
-    def reduce(self, operation: np.ufunc, values: Array) -> Array:
-        """Combine each group's values, which are given for all items in their first order."""
-        return np.asarray(operation.reduceat(values.take(self.items, axis=0), self.bounds[:-1]))
+    def lowest(self, values: Array) -> Array:
+        """Return the least of each group's values, which come in the items' first order."""
+        return np.minimum.reduceat(values[self.items], self.bounds[:-1])
+
+    def highest(self, values: Array) -> Array:
+        return np.maximum.reduceat(values[self.items], self.bounds[:-1])
+
+    def total(self, values: Array) -> Array:
+        return np.add.reduceat(values.take(self.items, axis=0), self.bounds[:-1])
 
     def mean(self, places: Array) -> Array:
-        return self.reduce(np.add, places) / self.counts[:, None]
+        return self.total(places) / (self.bounds[1:] - self.bounds[:-1])[:, None]
 
     def midway(self, lows: Array, highs: Array) -> Array:
         """Return the middle of the range that each group spans."""
-        return (self.reduce(np.minimum, lows) + self.reduce(np.maximum, highs)) / 2
-
-    def sample(self, most: int) -> Array:
-        """Return indices into `items`: at most so many of each group, evenly spaced."""
-        counts = np.minimum(self.counts, most)
-        group = np.repeat(np.arange(len(counts)), counts)
-        rank = np.arange(len(group)) - (counts.cumsum() - counts)[group]
-        return (
-            self.bounds[group] + rank * (self.counts - 1)[group] // np.maximum(counts - 1, 1)[group]
-        )
+        return (self.lowest(lows) + self.highest(highs)) / 2
 
 
+@has_kernel
+def sort_into_groups(labels: Array) -> tuple[Array, Array, Array, Array]:
+    """Return the items in order, and the groups' labels and bounds, and each item's group."""
+    members = np.flatnonzero(labels >= 0)
+    # The limits on tracks and clusters keep labels within 16 bits, which sort fastest.
+    items = members[np.argsort(labels[members].astype(np.uint16), kind='stable')]
+    counts = np.bincount(labels[members])
+    present = np.flatnonzero(counts)
+    bounds = np.concatenate([[0], counts[present].cumsum()])
+    return items, present, bounds, np.repeat(np.arange(len(present)), counts[present])
+
+
+@has_kernel
+def even_sample(bounds: Array, most: int) -> Array:
+    """Return indices of at most so many items from each group, evenly spaced."""
+    sizes = np.diff(bounds)
+    counts = np.minimum(sizes, most)
+    group = np.repeat(np.arange(len(counts)), counts)
+    rank = np.arange(len(group)) - (counts.cumsum() - counts)[group]
+    return bounds[group] + rank * (sizes - 1)[group] // np.maximum(counts - 1, 1)[group]
+
+
+@has_kernel
 def scatter(places: Array, labels: Array) -> tuple[Array, Array, Array]:
     """Return the count, the mean (n, 2) and the covariance (n, 2, 2) of each label's places."""
     counts = np.bincount(labels)

@@ -6,18 +6,7 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import kernel
 from soekf_tracker.filter.state import Array
-from soekf_tracker.tracking.kinds import (
-    BROADSIDE,
-    HIDDEN_BREADTH,
-    MOST_FOR_SMALL,
-    NO_KIND,
-    SLIVER,
-    SLIVER_COST,
-    TOO_LARGE,
-    TOO_LOW,
-    TOO_SMALL,
-    TOO_TALL,
-)
+from soekf_tracker.tracking.movement import CHANGED, LEFT
 
 
 @kernel('(f8[:, :], f8[:, :], f8[:])')
@@ -68,95 +57,95 @@ def cheapest(keys: Array, costs: Array, count: int) -> Array:
     return best
 
 
-@kernel('(f8[:, ::1], i8[::1], f8[::1], f8[::1], f8)')
-def face_distances(
-    points: Array, bounds: Array, angles: Array, steps: Array, scale: float
-) -> Array:
-    sums = np.zeros((len(angles), len(steps)))
-    cos, sin, limits = np.cos(steps), np.sin(steps), np.empty((4, len(steps)))
-    for group in range(len(angles)):
-        c, s = math.cos(angles[group]), math.sin(angles[group])
-        limits[:2], limits[2:] = np.inf, -np.inf
-        for k in range(bounds[group], bounds[group + 1]):
-            x, y = c * points[k, 0] + s * points[k, 1], c * points[k, 1] - s * points[k, 0]
-            for j in range(len(steps)):
-                u, v = cos[j] * x + sin[j] * y, cos[j] * y - sin[j] * x
-                limits[0, j], limits[1, j] = min(limits[0, j], u), min(limits[1, j], v)
-                limits[2, j], limits[3, j] = max(limits[2, j], u), max(limits[3, j], v)
-        for axis in range(2):
-            for j in range(len(steps)):
-                if limits[axis, j] <= 0:
-                    limits[axis, j] = limits[2 + axis, j] if limits[2 + axis, j] < 0 else np.inf
-        for k in range(bounds[group], bounds[group + 1]):
-            x, y = c * points[k, 0] + s * points[k, 1], c * points[k, 1] - s * points[k, 0]
-            for j in range(len(steps)):
-                u, v = cos[j] * x + sin[j] * y, cos[j] * y - sin[j] * x
-                nearest = min(abs(u - limits[0, j]), abs(v - limits[1, j]), 1e9)
-                sums[group, j] += 2 * nearest / (nearest + scale)
-    return sums
+@kernel('(i8[:],)')
+def sort_into_groups(labels: Array) -> tuple[Array, Array, Array, Array]:
+    counts = np.bincount(labels + 1)[1:]
+    present, starts = np.flatnonzero(counts), np.cumsum(counts) - counts
+    bounds = np.append(starts[present], counts.sum())
+    items, index = np.empty(bounds[-1], dtype=np.int64), np.empty(bounds[-1], dtype=np.int64)
+    for item, label in enumerate(labels):
+        if label >= 0:
+            items[starts[label]] = item
+            starts[label] += 1
+    for group in range(len(present)):
+        index[bounds[group] : bounds[group + 1]] = group
+    return items, present, bounds, index
 
 
-@kernel('(f8[:, :], f8[:, :], f8[:, :], f8[:], f8[:, :])')
-def misfits(kinds: Array, seen: Array, measured: Array, height: Array, across: Array) -> Array:
-    result, logs = np.empty((len(seen), len(kinds), 2)), np.log(kinds)
-    for n in range(len(seen)):
-        log_seen = math.log(seen[n, 0]), math.log(seen[n, 1])
-        log_height = math.log(max(height[n], 0.01))
-        a, b = across[n, 0], across[n, 1]
-        seen_breadth = math.log(a * seen[n, 0] + b * seen[n, 1])
-        for kind in range(len(kinds)):
-            tall, long, wide = log_height - logs[kind, 2], kinds[kind, 0], kinds[kind, 1]
-            by_height = (height[n] > 0) * (tall / (TOO_TALL if tall > 0 else TOO_LOW)) ** 2 / 2
-            breadth = math.log(a * long + b * wide), math.log(a * wide + b * long)
-            for way in range(2):
-                hidden = max(breadth[way] - seen_breadth, 0.0)
-                total = (
-                    by_height + HIDDEN_BREADTH * hidden + SLIVER_COST * max(hidden - SLIVER, 0.0)
-                )
-                total += BROADSIDE * max(breadth[way] - breadth[1 - way], 0.0)
-                for axis in range(2):
-                    ratio = log_seen[axis] - logs[kind, axis ^ way]
-                    small = measured[n, axis] * min((ratio / TOO_SMALL) ** 2 / 2, MOST_FOR_SMALL)
-                    total += (ratio / TOO_LARGE) ** 2 / 2 if ratio > 0 else small
-                result[n, kind, way] = min(total, 3 * NO_KIND)
-    return result
+@kernel('(i8[:], i8)')
+def even_sample(bounds: Array, most: int) -> Array:
+    kept, count = np.empty(bounds[-1], dtype=np.int64), 0
+    for group in range(len(bounds) - 1):
+        size = bounds[group + 1] - bounds[group]
+        for rank in range(min(size, most)):
+            kept[count] = bounds[group] + rank * (size - 1) // max(min(size, most) - 1, 1)
+            count += 1
+    return kept[:count]
 
 
-@kernel('(f8[:, ::1], f8[:, :, ::1], f8[:, :], f8[:, :], f8[:, :])')
-def resize(means: Array, covs: Array, sizes: Array, variances: Array, held: Array) -> None:
-    for n in range(len(means)):
-        cos, sin = math.cos(means[n, 2]), math.sin(means[n, 2])
-        for axis in range(2):
-            x, y = (-sin, cos) if axis else (cos, sin)
-            entries, lever = (0, 1, 3 + axis), (-held[n, axis] * x, -held[n, axis] * y, 1.0)
-            growth = sizes[n, axis] - means[n, 3 + axis]
-            added = max(variances[n, axis] - covs[n, 3 + axis, 3 + axis], 0.0)
-            for i in range(3):
-                means[n, entries[i]] += growth * lever[i]
-                for j in range(3):
-                    covs[n, entries[i], entries[j]] += added * lever[i] * lever[j]
+@kernel('(f8[:, :], i8[:])')
+def scatter(places: Array, labels: Array) -> tuple[Array, Array, Array]:
+    counts = np.bincount(labels)
+    means, covs = np.zeros((len(counts), 2)), np.zeros((len(counts), 2, 2))
+    for k, label in enumerate(labels):
+        means[label, 0] += places[k, 0]
+        means[label, 1] += places[k, 1]
+    for label, count in enumerate(counts):
+        means[label, 0], means[label, 1] = means[label, 0] / count, means[label, 1] / count
+    for k, label in enumerate(labels):
+        x, y, share = (
+            places[k, 0] - means[label, 0],
+            places[k, 1] - means[label, 1],
+            1 / counts[label],
+        )
+        covs[label, 0, 0] += x * x * share
+        covs[label, 1, 1] += y * y * share
+        covs[label, 0, 1] = covs[label, 1, 0] = covs[label, 0, 1] + x * y * share
+    return counts, means, covs
 
 
-@kernel('(f8[:, :], i8[:], i8[:], f8[:, :], f8[:, :], f8[:, :], f8[:], f8)')
-def nearest_box(
-    places: Array,
-    point: Array,
-    track: Array,
-    means: Array,
-    shift: Array,
-    reach: Array,
-    handicap: Array,
-    noise: float,
-) -> Array:
-    owner, least = np.full(len(places), -1, dtype=np.int64), np.full(len(places), np.inf)
-    cos, sin = np.cos(means[:, 2]), np.sin(means[:, 2])
-    for pair in range(len(point)):
-        p, t = point[pair], track[pair]
-        x, y = places[p, 0] - means[t, 0], places[p, 1] - means[t, 1]
-        u, v = cos[t] * x + sin[t] * y, cos[t] * y - sin[t] * x
-        if abs(u - shift[t, 0]) < reach[t, 0] and abs(v - shift[t, 1]) < reach[t, 1]:
-            outside = max(abs(u) - means[t, 3], 0.0) ** 2 + max(abs(v) - means[t, 4], 0.0) ** 2
-            cost = outside / noise**2 / 2 + handicap[t]
-            if cost < least[p]:
-                owner[p], least[p] = t, cost
-    return owner
+@kernel('(i8[:], i8[:], i8)')
+def claims(clusters: Array, owner: Array, tracks: int) -> tuple[Array, Array, Array, Array]:
+    cluster, track, points = np.empty_like(owner), np.empty_like(owner), np.zeros_like(owner)
+    # Each track's claims form a chain, from its latest back to its first.
+    latest, earlier = np.full(tracks, -1), np.empty_like(owner)
+    claim, count = np.full(len(owner), -1), 0
+    for point, row in enumerate(owner):
+        if row < 0:
+            continue
+        at = latest[row]
+        while at >= 0 and cluster[at] != clusters[point]:
+            at = earlier[at]
+        if at < 0:
+            at, count = count, count + 1
+            cluster[at], track[at], earlier[at], latest[row] = clusters[point], row, latest[row], at
+        claim[point] = at
+        points[at] += 1
+    return cluster[:count], track[:count], points[:count], claim
+
+
+@kernel('(i8[:], i8[:], b1[:])')
+def points_of(owners: Array, serials: Array, wanted: Array) -> tuple[Array, Array]:
+    points, rows, row, count = np.empty_like(owners), np.empty_like(owners), 0, 0
+    for point, owner in enumerate(owners):
+        while row < len(serials) - 1 and serials[row] < owner:
+            row += 1
+        if serials[row] == owner and wanted[row]:
+            points[count], rows[count] = point, row
+            count += 1
+    return points[:count], rows[:count]
+
+
+@kernel('(i8[:], b1[:], b1[:], b1[:], f8[:])')
+def tally(
+    rows: Array, empty: Array, surely: Array, taken: Array, expected: Array
+) -> tuple[Array, Array, Array]:
+    counts, found = np.zeros((len(expected), 4)), np.empty((3, len(expected)), dtype=np.bool_)
+    for k, row in enumerate(rows):
+        for column, vote in enumerate((True, empty[k], surely[k], taken[k])):
+            counts[row, column] += vote
+    for row, share in enumerate(expected):
+        enough = max(2, CHANGED * share * counts[row, 0])
+        found[0, row], found[1, row] = counts[row, 1] >= enough, counts[row, 2] >= enough
+        found[2, row] = counts[row, 3] > (1 - LEFT * share) * counts[row, 0]
+    return found[0], found[1], found[2]

@@ -23,12 +23,12 @@ def newborn(serials: Array, stamp: float, kinds: int, speed_deviation: float) ->
 
 def note_points(tracks: Tracks, frame: Frame, groups: Groups) -> None:
     """Record the number and the heights of each track's points."""
-    tracks.points[:] = groups.reduce(np.add, frame.returns)
-    bottom = groups.reduce(np.minimum, frame.floor)
+    tracks.points[:] = groups.total(frame.returns)
+    bottom = groups.lowest(frame.floor)
     if frame.view.planar:  # It leaves the heights that other sensors found.
         tracks.bottom[:] = np.where(tracks.height > 0, tracks.bottom, bottom)
         return
-    height = groups.reduce(np.maximum, frame.top) - bottom
+    height = groups.highest(frame.top) - bottom
     tracks.bottom[:] = bottom
     tracks.height += np.maximum(HEIGHT_GAIN, 1 / (tracks.hits + 1)) * (height - tracks.height)
 

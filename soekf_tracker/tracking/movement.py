@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import (
     VELOCITY,
     Array,
@@ -20,7 +21,7 @@ from soekf_tracker.filter.state import (
 )
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.view import View
-from soekf_tracker.tracking.groups import Groups
+from soekf_tracker.tracking.groups import Groups, even_sample
 from soekf_tracker.tracking.tracks import YOUNG, Tracks
 
 # What one second counts as evidence, by what it showed.
@@ -30,6 +31,7 @@ BARRIER = 1.1  # m
 PROOF, MOST_EVIDENCE = 0.15, 2.0  # s
 LAGS = 0.3, 1.0  # s; the short one catches new tracks, the long one slow ones
 SAMPLE = 12  # points of each track
+CHANGED, LEFT = 0.4, 0.5  # of the points expected to: those in empty space, and off an obstacle
 POSE_ERROR = 0.01  # rad, between two frames
 
 
@@ -74,7 +76,7 @@ class FreeSpace:
         return _by_shape(verdict, tracks, velocity, margin)
 
     def _snapshot(self, tracks: Tracks, frame: Frame, groups: Groups) -> Snapshot:
-        kept, view = groups.sample(SAMPLE), frame.view
+        kept, view = even_sample(groups.bounds, SAMPLE), frame.view
         points, rows = groups.items[kept], groups.index[kept]
         distance = length(view.obstacles.take(points, axis=0))
         z = np.minimum(frame.top[points], groups.midway(frame.bottom, frame.top)[rows])
@@ -93,22 +95,36 @@ def _compare(
     (moved, proven), stayed = np.zeros((2, count), dtype=bool), ~suspect
     stayed_before = np.zeros(count, dtype=bool)
     for points, view in ((now, then.view), (then, now.view)):
-        rows = np.searchsorted(serials[:-1], points.serial)
-        tested = np.flatnonzero((serials[rows] == points.serial) & ~stayed[rows])
-        rows, margins = rows[tested], margin + pose_error * points.distance[tested]
-        empty, surely, taken = view.inspect(
-            points.xy.take(tested, axis=0), points.z[tested], margins
-        )
-        total = np.bincount(rows, minlength=count)
-        enough = np.maximum(2, 0.4 * expected * total)
-        moved |= np.bincount(rows, empty, count) >= enough
-        proven |= np.bincount(rows, surely, count) >= enough
-        stays = np.bincount(rows, taken, count) > (1 - 0.5 * expected) * total
+        tested, rows = points_of(points.serial, serials, ~stayed)
+        margins = margin + pose_error * points.distance[tested]
+        found = view.inspect(points.xy.take(tested, axis=0), points.z[tested], margins)
+        leaves, surely, stays = tally(rows, *found, expected)
+        moved, proven = moved | leaves, proven | surely
         stayed |= stays & (on_trial | (stayed_before & ~moved))
         stayed_before = stays
     return np.where(
         stayed, STAYED, np.where(proven, MOVED, np.where(moved, MAY_HAVE_MOVED, SHIFTED))
     )
+
+
+@has_kernel
+def points_of(owners: Array, serials: Array, wanted: Array) -> tuple[Array, Array]:
+    """Return the points whose owner is a `wanted` track, and its row. Both lists are sorted."""
+    rows = np.searchsorted(serials[:-1], owners)
+    points = np.flatnonzero((serials[rows] == owners) & wanted[rows])
+    return points, rows[points]
+
+
+@has_kernel
+def tally(
+    rows: Array, empty: Array, surely: Array, taken: Array, expected: Array
+) -> tuple[Array, Array, Array]:
+    """Tell which tracks have enough points in empty space, surely so, and too many unchanged."""
+    total, *counts = (
+        np.bincount(rows, votes, len(expected)) for votes in (None, empty, surely, taken)
+    )
+    enough = np.maximum(2, CHANGED * expected * total)
+    return counts[0] >= enough, counts[1] >= enough, counts[2] > (1 - LEFT * expected) * total
 
 
 def _by_shape(verdict: Array, tracks: Tracks, velocity: Array, margin: float) -> Array:

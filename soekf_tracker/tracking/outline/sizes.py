@@ -14,8 +14,8 @@ from soekf_tracker.filter.state import (
     rotation,
     transposed,
 )
-from soekf_tracker.tracking.boxes import Boxes
-from soekf_tracker.tracking.kinds import NO_KIND, VARIETY, best_kind, both_ways, misfits
+from soekf_tracker.tracking.outline.boxes import Boxes
+from soekf_tracker.tracking.outline.kinds import NO_KIND, VARIETY, best_kind, both_ways, misfits
 from soekf_tracker.tracking.tracks import Tracks
 
 MEMORY = 0.8  # the weight of earlier frames in a kind's misfit

@@ -15,11 +15,11 @@ from soekf_tracker.filter.state import (
     wrap,
 )
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.boxes import Boxes, fit_boxes
-from soekf_tracker.tracking.corners import update_with_corners
 from soekf_tracker.tracking.groups import Groups, cheapest, pairs_within, pick
-from soekf_tracker.tracking.kinds import VARIETY
-from soekf_tracker.tracking.sizes import SizePriors, lengthen
+from soekf_tracker.tracking.outline.boxes import Boxes, fit_boxes
+from soekf_tracker.tracking.outline.corners import update_with_corners
+from soekf_tracker.tracking.outline.kinds import VARIETY
+from soekf_tracker.tracking.outline.sizes import SizePriors, lengthen
 from soekf_tracker.tracking.tracks import YOUNG, Tracks
 
 SLIP = 0.1  # rad, between a vehicle's heading and its travel
@@ -109,17 +109,7 @@ class Outline:
         return tracks.moving & (tracks.semi_axes[:, 0] > VEHICLE * self.gap)
 
     def _room(self, tracks: Tracks) -> tuple[Array, Array]:
-        """Return the box, as a local shift and semi-axes, in which loose pieces are each object's.
-
-        A vehicle's reaches on past its hidden end, where grazing beams leave pieces of its side.
-        """
-        reach = np.maximum(tracks.semi_axes, (1 + VARIETY) * tracks.usual_size)
-        # The centre and the length err together, towards the hidden end.
-        link = along_axes(tracks.cov[:, CENTRE, 3], tracks.orientation)
-        further = np.minimum(2 * np.sqrt(np.abs(link[:, 0])), reach[:, 0] / 2)
-        further *= self._is_vehicle(tracks)
-        reach[:, 0] += further
-        return np.sign(link) * further[:, None] * [1, 0], reach
+        return room(tracks.mean, tracks.cov, tracks.usual_size, self._is_vehicle(tracks))
 
     def _in_room(self, tracks: Tracks, rows: Array, local: Array) -> Array:
         shift, reach = self._room(tracks)
@@ -135,6 +125,20 @@ class Outline:
         weight = 1 / (tracks.cov[:, ORIENTATION, ORIENTATION] + SLIP**2) + travel_weight
         turn = wrap(travel - tracks.orientation, np.pi) * travel_weight / weight
         return tracks.orientation + turn, np.where(tracks.hits > 0, 1 / weight, np.inf)
+
+
+@has_kernel
+def room(means: Array, covs: Array, usual_size: Array, vehicle: Array) -> tuple[Array, Array]:
+    """Return the box, as a local shift and semi-axes, in which loose pieces are each object's.
+
+    A vehicle's reaches on past its hidden end, where grazing beams leave pieces of its side.
+    """
+    reach = np.maximum(means[:, SEMI_AXES], (1 + VARIETY) * usual_size)
+    # The centre and the length err together, towards the hidden end.
+    link = along_axes(covs[:, CENTRE, 3], means[:, ORIENTATION])
+    further = vehicle * np.minimum(2 * np.sqrt(np.abs(link[:, 0])), reach[:, 0] / 2)
+    reach[:, 0] += further
+    return np.sign(link) * further[:, None] * [1, 0], reach
 
 
 @has_kernel
