@@ -49,7 +49,11 @@ def pool_sites(points: Array, keys: Array, order: Array) -> tuple[Array, Array, 
 @has_kernel
 def link_sites(sites: Array, keys: Array) -> Array:
     """Number the chains of sites at most 1 apart. The kernel finds neighbours by sorted `keys`."""
-    first, second = cKDTree(sites).query_pairs(1.0, output_type='ndarray').T
+    first, second = (
+        cKDTree(sites, balanced_tree=False, compact_nodes=False)
+        .query_pairs(1.0, output_type='ndarray')
+        .T
+    )
     return components(len(sites), first, second)
 
 

@@ -40,12 +40,10 @@ def crop_columns(
     valid = (squared > 0) & (squared < np.inf)
     kept = valid & (squared >= nearest**2) & (squared <= farthest**2)
     counts = np.array([np.count_nonzero(valid), np.count_nonzero(kept)])
-    if not kept.all():
-        points = points.compress(kept, axis=1)
-    ahead, aside = to_base[:2, :3] @ points + to_base[:2, 3:]
-    on_body = (ahead > back) & (ahead < front) & (aside > right) & (aside < left)
-    if on_body.any():
-        kept[kept] = ~on_body
-        points = points.compress(~on_body, axis=1)
-    x, y, z = turn @ points
+    with np.errstate(invalid='ignore', over='ignore'):
+        ahead = to_base[0, :3] @ points
+        abreast = np.flatnonzero((ahead > back - to_base[0, 3]) & (ahead < front - to_base[0, 3]))
+        aside = to_base[1, :3] @ points.take(abreast, axis=1) + to_base[1, 3]
+        kept[abreast[(aside > right) & (aside < left)]] = False
+        x, y, z = (values[kept] for values in turn @ points)
     return (x, y, z), np.flatnonzero(kept), counts

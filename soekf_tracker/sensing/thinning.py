@@ -24,13 +24,20 @@ def thin(points: Points, chosen: Array, resolution: float) -> Array:
 def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
     if len(chosen) == 0:
         return np.empty((5, 0))
-    row, column = (np.floor(v[chosen] * (1 / resolution)).astype(np.int64) for v in points[:2])
-    keys = row * KEY_BASE + column
-    order = np.argsort(keys)
-    keys, (x, y, z) = keys[order], (values[chosen[order]] for values in points)
-    starts = np.flatnonzero(np.diff(keys, prepend=keys[0] - 1))
-    counts = np.diff(starts, append=len(keys))
+    x, y, z = (values[chosen] for values in points)
+    row, column = (_cells(values, resolution) for values in (x, y))
+    order = np.lexsort((column, row))
+    row, column, x, y, z = (values[order] for values in (row, column, x, y, z))
+    starts = np.flatnonzero(np.append(True, (row[1:] != row[:-1]) | (column[1:] != column[:-1])))
+    counts = np.diff(starts, append=len(chosen))
     mean_x, mean_y = np.add.reduceat(x, starts) / counts, np.add.reduceat(y, starts) / counts
     return np.array(
         [mean_x, mean_y, np.minimum.reduceat(z, starts), np.maximum.reduceat(z, starts), counts]
     )
+
+
+def _cells(values: Array, resolution: float) -> Array:
+    """Number the cells along one axis, in the smallest type, which sorts fastest."""
+    cells = np.floor(values * (1 / resolution))
+    cells -= cells.min()
+    return cells.astype(np.min_scalar_type(int(cells.max())))
