@@ -10,14 +10,15 @@ import numpy as np
 
 from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.offline.bags import Bag
-from soekf_tracker.offline.tables import writing_table
+from soekf_tracker.offline.evaluation import Evaluation, evaluate
+from soekf_tracker.offline.tables import read_table, writing_table
 from soekf_tracker.sensing.decoding import decode_cloud
 from soekf_tracker.sensing.transforms import SECOND, TransformBuffer, nanoseconds
 from soekf_tracker.simulation.scenes import SCENES
 
 from common import SHARED, SOEKF, has_recordings, python, table
 
-RECORDINGS = [
+RECORDINGS = [  # scene, preset, and for the NEES the fewest points and the cutoff
     ('kitti-0005', 'lidar', 20, 2.0),
     ('cars-overtakes', 'model_cars', 5, 0.3),
     ('cars-overtake-red', 'model_cars', 5, 0.3),
@@ -26,6 +27,7 @@ RECORDINGS = [
 ]
 SCORES = 'coverage centre_error d_eot velocity_error id_switches duplicate_rate moving_recall'
 SCORES += ' ghosts_per_frame'
+ERRORS = 'coverage', 'centre_error', 'velocity_error', 'id_switches'
 HONESTY = 'position_nees', 'position_in_95', 'velocity_nees', 'velocity_in_95'
 HONESTY_HEADER = 'Position NEES, in 95% region, Velocity NEES, in 95% region'
 
@@ -35,24 +37,21 @@ def score(scene: str, tracks: str) -> list[object]:
     return [figures.get(name) for name in SCORES.split()]
 
 
-def evaluate(
-    tracks: str, truth: Path, points: int, cutoff: float, names: tuple[str, ...]
-) -> list[object]:
-    figures = json.loads(
-        python(
-            *SOEKF, 'evaluate', tracks, truth, '--json', '--min-points', points, '--cutoff', cutoff
-        )
-    )
-    return [round(figures[name], 3) for name in names]
+def compare(tracks: str, truth: Path, min_points: int, cutoff: float) -> Evaluation:
+    return evaluate(read_table(Path(tracks)), read_table(truth), cutoff, min_points)
+
+
+def honesty(*results: Evaluation) -> list[float]:
+    samples = ([v for result in results for _, v in result.samples[name]] for name in HONESTY)
+    return [round(float(np.mean(values)), 3) for values in samples]
 
 
 def track_fewer_beams(step: int, output: str) -> None:
     """Track KITTI on every so many of its beams. Each starts where the bearing passes zero."""
     pipeline, tf = Pipeline(load_settings('lidar')), TransformBuffer()
+    bag = Bag(SHARED / 'data/kitti-0005/bag', print)
     with writing_table(Path(output)) as tracks:
-        for topic, _, message in Bag(SHARED / 'data/kitti-0005/bag', print).messages(
-            ['/points', '/tf', '/tf_static']
-        ):
+        for topic, _, message in bag.messages(['/points', '/tf', '/tf_static']):
             if topic != '/points':
                 tf.add(message.transforms[0], topic == '/tf_static')
                 continue
@@ -76,47 +75,37 @@ def recorded() -> Iterator[list[object]]:
             yield ['', 'baseline', *score(scene, 'baseline.csv')]
 
 
+def recorded_honesty() -> Iterator[list[object]]:
+    """Read the tables that `recorded` left."""
+    for scene, config, *rules in RECORDINGS:
+        result = compare(f'{scene}-{config}.csv', SHARED / 'data' / scene / 'truth.csv', *rules)
+        yield [scene, f'`{config}`', *honesty(result)]
+
+
 def simulated() -> Iterator[list[object]]:
+    outlines = []
     for name, scene in SCENES.items():
-        if scene.preset != 'groups':  # Its truth is people, and its tracks are groups.
-            python(*SOEKF, 'simulate', name)
-            python(*SOEKF, 'track', name, '--config', scene.preset, '--output', 'tracks.csv')
-            points, names = (
-                20 if scene.preset == 'lidar' else 3,
-                ('coverage', 'centre_error', 'velocity_error', 'id_switches', *HONESTY),
-            )
-            yield [
-                name,
-                f'`{scene.preset}`',
-                *evaluate(
-                    'tracks.csv',
-                    Path(name, 'truth.csv'),
-                    points,
-                    5.0 if name == 'overtaking' else 2.0,
-                    names,
-                ),
-            ]
+        if scene.preset == 'groups':  # Its truth is people, and its tracks are groups.
+            continue
+        python(*SOEKF, 'simulate', name)
+        python(*SOEKF, 'track', name, '--config', scene.preset, '--output', 'tracks.csv')
+        min_points = 20 if scene.preset == 'lidar' else 3
+        cutoff = 5.0 if name == 'overtaking' else 2.0  # The lorry is 18 m long.
+        result = compare('tracks.csv', Path(name, 'truth.csv'), min_points, cutoff)
+        errors = [round(result.summary()[key] or 0, 3) for key in ERRORS]
+        yield [name, f'`{scene.preset}`', *errors, *honesty(result)]
+        if scene.preset != 'radar':
+            outlines.append(result)
+    yield ['all with `outline`', None, *[None] * len(ERRORS), *honesty(*outlines)]
 
 
 def main() -> None:
-    table(
-        f'Scene, Preset, Coverage, Centre (m), Velocity (m/s), Id switches, {HONESTY_HEADER}',
-        simulated(),
-    )
+    errors = 'Coverage, Centre (m), Velocity (m/s), Id switches'
+    table(f'Scene, Preset, {errors}, {HONESTY_HEADER}', simulated())
     if has_recordings():
-        header = 'Scene, Tracker, Coverage, Centre (m), d_EOT (m), Velocity (m/s), Id switches, '
-        table(header + 'Duplicates, Moving recall, Ghosts a frame', recorded())
-        rows = (
-            [
-                scene,
-                f'`{config}`',
-                *evaluate(
-                    f'{scene}-{config}.csv', SHARED / 'data' / scene / 'truth.csv', *rules, HONESTY
-                ),
-            ]
-            for scene, config, *rules in RECORDINGS
-        )
-        table(f'Scene, Preset, {HONESTY_HEADER}', rows)
+        errors = 'Coverage, Centre (m), d_EOT (m), Velocity (m/s), Id switches, Duplicates'
+        table(f'Scene, Tracker, {errors}, Moving recall, Ghosts a frame', recorded())
+        table(f'Scene, Preset, {HONESTY_HEADER}', recorded_honesty())
 
 
 if __name__ == '__main__':

@@ -30,17 +30,13 @@ def table(header: str, rows: Iterable[Iterable[object]]) -> None:
     names = header.split(', ')
     print(f'\n| {" | ".join(names)} |\n|{"---|" * len(names)}')
     for row in rows:
-        cells = (
-            f'{c:.3g}'
-            if isinstance(c, float) and c < 1e3
-            else f'{c:,.0f}'
-            if isinstance(c, float)
-            else ''
-            if c is None
-            else str(c)
-            for c in row
-        )
-        print(f'| {" | ".join(cells)} |', flush=True)
+        print(f'| {" | ".join(map(_cell, row))} |', flush=True)
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return f'{value:.3g}' if value < 1e3 else f'{value:,.0f}'
+    return '' if value is None else str(value)
 
 
 def memory(pid: int | str, which: str = 'VmRSS') -> float:

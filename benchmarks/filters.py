@@ -31,26 +31,23 @@ def mean_error(run: Callable[[Trial], Array], trials: list[Trial], steps: slice)
     return float(np.mean([d_eot(*pair) for trial in pairs for pair in trial]))
 
 
+def errors(trials: list[Trial], steps: slice, memory: float) -> list[str]:
+    runs: list[Callable[[Trial], Array]] = [
+        Trial.filter,
+        partial(run_multiplicative, 'MEMEKFStarTracker'),
+        partial(run_multiplicative, 'MEMQKFTracker'),
+        partial(run_random_matrix, memory=memory),
+    ]
+    return [f'{mean_error(run, trials, steps):.2f}' for run in runs]
+
+
 def main() -> None:
     random, rows = np.random.default_rng(0), []
-    cases = [
-        (
-            f'static, Q = {q:g} I',
-            [in_tens(static_ellipse(q, random)) for _ in range(100)],
-            slice(-1, None),
-            1e9,
-        )
-        for q in NOISE_LEVELS
-    ]
-    cases.append(('rectangle', [moving_rectangle(random) for _ in range(10)], slice(None), 10.0))
-    for name, trials, steps, memory in cases:
-        runs: list[Callable[[Trial], Array]] = [
-            Trial.filter,
-            partial(run_multiplicative, 'MEMEKFStarTracker'),
-            partial(run_multiplicative, 'MEMQKFTracker'),
-            partial(run_random_matrix, memory=memory),
-        ]
-        rows.append([name, *(f'{mean_error(run, trials, steps):.2f}' for run in runs)])
+    for noise in NOISE_LEVELS:
+        trials = [in_tens(static_ellipse(noise, random)) for _ in range(100)]
+        rows.append([f'static, Q = {noise:g} I', *errors(trials, slice(-1, None), memory=1e9)])
+    trials = [moving_rectangle(random) for _ in range(10)]
+    rows.append(['rectangle', *errors(trials, slice(None), memory=10.0)])
     table('Mean d_EOT (m), SOEKF, MEM-EKF*, MEM-QKF, Random matrix', rows)
 
 

@@ -61,16 +61,12 @@ def measure(program: Path | str, core: int) -> dict[str, float]:
     node.create_subscription(
         MarkerArray, '/soekf_tracker/markers', lambda raw: markers.append(len(raw)), 10, raw=True
     )
-    points, tf = (
-        node.create_publisher(PointCloud2, '/points', 10),
-        node.create_publisher(TFMessage, '/tf', 100),
-    )
+    points = node.create_publisher(PointCloud2, '/points', 10)
+    tf = node.create_publisher(TFMessage, '/tf', 100)
     node.create_publisher(TFMessage, '/tf_static', LATCHED).publish(messages['/tf_static'][0])
 
-    started, command = (
-        time.perf_counter(),
-        ['taskset', '-c', str(core), sys.executable, str(program)],
-    )
+    command = ['taskset', '-c', str(core), sys.executable, str(program)]
+    started = time.perf_counter()
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr or () if 'Ready' in line)
         figures = {'ready': time.perf_counter() - started}
@@ -80,11 +76,8 @@ def measure(program: Path | str, core: int) -> dict[str, float]:
         figures['idle'] = 100 * (cpu_seconds(process.pid) - before) / IDLE
 
         frames = list(zip(messages['/tf'], messages['/points'], strict=True))
-        first, began, before = (
-            nanoseconds(frames[0][1].header.stamp),
-            time.perf_counter(),
-            cpu_seconds(process.pid),
-        )
+        first = nanoseconds(frames[0][1].header.stamp)
+        began, before = time.perf_counter(), cpu_seconds(process.pid)
         for k, (transform, cloud) in zip(range(FRAMES), cycle(frames + frames[-2:0:-1])):
             spin(lambda: False, began + k / RATE - time.perf_counter())
             stamp = first + k * 10**8

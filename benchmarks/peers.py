@@ -9,6 +9,7 @@ from soekf_tracker.filter.state import Array, principal_axes, rotation
 from soekf_tracker.simulation.experiments import Trial
 
 SHAPE = [2, 3, 4]
+LEAST_NOISE = 1e-4 * np.eye(2)  # With none, MEM-QKF meets a singular matrix.
 
 
 def kinematics(trial: Trial) -> tuple[list[int], Any, Array]:
@@ -27,7 +28,10 @@ def run_multiplicative(name: str, trial: Trial) -> Array:
     tracker, block, states = multiplicative(name, trial), kinematics(trial)[1], []
     transition, noise = trial.motion
     for points in trial.points:
-        tracker.update(points.T, meas_noise_cov=trial.noise)
+        tracker.update(points.T, meas_noise_cov=trial.noise + LEAST_NOISE)
+        signs = np.copysign(1, [1, *tracker.shape_state[1:]])  # It refuses its own negative axes.
+        tracker.shape_state *= signs
+        tracker.shape_covariance *= np.outer(signs, signs)
         states.append([*tracker.kinematic_state[:2], *tracker.shape_state])
         tracker.predict_linear(transition[block], noise[block], shape_sys_noise=noise[2:5, 2:5])
     return np.array(states)

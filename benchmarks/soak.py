@@ -44,10 +44,8 @@ def faulty_cloud(points: Array, stamp: int, fault: int, random: np.random.Genera
 
 def main(frames: int) -> None:
     tune_process()
-    scene, random = (
-        replace(SCENES['street'], sensor=Lidar(beams=16, columns=600)),
-        np.random.default_rng(0),
-    )
+    random = np.random.default_rng(0)
+    scene = replace(SCENES['street'], sensor=Lidar(beams=16, columns=600))
     radar = replace(scene, sensor=Scatter(height=scene.sensor.height), scenery=())
     sweeps = cycle(list(zip(scene.sweeps(), radar.sweeps(), strict=True)))
     stream = Stream(load_settings('lidar', {'sources': {'radar': RADAR}}), len, len, live=True)

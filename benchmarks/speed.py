@@ -144,15 +144,11 @@ def scaling() -> Iterator[list[object]]:
         return peak if trace else float(np.median(times[5:]))
 
     wide = {'sources.lidar': {'max_range': 1000, 'remove_ground': False, 'gap_growth': 0}}
+    wide_radar = {'sources.radar': {'max_range': 1000, 'gap_growth': 0}}
     for name, config, overrides, make in (
         ('points, 44,000 to 440,000', 'lidar', {}, street),
         ('objects, 100 to 1,000, outline', 'lidar', wide, crowd),
-        (
-            'objects, 100 to 1,000, surface',
-            'radar',
-            {'sources.radar': {'max_range': 1000, 'gap_growth': 0}},
-            crowd,
-        ),
+        ('objects, 100 to 1,000, surface', 'radar', wide_radar, crowd),
     ):
         small, large = (config, overrides, make(1)), (config, overrides, make(10))
         ratio = np.median([cost(*large) / cost(*small) for _ in range(5)])
@@ -170,20 +166,13 @@ def streaming() -> Iterator[list[object]]:
 
 def live(cores: list[int]) -> Iterator[list[object]]:
     os.sched_setaffinity(0, cores[1:] or cores)
-    profile = str(shared_folder('config') / 'large_clouds.xml')
-    os.environ['FASTDDS_DEFAULT_PROFILES_FILE'] = os.environ['FASTRTPS_DEFAULT_PROFILES_FILE'] = (
-        profile
-    )
+    for name in ('FASTDDS_DEFAULT_PROFILES_FILE', 'FASTRTPS_DEFAULT_PROFILES_FILE'):
+        os.environ[name] = str(shared_folder('config') / 'large_clouds.xml')
+    columns = 'median', 'p99', 'lost', 'markers', 'memory', 'busy', 'idle', 'ready'
     rclpy.init()
     for name, program in (('echo', live_node.__file__), ('tracker', live_node.TRACKER)):
         figures = live_node.measure(program, cores[0])
-        yield [
-            name,
-            *(
-                figures[key]
-                for key in ('median', 'p99', 'lost', 'markers', 'memory', 'busy', 'idle', 'ready')
-            ),
-        ]
+        yield [name, *(figures[key] for key in columns)]
     rclpy.shutdown()
 
 

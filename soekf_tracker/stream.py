@@ -139,9 +139,8 @@ class Stream:
             return None
 
         frame, stamp = self._frame_of(entry), entry.stamp if entry.stamped else None
-        if not self.settings.fixed_frame and not self._choose_frame(
-            frame, entry, forced or waited >= max_wait
-        ):
+        hurry = forced or waited >= max_wait
+        if not self.settings.fixed_frame and not self._choose_frame(frame, entry, hurry):
             return None
         try:
             pose = self._transforms.lookup(self.fixed_frame, frame, stamp)

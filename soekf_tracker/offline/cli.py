@@ -42,10 +42,8 @@ def parser() -> argparse.ArgumentParser:
             name, help=summary, description=summary, allow_abbrev=False
         ).add_argument
 
-    add, repeatable = (
-        command('track', 'Run the tracker over a bag.'),
-        {'action': 'append', 'default': []},
-    )
+    repeatable = {'action': 'append', 'default': []}
+    add = command('track', 'Run the tracker over a bag.')
     add('bag', type=Path, help="a rosbag2's folder, or a .mcap, .db3 or ROS 1 .bag file")
     add(
         '--config',

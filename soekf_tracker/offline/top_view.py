@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -83,71 +84,50 @@ def draw(snapshot: Snapshot, title: str) -> Array:
     low, high = snapshot.bounds.mean(axis=0) - half, snapshot.bounds.mean(axis=0) + half
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.tick_params(labelsize=8, colors='0.4')
-    axes.plot(
-        *snapshot.points.T,
-        '.',
-        color='0.15',
-        markersize=2 if len(snapshot.points) > 200 else 5,
-        markeredgewidth=0,
-        zorder=3,
-    )
+    dots = 2 if len(snapshot.points) > 200 else 5
+    axes.plot(*snapshot.points.T, '.', color='0.15', markersize=dots, markeredgewidth=0, zorder=3)
     axes.plot(*snapshot.sensor, 'P', color='crimson', markersize=8)
 
     shown = [e for e in snapshot.estimates if ((e.centre[:2] > low) & (e.centre[:2] < high)).all()]
-    moving = [e for e in shown if e.moving]
-    for group, fill, width in (
-        ([e for e in shown if not e.moving], 0.12, 0.7),
-        (moving, 0.45, 1.6),
-    ):
-        tints = [colour(e.id, e.moving) for e in group]
-        shapes = [outline(e.centre, e.orientation, e.semi_axes) for e in group]
-        faces = [(*tint, fill) for tint in tints]
-        axes.add_collection(
-            PolyCollection(shapes, facecolors=faces, edgecolors=tints, linewidths=width)
-        )
-    tints = [colour(e.id, True) for e in moving]
-    axes.add_collection(
-        LineCollection([snapshot.trails[e.id] for e in moving], colors=tints, linewidths=1.2)
-    )
-    for estimate, tint in zip(moving, tints, strict=True):
-        axes.arrow(
-            *estimate.centre[:2],
-            *estimate.velocity,
-            color=tint,
-            width=half[0] / 400,
-            head_width=half[0] / 70,
-            length_includes_head=True,
-            zorder=4,
-        )
+    moving, still = [e for e in shown if e.moving], [e for e in shown if not e.moving]
+    _draw_ellipses(axes, still, opacity=0.12, line_width=0.7)
+    _draw_ellipses(axes, moving, opacity=0.45, line_width=1.6)
+    _draw_motion(axes, moving, snapshot.trails, half[0])
+    labelled = shown if len(shown) <= MOST_LABELS else moving
+    _draw_labels(axes, labelled, half[1] / 80, with_speed=len(moving) <= 2 * MOST_LABELS)
+    title += f'   {snapshot.time:.1f} s   {len(moving)} moving, {len(still)} still'
+    axes.set_title(f'{title}   (axes in metres)', fontsize=10, loc='left', parse_math=False)
 
-    halo = [withStroke(linewidth=2.5, foreground='white')]
-    for e in shown if len(shown) <= MOST_LABELS else moving:
-        speed = (
-            f' \N{MIDDLE DOT} {np.hypot(*e.velocity):.1f} m/s'
-            if e.moving and len(moving) <= 2 * MOST_LABELS
-            else ''
-        )
-        top = outline(e.centre, e.orientation, e.semi_axes)[:, 1].max() + half[1] / 80
-        axes.text(
-            e.centre[0],
-            top,
-            f'{e.id}{speed}',
-            ha='center',
-            va='bottom',
-            fontsize=9,
-            color='black' if e.moving else '0.45',
-            path_effects=halo,
-            zorder=5,
-            clip_on=True,
-        )
-    counts = f'{len(moving)} moving, {len(shown) - len(moving)} still'
-    axes.set_title(
-        f'{title}   {snapshot.time:.1f} s   {counts}   (axes in metres)',
-        fontsize=10,
-        loc='left',
-        parse_math=False,
-    )
     canvas.draw()
     pixels = np.array(canvas.buffer_rgba())[..., :3]
     figure.clear()  # Its parts refer to each other, and would wait for the collector.
     return pixels
+
+
+def _draw_ellipses(axes: Any, group: list[Estimate], opacity: float, line_width: float) -> None:
+    tints = [colour(e.id, e.moving) for e in group]
+    shapes = [outline(e.centre, e.orientation, e.semi_axes) for e in group]
+    faces = [(*tint, opacity) for tint in tints]
+    axes.add_collection(
+        PolyCollection(shapes, facecolors=faces, edgecolors=tints, linewidths=line_width)
+    )
+
+
+def _draw_motion(axes: Any, moving: list[Estimate], trails: dict[int, Array], scale: float) -> None:
+    tints = [colour(e.id, True) for e in moving]
+    lines = [trails[e.id] for e in moving]
+    axes.add_collection(LineCollection(lines, colors=tints, linewidths=1.2))
+    style = {'width': scale / 400, 'head_width': scale / 70, 'length_includes_head': True}
+    for estimate, tint in zip(moving, tints, strict=True):
+        axes.arrow(*estimate.centre[:2], *estimate.velocity, color=tint, zorder=4, **style)
+
+
+def _draw_labels(axes: Any, labelled: list[Estimate], lift: float, with_speed: bool) -> None:
+    halo = [withStroke(linewidth=2.5, foreground='white')]
+    style = {'ha': 'center', 'va': 'bottom', 'fontsize': 9, 'path_effects': halo, 'clip_on': True}
+    for e in labelled:
+        text = str(e.id)
+        if e.moving and with_speed:
+            text += f' \N{MIDDLE DOT} {np.hypot(*e.velocity):.1f} m/s'
+        top = outline(e.centre, e.orientation, e.semi_axes)[:, 1].max() + lift
+        axes.text(e.centre[0], top, text, color='black' if e.moving else '0.45', zorder=5, **style)

@@ -74,14 +74,14 @@ def run(options: Namespace) -> None:
 
 def _check_outputs(options: Namespace) -> None:
     targets = [Path(name) for name in (*options.output, *options.plot, options.stats) if name]
+    inputs = [options.bag, options.bag / 'metadata.yaml', Path(options.config or options.bag)]
+    taken = {path.resolve() for path in inputs if path.exists()}
     for target in targets:
         if STORAGE.fullmatch(target.name):
             raise InputError(f"{target} is named like a bag's file; give a .csv file or a folder")
-        inputs = [options.bag, options.bag / 'metadata.yaml', Path(options.config or options.bag)]
-        if [
-            path.resolve() for path in (*inputs, *targets) if path.exists() or path in targets
-        ].count(target.resolve()) > 1:
+        if target.resolve() in taken:
             raise InputError(f'{target} is an input, or is named twice; choose another name')
+        taken.add(target.resolve())
 
 
 def _output_sink(stack: ExitStack, name: str, stream: Stream) -> Sink:
@@ -89,9 +89,12 @@ def _output_sink(stack: ExitStack, name: str, stream: Stream) -> Sink:
     if path.is_dir() or name.endswith('/') or not (path.suffix or path.exists()):
         return _BagSink(stack.enter_context(writing_bag(path, 'tracks'))[0], stream)
     table = stack.enter_context(writing_table(path))
-    return lambda _, item: (
-        table.write(item.stamp, item.estimates) if isinstance(item, Result) else None
-    )
+
+    def sink(_: int, item: Result | Message) -> None:
+        if isinstance(item, Result):
+            table.write(item.stamp, item.estimates)
+
+    return sink
 
 
 class _BagSink:
@@ -120,7 +123,6 @@ def _picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
     from soekf_tracker.offline.top_view import Follower
 
     show, follower = stack.enter_context(writing_picture(path, title)), Follower()
-
     latest: dict[str, Frame] = {}
 
     def sink(_: int, item: Result | Message) -> None:

@@ -47,23 +47,12 @@ def _markers(estimate: Estimate, doubt_angle: float, doubt: list[float]) -> list
     length, width = (2 * estimate.semi_axes).tolist()
     unit = min(max(0.4 * length, 0.12), 0.9)  # Labels and arrows scale with the object.
     height, speed = max(estimate.height, unit / 4), math.hypot(vx, vy)
-    size, top, above = (
-        (length, width, height),
-        (x, y, z + height / 2),
-        (x, y, z + height / 2 + unit),
-    )
+    size, disc = (length, width, height), (*doubt, unit / 20)
+    top, above = (x, y, z + height / 2), (x, y, z + height / 2 + unit)
     opacity, text = (0.7, f'{id}\n{speed:.1f}m/s') if moving else (0.25, str(id))
     markers = [
         Marker('ellipse', id, CYLINDER, (x, y, z), estimate.orientation, size, (*tint, opacity)),
-        Marker(
-            'uncertainty',
-            id,
-            CYLINDER,
-            top,
-            doubt_angle,
-            (*doubt, unit / 20),
-            (*WHITE, opacity / 2),
-        ),
+        Marker('uncertainty', id, CYLINDER, top, doubt_angle, disc, (*WHITE, opacity / 2)),
         Marker('label', id, TEXT, above, 0, (unit,) * 3, (*WHITE, opacity + 0.3), text),
     ]
     if moving:  # The arrow ends where the centre will be in one second.

@@ -1,4 +1,4 @@
-"""The two experiments of the paper's section 5. docs/paper.md lists what it leaves open."""
+"""The two experiments of the paper's section 5. docs/figures.md lists what it leaves open."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

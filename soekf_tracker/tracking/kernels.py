@@ -93,11 +93,8 @@ def scatter(places: Array, labels: Array) -> tuple[Array, Array, Array]:
     for label, count in enumerate(counts):
         means[label, 0], means[label, 1] = means[label, 0] / count, means[label, 1] / count
     for k, label in enumerate(labels):
-        x, y, share = (
-            places[k, 0] - means[label, 0],
-            places[k, 1] - means[label, 1],
-            1 / counts[label],
-        )
+        x, y = places[k, 0] - means[label, 0], places[k, 1] - means[label, 1]
+        share = 1 / counts[label]
         covs[label, 0, 0] += x * x * share
         covs[label, 1, 1] += y * y * share
         covs[label, 0, 1] = covs[label, 1, 0] = covs[label, 0, 1] + x * y * share

@@ -49,9 +49,8 @@ class Tracks:
     def blank(cls, count: int, kinds: int) -> 'Tracks':
         shapes = {'mean': (7,), 'cov': (7, 7), 'misfit': (kinds, 2)}
         shapes |= dict.fromkeys(('seen_offset', 'seen_size', 'measured', 'usual_size'), (2,))
-        types = dict.fromkeys(('serial', 'id', 'hits', 'points', 'cluster'), 'i8') | dict.fromkeys(
-            ('missed', 'adrift', 'moving', 'still'), '?'
-        )
+        types = dict.fromkeys(('serial', 'id', 'hits', 'points', 'cluster'), 'i8')
+        types |= dict.fromkeys(('missed', 'adrift', 'moving', 'still'), '?')
         names = [field.name for field in fields(cls)]
         return cls(*(np.zeros((count, *shapes.get(n, ())), types.get(n, 'f8')) for n in names))
 
