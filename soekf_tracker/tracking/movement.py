@@ -27,12 +27,16 @@ from soekf_tracker.tracking.tracks import YOUNG, Tracks
 # What one second counts as evidence, by what it showed.
 MOVED, MAY_HAVE_MOVED, UNSEEN, STAYED = 1.0, 0.2, -0.3, -1.0
 SHIFTED = 0.0  # It left its place, but no empty space was in view.
+JUMPED = -2.0  # It lost its object, and took over something that stands still.
 BARRIER = 1.1  # m
 PROOF, MOST_EVIDENCE = 0.15, 2.0  # s
 LAGS = 0.3, 1.0  # s; the short one catches new tracks, the long one slow ones
 SAMPLE = 12  # points of each track
 CHANGED, LEFT = 0.4, 0.5  # of the points expected to: those in empty space, and off an obstacle
 POSE_ERROR = 0.01  # rad, between two frames
+# A 2D laser that drives also rocks, and cuts things at other heights. So they seem to shift, by
+# this share of its travel and at most this share of their range.
+SWAY, MOST_SWAY = 0.1, 0.03
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,7 @@ class FreeSpace:
         verdict, stamps = np.full(len(tracks), STAYED), [old.stamp for old in history]
         # How fast a track's points change place: a long object changes only near its ends.
         velocity = np.abs(along_axes(tracks.velocity, tracks.orientation))
-        speed = tracks.speed
+        speed, jumped = tracks.speed, np.zeros(len(tracks), dtype=bool)
         turnover = np.maximum(*(velocity / (2 * tracks.seen_size + margin)).T)
         for lag in LAGS if history else ():
             then = history[int(np.abs(now.stamp - lag - np.array(stamps)).argmin())]
@@ -70,10 +74,11 @@ class FreeSpace:
             suspect = (verdict < MOVED) & (speed * elapsed > margin)
             if suspect.any():
                 expected = np.minimum(np.maximum(turnover * elapsed, 0.2), 1)
-                compared = _compare(tracks, suspect, expected, then, now, margin)
-                verdict = np.maximum(verdict, compared)
+                compared, jumps = _compare(tracks, suspect, expected, then, now, margin)
+                verdict, jumped = np.maximum(verdict, compared), jumped | jumps
         history.append(now)
-        return _by_shape(verdict, tracks, velocity, margin)
+        jumped &= verdict <= SHIFTED
+        return np.where(jumped, JUMPED, _by_shape(verdict, tracks, velocity, margin))
 
     def _snapshot(self, tracks: Tracks, frame: Frame, groups: Groups) -> Snapshot:
         kept, view = even_sample(groups.bounds, SAMPLE), frame.view
@@ -87,24 +92,31 @@ class FreeSpace:
 
 def _compare(
     tracks: Tracks, suspect: Array, expected: Array, then: Snapshot, now: Snapshot, margin: float
-) -> Array:
-    """Look at each frame's points in the other's view; a share `expected` should have changed."""
-    # A proven mover may show its change in one frame only, as when its other end is hidden.
-    serials, on_trial = tracks.serial, tracks.evidence < MOST_EVIDENCE / 4
-    count, pose_error = len(serials), POSE_ERROR + max(then.slew, now.slew) / 2
-    (moved, proven), stayed = np.zeros((2, count), dtype=bool), ~suspect
-    stayed_before = np.zeros(count, dtype=bool)
-    for points, view in ((now, then.view), (then, now.view)):
-        tested, rows = points_of(points.serial, serials, ~stayed)
-        margins = margin + pose_error * points.distance[tested]
+) -> tuple[Array, Array]:
+    """Look at each frame's points in the other's view; a share `expected` should have changed.
+
+    Returns the verdicts, and which tracks came from nowhere onto something that stood there.
+    """
+    pose_error = POSE_ERROR + max(then.slew, now.slew) / 2
+    sway = SWAY * length(now.view.origin - then.view.origin) * now.view.planar
+
+    def look(points: Snapshot, view: View, wanted: Array) -> Array:
+        tested, rows = points_of(points.serial, tracks.serial, wanted)
+        distance = points.distance[tested]
+        margins = margin + pose_error * distance + np.minimum(sway, MOST_SWAY * distance)
         found = view.inspect(points.xy.take(tested, axis=0), points.z[tested], margins)
-        leaves, surely, stays = tally(rows, *found, expected)
-        moved, proven = moved | leaves, proven | surely
-        stayed |= stays & (on_trial | (stayed_before & ~moved))
-        stayed_before = stays
-    return np.where(
-        stayed, STAYED, np.where(proven, MOVED, np.where(moved, MAY_HAVE_MOVED, SHIFTED))
-    )
+        return tally(rows, *found, expected)
+
+    # A proven mover may show its change in one frame only, as when its other end is hidden.
+    on_trial = tracks.evidence < MOST_EVIDENCE / 4
+    enters, surely_enters, was_there, _, _ = look(now, then.view, suspect)
+    refuted = ~suspect | was_there & on_trial
+    leaves, surely_leaves, is_there, lingers, unseen = look(then, now.view, ~refuted)
+    moved = enters | leaves
+    refuted |= np.where(on_trial, is_there | lingers, was_there & is_there & ~moved)
+    unproven = np.where(moved, MAY_HAVE_MOVED, SHIFTED)
+    verdict = np.where(refuted, STAYED, np.where(surely_enters | surely_leaves, MOVED, unproven))
+    return verdict, was_there & unseen & ~on_trial
 
 
 @has_kernel
@@ -116,15 +128,18 @@ def points_of(owners: Array, serials: Array, wanted: Array) -> tuple[Array, Arra
 
 
 @has_kernel
-def tally(
-    rows: Array, empty: Array, surely: Array, taken: Array, expected: Array
-) -> tuple[Array, Array, Array]:
-    """Tell which tracks have enough points in empty space, surely so, and too many unchanged."""
-    total, *counts = (
+def tally(rows: Array, empty: Array, surely: Array, taken: Array, expected: Array) -> Array:
+    """Sum up the votes of each track's points, as (5, n).
+
+    The rows: enough lie in empty space; surely so; too many are unchanged; most are, and none
+    lies in empty space; there are no points.
+    """
+    total, empty, surely, taken = (
         np.bincount(rows, votes, len(expected)) for votes in (None, empty, surely, taken)
     )
-    enough = np.maximum(2, CHANGED * expected * total)
-    return counts[0] >= enough, counts[1] >= enough, counts[2] > (1 - LEFT * expected) * total
+    enough, too_many = np.maximum(2, CHANGED * expected * total), (1 - LEFT * expected) * total
+    lingers = (2 * taken > total) & (empty == 0)
+    return np.array([empty >= enough, surely >= enough, taken > too_many, lingers, total == 0])
 
 
 def _by_shape(verdict: Array, tracks: Tracks, velocity: Array, margin: float) -> Array:

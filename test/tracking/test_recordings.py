@@ -51,3 +51,17 @@ def test_three_walking_people_are_three_tracks(soekf, data, tmp_path):
     assert np.median(at_once) == 3
     assert np.mean(at_once > 3) < 0.04
     assert len(set(table['id'][moving])) <= 16
+
+
+@pytest.mark.parametrize(
+    ('scene', 'config', 'is_wall'),
+    [
+        ('kitti-0005', 'lidar', lambda table: table['semi_axis_1'] > 3.5),
+        ('cars-overtakes', 'model_cars', lambda table: np.abs(table['x']) > 3.5),
+    ],
+)
+def test_walls_beyond_the_labelled_area_seldom_move(soekf, data, tmp_path, scene, config, is_wall):
+    soekf('track', data / scene / 'bag', '--config', config, '--output', 'tracks.csv')
+    table = read_table(tmp_path / 'tracks.csv')
+    assert is_wall(table).sum() > 300
+    assert table['moving'][is_wall(table)].mean() < 0.02
