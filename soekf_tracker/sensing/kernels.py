@@ -17,6 +17,7 @@ from soekf_tracker.sensing.shadows import (
     SLOPE_LEVELS,
     STEEPEST,
     WIDEST,
+    Shadows,
 )
 from soekf_tracker.sensing.thinning import KEY_BASE
 
@@ -212,39 +213,55 @@ def _slope(z: float, distance: float) -> int:
 
 
 @kernel('(f8[:, :], f8[:], f8, f8)')
-def shadow_entries(obstacles: Array, tops: Array, width: float, beam_step: float) -> Array:
-    entries, count = np.empty(4 * len(tops) + BEAMS, dtype=np.int64), 1
+def pack_obstacles(obstacles: Array, tops: Array, width: float, beam_step: float) -> Array:
+    """Return (distance << 36 | slope << 20 | first beam << 10 | number of beams) of each."""
+    packed = np.empty(len(tops), dtype=np.int64)
     for k in range(len(tops)):
-        if count + BEAMS > len(entries):
-            entries = np.concatenate((entries, entries))
         x, y = obstacles[k, 0], obstacles[k, 1]
         distance, bearing = max(math.sqrt(x * x + y * y), 1e-6), math.atan2(y, x)
         half_width = min(width / distance + beam_step, WIDEST) / 2
-        shadow = _millimetres(distance) << 16 | _slope(tops[k], distance)
         first = math.floor((bearing - half_width) / BEAM_WIDTH)
-        for beam in range(first, math.floor((bearing + half_width) / BEAM_WIDTH) + 1):
-            entries[count] = beam % BEAMS << 40 | shadow
-            count += 1
-    entries[0], entries[count] = -1, BEAMS << 40
-    return entries[: count + 1]
+        count = math.floor((bearing + half_width) / BEAM_WIDTH) - first + 1
+        shadow = _millimetres(distance) << 16 | _slope(tops[k], distance)
+        packed[k] = shadow << 20 | first % BEAMS << 10 | count
+    return packed
 
 
 @kernel('(i8[::1],)')
-def raise_horizons(entries: Array) -> None:
-    for k in range(1, len(entries)):
-        if entries[k] >> 40 == entries[k - 1] >> 40:
-            entries[k] = entries[k] & ~0xFFFF | max(entries[k] & 0xFFFF, entries[k - 1] & 0xFFFF)
+def deal_to_beams(nearest_first: Array) -> Shadows:
+    counts = np.zeros(BEAMS + 1, dtype=np.int64)
+    for packed in nearest_first:
+        for step in range(packed & 0x3FF):
+            counts[((packed >> 10) + step) % BEAMS + 1] += 1
+    starts = np.cumsum(counts) + 1
+    entries, ends, horizons = (
+        np.empty(starts[-1] + 1, np.int64),
+        starts.copy(),
+        np.zeros_like(counts),
+    )
+    for packed in nearest_first:
+        for step in range(packed & 0x3FF):
+            beam = ((packed >> 10) + step) % BEAMS
+            horizons[beam] = max(horizons[beam], packed >> 20 & 0xFFFF)
+            entries[ends[beam]] = beam << 40 | packed >> 36 << 16 | horizons[beam]
+            ends[beam] += 1
+    entries[0], entries[-1] = -1, BEAMS << 40
+    return entries, starts
 
 
-def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) -> Array:
-    entries = np.sort(shadow_entries(obstacles, tops, width, beam_step))
-    raise_horizons(entries)
-    return entries
+def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) -> Shadows:
+    return deal_to_beams(np.sort(pack_obstacles(obstacles, tops, width, beam_step)))
 
 
-@kernel('(i8[::1], f8[::1], f8[:, :], f8[:], f8[:], f8)')
+@kernel('(i8[::1], i8[::1], f8[::1], f8[:, :], f8[:], f8[:], f8)')
 def trace(
-    shadows: Array, field: Array, offsets: Array, z: Array, beyond: Array, aside: float
+    shadows: Array,
+    starts: Array,
+    field: Array,
+    offsets: Array,
+    z: Array,
+    beyond: Array,
+    aside: float,
 ) -> Array:
     found = np.zeros((3, len(z)), dtype=np.bool_)
     for k in range(len(z)):
@@ -256,7 +273,8 @@ def trace(
         for side in range(-1 if aside else 0, 2 if aside else 1):
             turned = bearing + aside * beyond[k] / distance * side
             beam = math.floor(turned / BEAM_WIDTH) % BEAMS << 24
-            key, last, span = (beam | stop) << 16, 0, len(shadows)
+            key, last = (beam | stop) << 16, starts[beam >> 24] - 1
+            span = starts[(beam >> 24) + 1] - last
             while span > 1:  # A binary search without branches to mispredict.
                 half = span >> 1
                 last += half * (shadows[last + half] < key)

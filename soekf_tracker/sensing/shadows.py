@@ -15,13 +15,14 @@ WIDEST = 0.5  # rad, the shadow of an obstacle right at the sensor
 FARTHEST = 2**24 - 1  # mm
 STEEPEST, SLOPE_LEVELS = 3.0, 10_000  # slopes in 16 bits
 
+# Sorted entries (beam << 40 | distance << 16 | horizon) between two sentinels, and where each
+# beam's entries start, which shortens the kernel's search.
+Shadows = tuple[Array, Array]
+
 
 @has_kernel
-def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) -> Array:
-    """Return sorted entries (beam << 40 | distance << 16 | horizon), between two sentinels.
-
-    `obstacles` (n, 2) and their `tops` are relative to the sensor.
-    """
+def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) -> Shadows:
+    """Return the shadows of `obstacles` (n, 2), which like their `tops` are sensor-relative."""
     distance, bearing = polar(obstacles)
     half_width = np.minimum(width / distance + beam_step, WIDEST) / 2
     first = _beam(bearing - half_width)
@@ -30,12 +31,19 @@ def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) 
     shadow = _millimetres(distance) << 16 | _slope(tops, distance)
     entries = np.sort(beams % BEAMS << 40 | np.repeat(shadow, counts))
     horizon = np.maximum.accumulate(entries >> 40 << 16 | entries & 0xFFFF) & 0xFFFF
-    return np.concatenate([[-1], entries & ~0xFFFF | horizon, [BEAMS << 40]])
+    entries = np.concatenate([[-1], entries & ~0xFFFF | horizon, [BEAMS << 40]])
+    return entries, np.searchsorted(entries, np.arange(BEAMS + 1) << 40)
 
 
 @has_kernel
 def trace(
-    shadows: Array, field: Array, offsets: Array, z: Array, beyond: Array, aside: float
+    shadows: Array,
+    starts: Array,
+    field: Array,
+    offsets: Array,
+    z: Array,
+    beyond: Array,
+    aside: float,
 ) -> Array:
     """Return (3, n) for places relative to the sensor: clear, taken and backed.
 

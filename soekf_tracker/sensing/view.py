@@ -7,10 +7,10 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.crop import Points
-from soekf_tracker.sensing.shadows import cast_shadows, in_field, polar, trace
+from soekf_tracker.sensing.shadows import Shadows, cast_shadows, in_field, polar, trace
 
 BLIND_SECTOR = np.radians(30)  # A wider gap in a cloud that shows the ground is out of view.
-SECTOR_SAMPLE = 2000
+SECTOR_SAMPLE = 1000
 
 
 @dataclass
@@ -45,10 +45,10 @@ class View:
 
     def _trace(self, places: Array, z: Array, beyond: Array, aside: float) -> Array:
         z = np.zeros(len(z)) if self.planar else z - self.origin[2]
-        return trace(self._shadows, self.field, places - self.origin[:2], z, beyond, aside)
+        return trace(*self._shadows, self.field, places - self.origin[:2], z, beyond, aside)
 
     @cached_property
-    def _shadows(self) -> Array:
+    def _shadows(self) -> Shadows:
         return cast_shadows(
             self.obstacles, self.tops * (not self.planar), self.width, self.beam_step
         )
