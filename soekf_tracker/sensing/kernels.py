@@ -34,21 +34,22 @@ def crop_columns(
     (fx, fy, fz, f0), (sx, sy, sz, s0) = to_base[0], to_base[1]
     out_x, out_y, out_z = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
     kept = np.empty(len(x), dtype=np.int32)
-    valid = in_range = 0
+    valid = in_range = len(x)
     count = np.uint64(0)  # Unsigned indices spare Numba a check for negative ones.
-    for k in range(len(x)):  # Without branches: a point that fails is overwritten by the next.
+    for k in range(len(x)):
         a, b, c = np.float64(x[k]), np.float64(y[k]), np.float64(z[k])
         squared = a * a + b * b + c * c
-        real = (squared > 0) & (squared < np.inf)
-        near = real & (squared >= nearest**2) & (squared <= farthest**2)
-        ahead, aside = fx * a + fy * b + fz * c + f0, sx * a + sy * b + sz * c + s0
-        on_body = (ahead > back) & (ahead < front) & (aside > right) & (aside < left)
-        out_x[count] = xx * a + xy * b + xz * c
-        out_y[count] = yx * a + yy * b + yz * c
-        out_z[count] = zx * a + zy * b + zz * c
-        kept[count] = k
-        valid, in_range = valid + int(real), in_range + int(near)
-        count += np.uint64(near and not on_body)
+        if not (squared > 0 and nearest**2 <= squared <= farthest**2):
+            valid, in_range = valid - (not 0 < squared < np.inf), in_range - 1
+        elif not (
+            right < sx * a + sy * b + sz * c + s0 < left
+            and back < fx * a + fy * b + fz * c + f0 < front
+        ):
+            out_x[count] = xx * a + xy * b + xz * c
+            out_y[count] = yx * a + yy * b + yz * c
+            out_z[count] = zx * a + zy * b + zz * c
+            kept[count] = k
+            count += np.uint64(1)
     return (out_x[:count], out_y[:count], out_z[:count]), kept[:count], np.array([valid, in_range])
 
 
@@ -60,7 +61,8 @@ def lowest_in_cells(points: Points, cell: float, half: int) -> tuple[Array, Arra
         cells[k] = np.int32(x[k] * scale + half) * 2 * half + np.int32(y[k] * scale + half)
     lowest = np.full(4 * half * half, np.inf)
     for k in range(len(x)):
-        lowest[cells[k]] = min(lowest[cells[k]], z[k])
+        if z[k] < lowest[cells[k]]:  # Unlike min, this seldom writes.
+            lowest[cells[k]] = z[k]
     return lowest.reshape(2 * half, 2 * half), cells
 
 
