@@ -83,7 +83,12 @@ def read_parameters(
     document = parse_yaml(_read_text(path), str(path))
     if not isinstance(document, dict) or not document:
         raise SettingsError(f"{path} holds no settings; start from a preset's file")
-    sections = dict(_sections(document))
+    strays: list[str] = []
+    sections = dict(_sections(document, strays))
+    if sections and strays:
+        raise SettingsError(
+            f"{strays[0]} stands outside 'ros__parameters' in {path}; indent it to be under that"
+        )
     if not sections:
         raise SettingsError(
             f"{path} has no 'ros__parameters' (two underscores); put the settings under "
@@ -93,13 +98,13 @@ def read_parameters(
     for pattern, section in sections.items():
         if names_node(pattern, node):
             values |= section
-    strays = [p for p, section in sections.items() if _has_ours(section) and not _has_ours(values)]
-    if strays:
-        problem = f'{path} has settings for the node {" and ".join(strays)}, not for {node}'
-        if len(strays) > 1:
+    others = [p for p, section in sections.items() if _has_ours(section) and not _has_ours(values)]
+    if others:
+        problem = f'{path} has settings for the node {" and ".join(others)}, not for {node}'
+        if len(others) > 1:
             raise SettingsError(f"{problem}; name this node in it, or write '/**'")
         warn(f"{problem}. ROS would ignore them; they are used anyway. Write '/**' as the name.")
-        values |= sections[strays[0]]
+        values |= sections[others[0]]
     return values
 
 
@@ -151,15 +156,18 @@ def _read_text(path: Path) -> str:
         raise SettingsError(f'{path} cannot be read: {error.strerror}; check the path') from None
 
 
-def _sections(tree: Mapping[Any, Any], name: str = '') -> list[tuple[str, dict[str, Any]]]:
+def _sections(
+    tree: Mapping[Any, Any], strays: list[str], name: str = ''
+) -> list[tuple[str, dict[str, Any]]]:
+    """Return each node's name and parameters, and add the keys that are under none to `strays`."""
     found = []
     for key, branch in tree.items():
         if key == 'ros__parameters' and isinstance(branch, Mapping | None):
             found.append((name or '/', _flatten(branch or {})))
-        elif isinstance(branch, Mapping) and (inner := _sections(branch, _join(name, key))):
-            found += inner
-        elif key in TOP_KEYS and 'ros__parameters' in tree:
-            raise SettingsError(f"{key} stands beside 'ros__parameters'; indent it to be under it")
+        elif isinstance(branch, Mapping) and key not in TOP_KEYS:
+            found += _sections(branch, strays, _join(name, key))
+        elif branch is not None:
+            strays.append(str(key))
     return found
 
 

@@ -256,6 +256,8 @@ def rule_for(key: str) -> Rule:
     if general in RULES:
         return RULES[general]
     parts = key.split('.')
+    if tails := [t for k in range(1, len(parts)) if (t := '.'.join(parts[k:])) in RULES]:
+        raise SettingsError(f'there is no setting {key}; the nearest is {tails[0]}, indented less')
     unknown_group = parts[0] not in {known.split('.')[0] for known in RULES}
     name = parts[1] if len(parts) > 2 or unknown_group and len(parts) > 1 else 'NAME'
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.filter.state import Array
 from soekf_tracker.health import Health
 from soekf_tracker.pipeline import Tracker
@@ -27,7 +28,10 @@ from soekf_tracker.tracking.estimate import Estimate
 from soekf_tracker.tracking.lifecycle import MAX_TRACKS
 
 USUAL_FRAME = 'odom'
-OVERLOAD = 'frames come faster than they are processed; install Numba, or lower max_range'
+OVERLOAD = {  # by compute path
+    'numba': 'frames come faster than they are processed; lower max_range, or raise resolution',
+    'numpy': 'frames come faster than they are processed; install Numba, or lower max_range',
+}
 
 
 class Result(NamedTuple):
@@ -88,6 +92,7 @@ class Stream:
                 f'{source} sends zero stamps, so the time of arrival is used; stamp them in the '
                 'driver for right velocities'
             )
+        clock = clock or round(now * SECOND)  # Simulated time is zero until /clock comes.
         entry = Entry(source, message, stamp or clock, now, stamp != 0, self._work)
         self._timeline.offer(entry, self.settings.max_wait)
 
@@ -100,7 +105,7 @@ class Stream:
                 if entry.starts_run:
                     self._start_run(entry)
                 if self._is_stale(entry):
-                    self._drop(entry, 'overload', OVERLOAD)
+                    self._drop(entry, 'overload', OVERLOAD[compute_path()])
                 elif (poses := self._poses(entry, now)) is None:
                     return None
                 elif result := self._process(entry, *poses, started):
@@ -131,7 +136,8 @@ class Stream:
     def _poses(self, entry: Entry, now: float) -> tuple[Array, Array] | None:
         """Return the sensor's pose in the fixed frame and in the base, or None to wait."""
         timeline, max_wait = self._timeline, self.settings.max_wait
-        waited, forced = now - entry.arrival, now == np.inf or len(timeline.queue) > MAX_FRAMES
+        waited = timeline.waited(entry, now)
+        forced = now == np.inf or len(timeline.queue) > MAX_FRAMES
         # Both clocks must agree that the wait is over: a replay may be slow, fast or paused.
         overdue = forced or min(waited, timeline.overtaken_by(entry)) >= max_wait
         given_up = overdue or waited > max_wait + 2 * PATIENCE

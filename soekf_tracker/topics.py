@@ -38,12 +38,12 @@ def with_recorded_topics(
     return with_topic(settings, fitting[0]) if len(fitting) == 1 and not others else settings
 
 
-def topics_that_fit(name: str, source_type: str, available: Mapping[str, str]) -> str:
-    """Say what a source that gets nothing could read instead."""
+def topics_that_fit(option: str, source_type: str, available: Mapping[str, str]) -> str:
+    """Say what a source that gets nothing could read instead, and the option that sets it."""
     wanted = MESSAGE_TYPES[source_type]
     fitting = sorted(topic for topic, kind in available.items() if kind == wanted)
     if fitting:
-        return f'set the topic (sources.{name}.topic) to one that fits: {", ".join(fitting)}'
+        return f'set the topic ({option}) to one that fits: {", ".join(fitting)}'
     other, preset = (CLOUD, 'lidar') if wanted == SCAN else (SCAN, 'laser')
     others = sorted(topic for topic, kind in available.items() if kind == other)
     remedy = (

@@ -79,7 +79,10 @@ def test_a_bad_setting_is_explained(key, value, message):
         (FILE.replace('ros__', 'ros_'), 'two underscores'),
         (FILE.replace('        gap', '\tgap'), 'line 10.*spaces'),
         (FILE + '        gap: 2\n', "line 11: 'gap' is given twice"),
-        (FILE + '  moving_only: true\n', 'indent it'),
+        (FILE + '  moving_only: true\n', 'moving_only stands outside.*indent it'),
+        (FILE + 'fixed_fram: map\n', 'fixed_fram stands outside.*indent it'),
+        (FILE + 'motion:\n  max_speed: 3\n', 'motion stands outside.*indent it'),
+        (FILE + '      motion:\n        max_speed: 3\n', 'is motion.max_speed, indented less'),
         (FILE.replace('/**', 'a') + FILE.replace('/**', 'b'), '/a and /b, not for /soekf_tracker'),
     ],
 )

@@ -87,8 +87,11 @@ def test_any_replay_rate_and_a_pause_lose_nothing_even_with_late_tf(rate):
 
 
 @pytest.mark.parametrize('wild', [1e6, 30, 1.6, -5, -900])
-def test_one_wild_stamp_is_dropped_alone(wild):
-    feed = Feed().play([*tenths(0, 10), wild, *tenths(10, 20)])
+@pytest.mark.parametrize('rate', [1, 0.05])
+def test_one_wild_stamp_is_dropped_alone(wild, rate):
+    feed = Feed()
+    for time in [*tenths(0, 10), wild, *tenths(10, 20)]:
+        feed.play([time], after=0.01 / rate).wait(0.09 / rate)
     assert (feed.times, feed.ids, feed.dropped) == (tenths(0, 20), [1], {'wild stamp': 1})
 
 
@@ -171,6 +174,29 @@ def test_two_sensors_feed_one_track_in_stamp_order(latency):
     two_sensors(feed, tenths(1, 20), latency)
     assert feed.wait(5).times == sorted(feed.times)
     assert (len(feed.times), feed.ids, feed.dropped) == (38, [1], {})
+
+
+def test_a_slow_replay_still_waits_for_the_later_sensor():
+    feed = Feed(TWO)
+    for time in tenths(1, 30):
+        feed.send(cloud(blob(5), START + time), after=0.1)
+        feed.wait(1.8).send(cloud(blob(5), START + time - 0.03), 'other', after=0.1)
+    assert feed.dropped.total() <= 2  # until it knows the pace
+
+
+def test_a_lagging_sensor_is_told_to_raise_max_wait_and_that_helps():
+    hasty, patient = Feed(TWO), Feed(TWO | {'max_wait': 0.8})
+    for feed in (hasty, patient):
+        two_sensors(feed, tenths(0, 60), latency=0.6)
+    assert hasty.said('-0.550 s out of step; if this sensor lags the others, raise max_wait') == 1
+    assert patient.dropped.total() <= 6  # those from before the first sensor's first
+
+
+def test_zero_stamps_are_tracked_before_a_simulated_clock_starts():
+    feed = Feed()
+    for now in tenths(1, 7):
+        feed.stream.add_frame('radar', cloud(blob(5), 0), now, clock=0)
+    assert (feed.wait(5).ids, feed.dropped) == ([1], {})
 
 
 def test_a_silent_sensor_does_not_stall_the_other():

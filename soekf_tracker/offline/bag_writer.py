@@ -52,9 +52,10 @@ def writing_bag(folder: Path, purpose: str) -> Iterator[tuple[BagWriter, Path]]:
     """Yield a writer and its folder. It replaces only a bag that was written for this purpose."""
     summary = folder / 'metadata.yaml'
     if folder.is_dir() and any(folder.iterdir()):
-        ours = summary.is_file() and f'soekf_tracker: {purpose}'.encode() in summary.read_bytes()
-        known = {'metadata.yaml', 'truth.csv', f'{folder.resolve().name}.mcap'}
-        if not ours or {file.name for file in folder.iterdir()} - known:
+        text = summary.read_text(errors='replace') if summary.is_file() else ''
+        known = {'metadata.yaml', *(f.name for f in folder.glob('*.mcap') if f' {f.name}' in text)}
+        known |= {'truth.csv'} if purpose == 'simulation' else set()
+        if f'soekf_tracker: {purpose}' not in text or {f.name for f in folder.iterdir()} - known:
             raise InputError(f'{folder} holds other files; remove it, or choose another folder')
     # Version 8 keeps the QoS in the form that Humble reads too.
     with (

@@ -99,12 +99,15 @@ def _storage_files(path: Path) -> list[Path]:
         path = path.parent
     files = [f for f in (path.iterdir() if path.is_dir() else [path]) if STORAGE.fullmatch(f.name)]
     if not files:
-        raise InputError(f"{path} is no bag; give a bag's folder, or a .mcap, .db3 or .bag file")
+        inside = sorted(str(summary.parent) for summary in path.glob('*/metadata.yaml'))
+        forms = f'one inside it, such as {inside[0]}' if inside else 'a .mcap, .db3 or .bag file'
+        raise InputError(f"{path} is no bag; give a bag's folder, or {forms}")
     # `ros2 bag play` leaves an unpacked copy beside a compressed file.
     files = [file for file in files if file.with_name(f'{file.name}.zstd') not in files]
     if listed := [file for name in _listed_files(path) for file in files if file.name == name]:
         return listed
-    if len({re.sub(r'\d+', '', file.name) for file in files}) > 1:
+    numbered = all(re.search(r'_\d+\.', file.name) for file in files)  # as parts of a split bag are
+    if len(files) > 1 and not (numbered and len({re.sub(r'\d+', '', f.name) for f in files}) == 1):
         names = ', '.join(sorted(file.name for file in files)[:5])
         raise InputError(f'{path} holds several bags ({names}); give one of them')
     return sorted(files, key=lambda file: [int(n) for n in re.findall(r'\d+', file.name)])

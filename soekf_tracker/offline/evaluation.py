@@ -52,6 +52,8 @@ def evaluate(
     An object keeps its track while that is within `cutoff`. Objects with fewer than `min_points`,
     or still ones if `moving_only`, count neither way, and neither do the tracks on them.
     """
+    if min_points and np.isnan(truth['points']).all() and len(truth['points']):
+        raise InputError("the truth has no column 'points'; add it, or leave out --min-points")
     result = Evaluation()
     last_track: dict[str, str] = {}
     for stamp, true, found in _frames(truth, tracks):
@@ -103,9 +105,7 @@ def _errors(true: Table, found: Table) -> dict[str, Array | list[float]]:
 
 def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]:
     true_frames, found_frames = _by_stamp(truth), _by_stamp(tracks)
-    if not true_frames:
-        raise InputError('the truth table has no rows')
-    stamps, matches = np.array(list(found_frames) or [np.inf]), 0
+    stamps = np.array(list(found_frames) or [np.inf])
     for stamp, rows in true_frames.items():
         ids = truth['id'][rows].tolist()
         if len(set(ids)) < len(ids):
@@ -116,14 +116,33 @@ def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]
         at = np.searchsorted(stamps, stamp)
         nearest = min(stamps[max(at - 1, 0) : at + 1], key=lambda other: abs(other - stamp))
         found = found_frames[nearest] if abs(nearest - stamp) <= STAMP_TOLERANCE else []
-        matches += bool(found)
         # Two sensors with one stamp give a track two rows, and the later one knows more.
         latest = list({tracks['id'][row]: row for row in found}.values())
         yield stamp, _rows(truth, rows), _rows(tracks, latest)
-    if found_frames and not matches:
+    _check_stamps(np.array(list(true_frames)), np.array(list(found_frames)))
+
+
+def _check_stamps(true: Array, found: Array) -> None:
+    """Refuse a truth whose stamps are not the frames', which would pass as missed objects."""
+    if len(true) == 0:
+        raise InputError('the truth table has no rows')
+    if len(found) == 0:
+        return
+    after = np.searchsorted(found, true)
+    earlier, later = found[np.maximum(after - 1, 0)], found[np.minimum(after, len(found) - 1)]
+    unmatched = np.minimum(np.abs(true - earlier), np.abs(later - true)) > STAMP_TOLERANCE
+    if unmatched.all():
         raise InputError(
-            f'the tables share no stamp: the tracks start at {stamps[0]:.3f} and the truth at '
-            f'{min(true_frames):.3f}; give both in seconds of the same clock, unrounded'
+            f'the tables share no stamp: the tracks start at {found[0]:.3f} and the truth at '
+            f'{true[0]:.3f}; give both in seconds of the same clock, unrounded'
+        )
+    # A frame without tracks has no rows, but leaves a gap longer than the usual one.
+    usual = np.median(np.diff(found)) if len(found) > 1 else 0
+    between = unmatched & (earlier < later) & (later - earlier < 1.5 * usual)
+    if between.mean() > 0.05:
+        raise InputError(
+            f"{between.sum()} of the truth's {len(true)} stamps, such as {true[between][0]:.3f}, "
+            "fall between the tracks' frames; give the truth at the frames' stamps, unrounded"
         )
 
 

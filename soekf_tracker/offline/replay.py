@@ -19,7 +19,8 @@ def sources_by_topic(bag: Bag, stream: Stream) -> dict[str, list[str]]:
         if bag.topics.get(topic) == MESSAGE_TYPES[source.type]:
             found.setdefault(topic, []).append(name)
         else:
-            remedy = topics_that_fit(name, source.type, bag.topics)
+            how = '--topic' if len(stream.settings.sources) == 1 else f'sources.{name}.topic'
+            remedy = topics_that_fit(how, source.type, bag.topics)
             problems.append(f'the bag has no {source.type} on {topic}: {remedy}')
     if not found:
         raise InputError('; '.join(problems))

@@ -5,16 +5,15 @@ Each reader yields (topic, type, time, data), and ends or raises where the damag
 
 import bz2
 import io
-import sqlite3
 import struct
 from collections.abc import Iterator
-from contextlib import closing
-from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
 
 import lz4.frame
 import zstandard
+
+from soekf_tracker.offline import sqlite_pages
 
 Record = tuple[str, str, int, bytes]
 MAX_RECORD = 2**31  # bytes; a larger length is damage
@@ -23,24 +22,27 @@ ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b'\x02', b'\x05', b'\x07'
 
 
 def salvage(path: Path) -> Iterator[Record]:
-    if path.suffix == '.db3':
-        yield from _sqlite(path)
-        return
     with path.open('rb') as file:
-        if path.suffix == '.mcap' and file.read(8).startswith(b'\x89MCAP'):
+        if path.suffix == '.db3':
+            yield from _sqlite(file)
+        elif path.suffix == '.mcap' and file.read(8).startswith(b'\x89MCAP'):
             yield from _mcap(file, {}, {})
         elif file.readline(20) == b'#ROSBAG V2.0\n':
             yield from _ros1(file, {})
 
 
-def _sqlite(path: Path) -> Iterator[Record]:
-    with closing(sqlite3.connect(f'{path.resolve().as_uri()}?mode=ro', uri=True)) as database:
-        database.execute('PRAGMA writable_schema = ON')  # Accepts a file shorter than it claims.
-        topics = {row[0]: row[1:] for row in database.execute('SELECT id, name, type FROM topics')}
-        rows = database.execute('SELECT topic_id, timestamp, data FROM messages')
-        # SQLite pads a cut page with zeros, so a row counts only if another follows it.
-        for (topic, time, data), _ in pairwise(rows):
-            yield *topics[topic], time, data
+def _sqlite(file: BinaryIO) -> Iterator[Record]:
+    """Tell the tables by their columns. A topic's row may lie after its first messages."""
+    topics: dict[int, tuple[str, str]] = {}
+    for number, row in sqlite_pages.rows(file):
+        match row:
+            case [None, str(topic), str(kind), 'cdr', *_]:
+                topics[number] = topic, kind
+    file.seek(0)
+    for _, row in sqlite_pages.rows(file):
+        match row:
+            case [None, int(number), int(time), bytes(data)] if number in topics:
+                yield *topics[number], time, data
 
 
 def _mcap(

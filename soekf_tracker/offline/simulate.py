@@ -22,7 +22,9 @@ def run(options: Namespace) -> None:
     write_scene(scene, folder, options.seed)
     print(f'Wrote the bag {folder} and {folder / "truth.csv"}. Next:')
     print(f'  soekf track {folder} --config {scene.preset} --output tracks.csv --plot tracks.png')
-    print(f'  soekf evaluate tracks.csv {folder / "truth.csv"}')
+    # A lidar also tracks the scenery, which the truth leaves out, and glimpses far objects.
+    limits = {'lidar': ' --min-points 20 --moving-only', 'laser': ' --moving-only'}
+    print(f'  soekf evaluate tracks.csv {folder / "truth.csv"}{limits.get(scene.preset, "")}')
 
 
 def write_scene(scene: Scene, folder: Path, seed: int) -> None:

@@ -105,7 +105,9 @@ def _cell(text: str, name: str, delimiter: str, place: str) -> float | str:
         return math.nan
     if name == 'id':
         return re.sub(r'^(\d+)[.,]0*$', r'\1', text)
-    if text.lower() in TRUTH_VALUES and name in ('moving', 'heading_known'):
+    if name in ('moving', 'heading_known') and text.isalpha():
+        if text.lower() not in TRUTH_VALUES:
+            raise InputError(f"{place}: {name} is '{text}'; write 1 or 0, or true or false")
         return TRUTH_VALUES[text.lower()]
     if delimiter == ',' and re.fullmatch(r'-?[1-9]\d{0,2},\d{3}', text):
         raise InputError(f"{place}: {name} '{text}' is ambiguous; write it with a decimal point")

@@ -96,7 +96,8 @@ def draw(snapshot: Snapshot, title: str) -> Array:
     labelled = shown if len(shown) <= MOST_LABELS else moving
     _draw_labels(axes, labelled, half[1] / 80, with_speed=len(moving) <= 2 * MOST_LABELS)
     title += f'   {snapshot.time:.1f} s   {len(moving)} moving, {len(still)} still'
-    axes.set_title(f'{title}   (axes in metres)', fontsize=10, loc='left', parse_math=False)
+    axes.set_title(title, fontsize=10, loc='left', parse_math=False)
+    axes.set_title('metres; red cross: sensor; faint: still', fontsize=8, loc='right', color='0.4')
 
     canvas.draw()
     pixels = np.array(canvas.buffer_rgba())[..., :3]

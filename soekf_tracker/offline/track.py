@@ -2,10 +2,11 @@
 
 import gc
 import json
+import re
 import sys
 from argparse import Namespace
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -26,7 +27,7 @@ from soekf_tracker.ros import messages, wire
 from soekf_tracker.ros.markers import VIEW_FRAME, track_markers
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.stream import Result, Stream
-from soekf_tracker.topics import TRANSFORMS, suitable_preset, with_recorded_topics
+from soekf_tracker.topics import CLOUD, SCAN, TRANSFORMS, suitable_preset, with_recorded_topics
 
 Sink = Callable[[int, Result | Message], None]
 
@@ -35,14 +36,19 @@ def run(options: Namespace) -> None:
     _check_outputs(options)
     bag = Bag(options.bag, _warn)
     config = options.config or suitable_preset(bag.topics, options.topic)
-    settings = load_settings(config, dict(parse_assignment(text, '=') for text in options.param))
-    _say(f'Using {config}. Warming up the {compute_path()} path; the very first run compiles it')
-    stream = Stream(with_recorded_topics(settings, bag.topics, options.topic), _warn, _say)
-    total = sum(bag.counts[t] * len(names) for t, names in sources_by_topic(bag, stream).items())
+    overrides = dict(parse_assignment(text, '=') for text in options.param)
+    settings = load_settings(config, overrides)
+    if options.topic or not any(key.endswith('.topic') for key in overrides):
+        settings = with_recorded_topics(settings, bag.topics, options.topic)
+    _say(f'Warming up the {compute_path()} path; the very first run compiles it')
+    stream = Stream(settings, _warn, _say)
+    topics = sources_by_topic(bag, stream)
+    _say(f'Using {config} on {", ".join(topics)}')
+    total = sum(bag.counts[topic] * len(names) for topic, names in topics.items())
 
     with ExitStack() as stack:
         sinks = [_output_sink(stack, text, stream) for text in options.output]
-        sinks += [_picture_sink(stack, path, options.bag.resolve().name) for path in options.plot]
+        sinks += [_picture_sink(stack, path, _title(options.bag)) for path in options.plot]
         stats_file = stack.enter_context(replacing(options.stats)) if options.stats else None
         seconds, highest_id = array('f'), 0
         gc.freeze()  # Later collections then skip all that start-up made.
@@ -64,29 +70,62 @@ def run(options: Namespace) -> None:
     _say(f'{len(seconds)} frames, {highest_id} tracks, {stats["frame_ms_median"]:.1f} ms a frame')
     for kind, count in stream.health.dropped.items():
         _warn(f'Dropped {count} ({kind}): {stream.health.reasons[kind]}')
-    for name, left in stream.health.left.items() if not highest_id else ():
-        _warn(f'Nothing is tracked: {why_nothing(name, left)}')
+    if not highest_id:
+        _explain_nothing(stream, bag, topics)
     written = [*options.output, *options.plot, *filter(None, [options.stats])]
     _say(
         f'Wrote {", ".join(map(str, written))}' if written else 'To keep it, add --output or --plot'
     )
 
 
+def _explain_nothing(stream: Stream, bag: Bag, used: Collection[str]) -> None:
+    for name, left in stream.health.left.items():
+        _warn(f'Nothing is tracked: {why_nothing(name, left)}')
+    for topic, kind in sorted(bag.topics.items()):
+        if kind in (CLOUD, SCAN) and topic not in used:
+            preset = suitable_preset(bag.topics, topic)
+            _say(f'The bag has another sensor; try --config {preset} --topic {topic}')
+
+
+def _title(bag: Path) -> str:
+    path = bag.resolve()
+    return path.parent.name if path.name in ('bag', 'metadata.yaml') else path.name
+
+
 def _check_outputs(options: Namespace) -> None:
     targets = [Path(name) for name in (*options.output, *options.plot, options.stats) if name]
-    inputs = [options.bag, options.bag / 'metadata.yaml', Path(options.config or options.bag)]
+    inputs = [options.bag / name for name in ('', 'metadata.yaml', 'truth.csv')]
+    inputs.append(Path(options.config or options.bag))
+    folders = {Path(name).resolve() for name in options.output if _is_folder(name)}
     taken = {path.resolve() for path in inputs if path.exists()}
     for target in targets:
         if STORAGE.fullmatch(target.name):
             raise InputError(f"{target} is named like a bag's file; give a .csv file or a folder")
         if target.resolve() in taken:
             raise InputError(f'{target} is an input, or is named twice; choose another name')
+        if folders & set(target.resolve().parents):
+            raise InputError(f'{target} is inside the bag to be written; put it beside that')
         taken.add(target.resolve())
+
+
+def _is_folder(output: str) -> bool:
+    """Tell a bag's folder from a table, which is a .csv file or a device."""
+    path = Path(output)
+    if path.is_dir() or output.endswith('/'):
+        return True
+    if path.suffix.lower() == '.csv' or path.exists() and not path.suffix:
+        return False
+    if re.fullmatch(r'\.[A-Za-z]\w{1,6}', path.suffix):
+        raise InputError(
+            f'--output cannot write {path.suffix} files; give a .csv file or a folder, or use '
+            '--plot for pictures and --stats for JSON'
+        )
+    return True
 
 
 def _output_sink(stack: ExitStack, name: str, stream: Stream) -> Sink:
     path = Path(name)
-    if path.is_dir() or name.endswith('/') or not (path.suffix or path.exists()):
+    if _is_folder(name):
         return _BagSink(stack.enter_context(writing_bag(path, 'tracks'))[0], stream)
     table = stack.enter_context(writing_table(path))
 

@@ -43,7 +43,8 @@ class Diagnostics:
             level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
             name=self._node.get_fully_qualified_name().lstrip('/'),
             hardware_id='none',
-            message=' | '.join(problems) or 'Tracking',
+            message=' | '.join(problems)
+            or ('Tracking' if health.processed else 'Waiting for frames'),
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         array = DiagnosticArray(status=[status])
@@ -98,7 +99,7 @@ class Diagnostics:
         }
         source = self._stream.settings.sources[name]
         if published.get(inlet.topic) != MESSAGE_TYPES[source.type]:
-            remedy = topics_that_fit(name, source.type, published)
+            remedy = topics_that_fit(f'sources.{name}.topic', source.type, published)
         elif inlet.reliable:
             remedy = 'its publisher is paused or silent'
         else:

@@ -66,7 +66,13 @@ def declare(node: Node, settings: Settings, apply: Callable[[Settings], None]) -
             for key, value in changes.items():
                 rule = rule_for(key)
                 checked = rule.check(key, list(value) if isinstance(value, array.array) else value)
-                if key not in values or not rule.live and checked != values[key]:
+                if key not in values:
+                    known = ', '.join(name for name in values if rule_for(name) is rule)
+                    raise SettingsError(
+                        f'{key} did not exist at start (of its kind: {known or "none"}); '
+                        'add it to the file and restart'
+                    )
+                if not rule.live and checked != values[key]:
                     raise SettingsError(f'{key} is fixed at start; set it in the file and restart')
                 changes[key] = checked
             apply(build_settings(values | changes))

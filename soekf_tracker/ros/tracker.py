@@ -124,7 +124,8 @@ class TrackerNode:
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stream.tracker.reset()
-        self._publish(self._stamp, [])
+        if self._stamp:
+            self._publish(self._stamp, [])
         response.success, response.message = True, 'The tracks are cleared'
         return response
 

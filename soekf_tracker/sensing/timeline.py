@@ -16,6 +16,7 @@ from soekf_tracker.sensing.transforms import SECOND
 
 LATE = 0.5  # s; a stamp farther back is out of step
 PATIENCE = 0.5  # s for which a held frame waits for the next, and a silent source is waited for
+LONGEST_LAG = 5.0  # s; a sensor farther behind is on another clock
 MAX_FRAMES = 100  # that one source may have waiting
 
 
@@ -28,6 +29,7 @@ class Entry:
     stamped: bool = True  # False if the time of arrival stands in for a zero stamp
     work: float = 0.0  # the time spent on frames, up to its arrival
     starts_run: bool = False  # It is the first after a jump back.
+    offset: float = 0.0  # s from the newest stamp at its arrival, if it was out of step
 
 
 @dataclass
@@ -35,7 +37,13 @@ class _Source:
     last: int | None = None
     heard: float = -math.inf
     period: float = 0.0  # s; zero until known
+    interval: float = 0.0  # s between arrivals
     held: deque[Entry] = field(default_factory=deque)
+
+    @property
+    def slowness(self) -> float:
+        """Return the steady seconds that a second of a slow replay takes, else 1."""
+        return max(self.interval / self.period, 1.0) if self.period else 1.0
 
 
 class Timeline:
@@ -62,16 +70,21 @@ class Timeline:
         if in_step:
             self._accept(entry, source)
         else:
+            entry.offset = (entry.stamp - (self._newest or 0)) / SECOND
             source.held.append(entry)
+
+    def waited(self, entry: Entry, now: float) -> float:
+        """Return the seconds since a frame arrived, at the pace of a slow replay."""
+        return (now - entry.arrival) / self._sources[entry.source].slowness
 
     def settle(self, now: float) -> None:
         """Follow a jump once it is certain, and give up on frames that stay out of step."""
         for source in list(self._sources.values()):
             if not source.held:
                 continue
-            waited = now - source.held[0].arrival
+            waited = self.waited(source.held[0], now)
             others_go_on = any(
-                not other.held and now - other.heard < PATIENCE + other.period
+                not other.held and now - other.heard < (PATIENCE + other.period) * other.slowness
                 for other in self._sources.values()
             )
             if not others_go_on and (len(source.held) > 1 or waited > PATIENCE + 2 * source.period):
@@ -100,7 +113,8 @@ class Timeline:
         if self._newest is None:
             return True
         step, period = (entry.stamp - self._newest) / SECOND, source.period or PATIENCE
-        return -max(LATE, 2 * max_wait) <= step <= 2.5 * period + entry.arrival - self._heard
+        silence = (entry.arrival - self._heard) / source.slowness
+        return -max(LATE, 2 * max_wait) <= step <= 2.5 * period + silence
 
     def _follows(self, entry: Entry, source: _Source) -> bool:
         step = (entry.stamp - source.held[-1].stamp) / SECOND
@@ -120,9 +134,8 @@ class Timeline:
                     'late',
                     f"a frame is {-step:.3f} s older than the one before; check the driver's clock",
                 )
-            source.period += (
-                0.2 * (min(step, 3 * source.period) - source.period) if source.period else step
-            )
+            source.period = _smoothed(source.period, step)
+            source.interval = _smoothed(source.interval, entry.arrival - source.heard)
         source.last, source.heard, self._heard = entry.stamp, entry.arrival, entry.arrival
         self._newest = max(entry.stamp, entry.stamp if self._newest is None else self._newest)
         start = self._run_start + any(e.starts_run for e in self.queue[self._run_start :][:1])
@@ -148,9 +161,12 @@ class Timeline:
 
     def _drop_held(self, source: _Source) -> None:
         entry = source.held.popleft()
-        offset = (entry.stamp - (self._newest or 0)) / SECOND
-        self._drop(
-            entry,
-            'wild stamp',
-            f'a stamp is {offset:+.3f} s out of step; put all sensors on one clock',
-        )
+        remedy = 'put all sensors on one clock'
+        if -LONGEST_LAG < entry.offset < 0 and len(self._sources) > 1:
+            remedy = f'if this sensor lags the others, raise max_wait past that; else {remedy}'
+        self._drop(entry, 'wild stamp', f'a stamp is {entry.offset:+.3f} s out of step; {remedy}')
+
+
+def _smoothed(usual: float, latest: float) -> float:
+    """Follow a time step, but hardly a lone long one."""
+    return usual + 0.2 * (min(latest, 3 * usual) - usual) if usual else latest

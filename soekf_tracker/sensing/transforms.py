@@ -51,10 +51,11 @@ class TransformBuffer:
     """Args: mounts: [x, y, z, roll, pitch, yaw] in `base` by frame name. tf overrides them."""
 
     def __init__(self, base: str = '', mounts: Mapping[str, Sequence[float]] | None = None) -> None:
+        self._base = frame_name(base)
         self._links: dict[str, _Link] = {}
         for child, mount in (mounts or {}).items():
             pose = [*mount[:3], *Rotation.from_euler('xyz', mount[3:]).as_quat()]
-            self._links[frame_name(child)] = _Link(frame_name(base), True, [0], [pose])
+            self._links[frame_name(child)] = _Link(self._base, True, [0], [pose])
 
     def add(self, transform: Any, static: bool) -> None:
         """Store a TransformStamped."""
@@ -111,9 +112,10 @@ class TransformBuffer:
         """Return the pose (4, 4) of `source` in `target` at the stamp, or the latest for None."""
         up, down = self._ancestors(source), self._ancestors(target)
         if up[-1] != down[-1]:
+            loose = down[-1] if up[-1] == self._base else up[-1]
             raise TransformError(
                 f"no transform leads from '{source}' to '{target}'; {self.describe()}. "
-                f'Publish it, give it as mounts.{up[-1]}, or change fixed_frame'
+                f'Publish it, give it as mounts.{loose}, or change fixed_frame'
             )
         pose = self._chain([frame for frame in up if frame not in down], stamp)
         if rest := [frame for frame in down if frame not in up]:

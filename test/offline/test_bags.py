@@ -11,6 +11,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 
 from soekf_tracker.offline.bag_writer import types
 from soekf_tracker.offline.bags import _types
+from soekf_tracker.offline.salvage import salvage
 from soekf_tracker.offline.tables import read_table
 
 
@@ -96,6 +97,23 @@ def test_a_truncated_bag_yields_its_start_and_says_so(
     assert stats['bag_damaged']
     assert 'truncated' in said
     assert track(short_bag)[0].startswith(table)
+
+
+@pytest.mark.parametrize('share', [0.1, 0.5, 0.9])
+def test_a_long_sqlite_bag_cut_anywhere_yields_its_start(data, tmp_path, share):
+    whole = next((data / 'recordings/rosbag2-v4').glob('*.db3'))
+    content, expected = whole.read_bytes(), records(whole.parent)
+    (tmp_path / 'cut.db3').write_bytes(content[: int(share * len(content))])
+    found = list(salvage(tmp_path / 'cut.db3'))
+    assert len(found) > 0.85 * share * len(expected)
+    assert set(found) <= set(expected)
+    assert [time for _, _, time, _ in found] == [time for _, _, time, _ in expected[: len(found)]]
+
+
+def test_another_sensor_is_suggested_when_nothing_is_tracked(track, data):
+    said = track(data / 'recordings/rosbag2-v4')[2]
+    assert 'Using lidar on /projected_stable_scan' in said
+    assert 'try --config laser --topic /scan' in said
 
 
 def test_a_split_bag_without_metadata_is_read_in_order(track, short_bag, tmp_path):

@@ -53,7 +53,10 @@ def test_pictures_show_coloured_tracks(soekf, short_bag):
         (['--param', 'fixed_frame=map'], 'tf has the frames base_link, odom, sensor'),
         (['--plot', 'p.txt'], '.png, .gif or .mp4'),
         (['--output', 'b.mcap'], 'a .csv file or a folder'),
-        (['--output', '.'], 'holds other files'),
+        (['--output', 't.png'], 'use --plot for pictures'),
+        (['--output', '..'], 'inside the bag to be written'),
+        (['--output', 'out', '--plot', 'out/p.png'], 'inside the bag to be written'),
+        (['--param', 'sources.laser.topic=front'], '(--topic) to one that fits: /scan'),
         (['--stats', 'old.csv'], 'named twice'),
     ],
 )
@@ -80,7 +83,12 @@ def test_only_its_own_bag_is_replaced(soekf, short_bag):
     assert [
         soekf('track', short_bag, '--output', name)[0] for name in ('out', 'out', 'crossing')
     ] == [0, 0, 2]
-    assert soekf('track', 'crossing', '--output', 'crossing')[0] == 2
+    Path('out').rename('run_0.5')
+    assert soekf('track', short_bag, '--output', 'run_0.5')[0] == 0
+    Path('run_0.5/notes.txt').touch()
+    assert 'holds other files' in soekf('track', short_bag, '--output', 'run_0.5')[1]
+    for name in ('crossing', 'crossing/truth.csv'):
+        assert 'is an input' in soekf('track', 'crossing', '--output', name)[1]
     assert Path('crossing/crossing.mcap').read_bytes() == (short_bag / 'crossing.mcap').read_bytes()
 
 
@@ -88,6 +96,10 @@ def test_what_is_no_bag_or_scene_is_explained(soekf):
     Path('text.mcap').write_text('hello')
     assert 'there is no bag' in soekf('track', 'missing')[1]
     assert 'no message that can be read' in soekf('track', 'text.mcap')[1]
+    Path('day').mkdir()
+    for name in ('2024-05-01-10-00-00.bag', '2024-06-07-12-00-00.bag'):
+        Path('day', name).touch()
+    assert 'holds several bags' in soekf('track', 'day')[1]
     assert all(name in soekf('simulate', 'moon')[1] for name in SCENES)
 
 

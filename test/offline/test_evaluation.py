@@ -68,9 +68,15 @@ def test_a_table_from_a_spreadsheet_reads_the_same(evaluate, text, encoding):
         (TRUTH.replace(',20,', ',20,5,'), 'more cells than the header'),
         (HEADER + '1.32E+09,1,0,0\n1.32E+09,1,1,0\n', 'spreadsheet rounded the stamps'),
         (HEADER + '77,1,0,0\n', 'share no stamp'),
+        (TRUTH.replace('\n1.5,', '\n1.4,'), "fall between the tracks' frames"),
+        ('stamp,id,x,y,moving\n0.5,1,0,0,WAHR\n', 'write 1 or 0'),
         (HEADER, 'no rows'),
         ('PK\x03\x04', 'save it as CSV'),
     ],
 )
 def test_a_table_that_cannot_be_read_names_the_cause(evaluate, text, message):
     assert message in evaluate(text)
+
+
+def test_min_points_needs_its_column(evaluate):
+    assert "no column 'points'" in evaluate('stamp,id,x,y\n0.5,1,0,0\n', '--min-points', 5)
