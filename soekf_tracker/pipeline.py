@@ -20,6 +20,7 @@ from soekf_tracker.tracking.estimate import Estimate, estimates
 from soekf_tracker.tracking.groups import Groups
 from soekf_tracker.tracking.merging import absorb_duplicates
 from soekf_tracker.tracking.model import GATE, Model
+from soekf_tracker.tracking.scenery import Scenery
 from soekf_tracker.tracking.tracks import Tracks
 
 STILL = 1e-6  # m/s; the static model's velocity deviation, which keeps covariances invertible
@@ -41,6 +42,7 @@ class Tracker:
         self.frame: Frame | None = None  # the latest, for pictures
         self._tracks = Tracks.blank(0, len(self.settings.sizes))
         self._free_space: dict[str, movement.FreeSpace] = defaultdict(movement.FreeSpace)
+        self._scenery: dict[str, Scenery] = defaultdict(Scenery)
 
     def step(
         self, returns: Returns, stamp: float, name: str, pose: Array, to_base: Array
@@ -50,7 +52,8 @@ class Tracker:
         model = measurement_model(self.settings, source)
         frame, self.left = sense(returns, stamp, pose, to_base, self.settings, source)
         dt = self._predict(stamp)
-        found = associate(self._tracks, frame, model, limits.max_size, source.min_points)
+        scenery = self._scenery[name].holds(self._tracks, frame, source.gap / 2)
+        found = associate(self._tracks, frame, model, limits.max_size, source.min_points, scenery)
         self._start(found)
         self._update(frame, found, model, name, dt)
         self._prune(frame, model, source.gap)
@@ -96,6 +99,8 @@ class Tracker:
         seconds = np.full(len(tracks), movement.UNSEEN * dt)
         seconds[groups.labels] = verdict * (frame.stamp - seen.last_seen)
         movement.weigh(tracks, seconds, self.settings.motion.moving_speed, outline)
+        if outline and frame.view.planar and not frame.labelled:
+            self._scenery[name].remember(tracks, frame, found.owner)
         in_view = model.in_view(tracks, frame)
         lifecycle.update_existence(tracks, frame.stamp, in_view, source.detection_probability)
 

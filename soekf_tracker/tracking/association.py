@@ -33,13 +33,19 @@ class Clusters:
 
 
 def associate(
-    tracks: Tracks, frame: Frame, model: Model, max_size: tuple[float, float], min_points: int
+    tracks: Tracks,
+    frame: Frame,
+    model: Model,
+    max_size: tuple[float, float],
+    min_points: int,
+    scenery: Array,
 ) -> Association:
+    """Associate a frame's points. Those marked as `scenery` go to no moving track."""
     clusters = _describe(frame, max_size)
     if frame.labelled:
         owner, main = np.full(len(frame.xy), -1), np.full(len(tracks), -1)
     else:
-        owner, main = _by_gates(tracks, frame, model, clusters)
+        owner, main = _by_gates(tracks, frame, model, clusters, scenery)
 
     spare = np.bincount(frame.clusters, frame.returns * (owner < 0))
     fertile = (spare >= min_points) & ~clusters.background
@@ -53,8 +59,11 @@ def associate(
     taker[cluster], taker[births] = track, len(tracks) + np.arange(len(births))
     rivals = np.bincount(main + 1, minlength=len(spare) + 1)[1:] + 2 * clusters.background
     objects = ~clusters.background
+    owner = np.where(owner < 0, taker[frame.clusters], owner)
+    if _release(owner, tracks, scenery):
+        main[~np.isin(np.arange(len(main)), owner)] = -1
     return Association(
-        np.where(owner < 0, taker[frame.clusters], owner),
+        owner,
         np.concatenate([main, births]),
         np.concatenate([pick(rivals, main) == 1, np.ones(len(births), dtype=bool)]),
         {
@@ -62,6 +71,15 @@ def associate(
             'with enough points': int((objects & (clusters.returns >= min_points)).sum()),
         },
     )
+
+
+def _release(owner: Array, tracks: Tracks, scenery: Array) -> bool:
+    """Take the scenery away from moving tracks, in place, and tell whether they had any."""
+    if not scenery.any():
+        return False
+    taken = scenery & np.isin(owner, np.flatnonzero(tracks.moving))
+    owner[taken] = -1
+    return bool(taken.any())
 
 
 def _describe(frame: Frame, max_size: tuple[float, float]) -> Clusters:
@@ -73,13 +91,14 @@ def _describe(frame: Frame, max_size: tuple[float, float]) -> Clusters:
 
 
 def _by_gates(
-    tracks: Tracks, frame: Frame, model: Model, clusters: Clusters
+    tracks: Tracks, frame: Frame, model: Model, clusters: Clusters, scenery: Array
 ) -> tuple[Array, Array]:
     """Give each point to the likeliest track whose gate holds it; the rest of a cluster follows.
 
     Returns each point's track and each track's main cluster.
     """
     owner = model.gate(tracks, frame)
+    _release(owner, tracks, scenery)
     cluster, track, points, claim = claims(frame.clusters, owner, len(tracks))
 
     # A gate that only brushes a neighbouring cluster takes nothing from it.

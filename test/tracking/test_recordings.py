@@ -49,8 +49,8 @@ def test_three_walking_people_are_three_tracks(soekf, data, tmp_path):
     moving = table['moving'] == 1
     at_once = np.unique(table['stamp'][moving], return_counts=True)[1]
     assert np.median(at_once) == 3
-    assert np.mean(at_once > 3) < 0.04
-    assert len(set(table['id'][moving])) <= 16
+    assert np.mean(at_once > 3) < 0.01
+    assert len(set(table['id'][moving])) <= 8
 
 
 @pytest.mark.parametrize(
