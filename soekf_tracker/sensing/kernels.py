@@ -18,6 +18,7 @@ from soekf_tracker.sensing.shadows import (
     STEEPEST,
     WIDEST,
     Shadows,
+    polar,
 )
 from soekf_tracker.sensing.thinning import KEY_BASE
 
@@ -60,9 +61,11 @@ def lowest_in_cells(points: Points, cell: float, half: int) -> tuple[Array, Arra
     for k in range(len(x)):
         cells[k] = np.int32(x[k] * scale + half) * 2 * half + np.int32(y[k] * scale + half)
     lowest = np.full(4 * half * half, np.inf)
-    for k in range(len(x)):
-        if z[k] < lowest[cells[k]]:  # Unlike min, this seldom writes.
-            lowest[cells[k]] = z[k]
+    quarter = (len(x) + 3) // 4  # Neighbours share a cell and wait on each other; far ones do not.
+    for first in range(quarter):
+        for part in range(4):
+            k = np.uint64(min(first + part * quarter, len(x) - 1))
+            lowest[cells[k]] = min(lowest[cells[k]], z[k])
     return lowest.reshape(2 * half, 2 * half), cells
 
 
@@ -214,13 +217,14 @@ def _slope(z: float, distance: float) -> int:
     return int((min(max(z / distance, -STEEPEST), STEEPEST) + STEEPEST) * SLOPE_LEVELS)
 
 
-@kernel('(f8[:, :], f8[:], f8, f8)')
-def pack_obstacles(obstacles: Array, tops: Array, width: float, beam_step: float) -> Array:
+@kernel('(f8[:], f8[:], f8[:], f8, f8)')
+def pack_obstacles(
+    distances: Array, bearings: Array, tops: Array, width: float, beam_step: float
+) -> Array:
     """Return (distance << 36 | slope << 20 | first beam << 10 | number of beams) of each."""
     packed = np.empty(len(tops), dtype=np.int64)
     for k in range(len(tops)):
-        x, y = obstacles[k, 0], obstacles[k, 1]
-        distance, bearing = max(math.sqrt(x * x + y * y), 1e-6), math.atan2(y, x)
+        distance, bearing = distances[k], bearings[k]
         half_width = min(width / distance + beam_step, WIDEST) / 2
         first = math.floor((bearing - half_width) / BEAM_WIDTH)
         count = math.floor((bearing + half_width) / BEAM_WIDTH) - first + 1
@@ -252,23 +256,23 @@ def deal_to_beams(nearest_first: Array) -> Shadows:
 
 
 def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) -> Shadows:
-    return deal_to_beams(np.sort(pack_obstacles(obstacles, tops, width, beam_step)))
+    return deal_to_beams(np.sort(pack_obstacles(*polar(obstacles), tops, width, beam_step)))
 
 
-@kernel('(i8[::1], i8[::1], f8[::1], f8[:, :], f8[:], f8[:], f8)')
+@kernel('(i8[::1], i8[::1], f8[::1], f8[:], f8[:], f8[:], f8[:], f8)')
 def trace(
     shadows: Array,
     starts: Array,
     field: Array,
-    offsets: Array,
+    distances: Array,
+    bearings: Array,
     z: Array,
     beyond: Array,
     aside: float,
 ) -> Array:
     found = np.zeros((3, len(z)), dtype=np.bool_)
     for k in range(len(z)):
-        x, y = offsets[k, 0], offsets[k, 1]
-        distance, bearing = max(math.sqrt(x * x + y * y), 1e-6), math.atan2(y, x)
+        distance, bearing = distances[k], bearings[k]
         off_middle = bearing - field[0] - 2 * np.pi * np.rint((bearing - field[0]) / (2 * np.pi))
         found[0, k] = field[2] <= distance <= field[3] and abs(off_middle) <= field[1]
         slope, stop = _slope(z[k], distance), _millimetres(distance + beyond[k])

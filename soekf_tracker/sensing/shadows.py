@@ -40,18 +40,18 @@ def trace(
     shadows: Array,
     starts: Array,
     field: Array,
-    offsets: Array,
+    distance: Array,
+    bearing: Array,
     z: Array,
     beyond: Array,
     aside: float,
 ) -> Array:
-    """Return (3, n) for places relative to the sensor: clear, taken and backed.
+    """Return (3, n) for places seen from the sensor: clear, taken and backed.
 
     Clear: in the `field` of view, and above the horizon until `beyond` past the place. Taken: an
     obstacle lies within `beyond` of it. Both look `aside` times `beyond` to the left and right
     as well. Backed: a return came from farther along the beam.
     """
-    distance, bearing = polar(offsets)
     beams = _beam(bearing + aside * beyond / distance * ([[0], [-1], [1]] if aside else [[0]]))
     beams = beams % BEAMS << 24
     farther = np.searchsorted(shadows, (beams | _millimetres(distance + beyond)) << 16)

@@ -45,7 +45,7 @@ class View:
 
     def _trace(self, places: Array, z: Array, beyond: Array, aside: float) -> Array:
         z = np.zeros(len(z)) if self.planar else z - self.origin[2]
-        return trace(*self._shadows, self.field, places - self.origin[:2], z, beyond, aside)
+        return trace(*self._shadows, self.field, *polar(places - self.origin[:2]), z, beyond, aside)
 
     @cached_property
     def _shadows(self) -> Shadows:

@@ -1,5 +1,6 @@
 """Compiled twins of the outline model's inner loops. The NumPy forms define them."""
 
+import cmath
 import math
 
 import numpy as np
@@ -48,20 +49,19 @@ def fit_extents(
 ) -> tuple[Array, Array]:
     heading, extents = np.empty(len(guess)), np.empty((len(guess), 2, 2))
     x, y = np.empty(FIT_POINTS), np.empty(FIT_POINTS)
+    search = [(steps.copy(), np.exp(1j * steps)) for steps in SEARCH]
     for n in range(len(guess)):
         size = bounds[n + 1] - bounds[n]
         count, turn = min(size, FIT_POINTS), 0.0
         for rank in range(count):
             k = bounds[n] + rank * (size - 1) // max(count - 1, 1)
             x[rank], y[rank] = points[k, 0], points[k, 1]
-        for steps in SEARCH:
-            least, start = np.inf, turn
-            for step in steps:
-                cost, angle = (start + step) ** 2 / variance[n] / 2, guess[n] + start + step
+        for steps, turnings in search:
+            least, start, axis = np.inf, turn, cmath.rect(1.0, guess[n] + turn)
+            for step, turning in zip(steps, turnings):  # noqa: B905, for Numba
+                cost, turned = (start + step) ** 2 / variance[n] / 2, axis * turning
                 if cost < least:  # Else the prior alone rules this heading out.
-                    cost += _face_distance(
-                        x[:count], y[:count], math.cos(angle), math.sin(angle), noise
-                    )
+                    cost += _face_distance(x[:count], y[:count], turned.real, turned.imag, noise)
                 if cost < least - TIE:
                     least, turn = cost, start + step
         heading[n] = guess[n] + turn
