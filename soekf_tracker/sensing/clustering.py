@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array, length
 from soekf_tracker.sensing.decoding import FrameError
-from soekf_tracker.sensing.thinning import KEY_BASE
+from soekf_tracker.sensing.thinning import KEY_BASE, cell_order
 
 MAX_CLUSTERS = 20_000
 SITES_PER_GAP = 3  # Points in one such small square share a site, which bounds the neighbours.
@@ -23,7 +23,7 @@ def cluster(offsets: Array, gap: float, growth: float) -> Array:
     if len(offsets) == 0:
         return np.empty(0, dtype=np.int64)
     in_gaps, keys = warp(offsets, gap, growth)
-    sites, site_keys, site = pool_sites(in_gaps, keys, np.argsort(keys))
+    sites, site_keys, site = pool_sites(in_gaps, keys, cell_order(keys))
     return link_sites(sites, site_keys)[site]
 
 

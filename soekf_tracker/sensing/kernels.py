@@ -150,9 +150,40 @@ def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
         keys, pooled = pool_unsorted(points, chosen, resolution, bits)
         if len(keys) < 2 ** (bits - 1):
             break
-    columns = np.ascontiguousarray(pooled.take(np.argsort(keys), axis=0).T)  # NumPy sorts faster.
-    columns[:2] /= columns[4]
+    return as_columns(pooled, cell_order(keys))
+
+
+@kernel('(f8[:, ::1], i8[::1])')
+def as_columns(pooled: Array, order: Array) -> Array:
+    columns = np.empty((5, len(order)))
+    for k, at in enumerate(order):
+        for row in range(5):
+            columns[row, k] = pooled[at, row] / pooled[at, 4] if row < 2 else pooled[at, row]
     return columns
+
+
+@kernel('(i8[::1],)')
+def cell_order(keys: Array) -> Array:
+    """A radix sort, 11 bits at a time. Cells lie close together, so most passes are skipped."""
+    least_row = least_column = KEY_BASE
+    for key in keys:
+        row = (key + KEY_BASE // 2) // KEY_BASE
+        least_row, least_column = min(least_row, row), min(least_column, key - row * KEY_BASE)
+    rest, used = keys - (least_row * KEY_BASE + least_column), 0
+    for key in rest:
+        used |= key
+    order, spare = np.arange(len(keys)), np.empty(len(keys), dtype=np.int64)
+    for shift in (0, 11, 22, 31, 42, 53):
+        if used >> shift & (511 if shift == 22 else 2047):
+            starts = np.zeros(2049, dtype=np.int64)
+            for key in rest:
+                starts[(key >> shift & 2047) + 1] += 1
+            starts = np.cumsum(starts)
+            for k in order:
+                spare[starts[rest[k] >> shift & 2047]] = k
+                starts[rest[k] >> shift & 2047] += 1
+            order, spare = spare, order
+    return order
 
 
 @kernel('(f8[:, :], f8, f8)')

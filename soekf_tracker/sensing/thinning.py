@@ -21,6 +21,12 @@ def thin(points: Points, chosen: Array, resolution: float) -> Array:
 
 
 @has_kernel
+def cell_order(keys: Array) -> Array:
+    """Return the indices that sort cell keys."""
+    return np.argsort(keys, kind='stable')
+
+
+@has_kernel
 def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
     if len(chosen) == 0:
         return np.empty((5, 0))

@@ -10,6 +10,7 @@ from soekf_tracker.sensing.clustering import cluster
 from soekf_tracker.sensing.crop import crop
 from soekf_tracker.sensing.decoding import returns_from_arrays
 from soekf_tracker.sensing.ground import above_ground
+from soekf_tracker.sensing.thinning import KEY_BASE, cell_order
 from soekf_tracker.sensing.view import View
 from soekf_tracker.simulation.scenes import SCENES
 from soekf_tracker.simulation.world import Road
@@ -65,3 +66,10 @@ def test_an_obstacle_hides_what_is_behind_and_below_it(planar, over_the_top):
         False,
         False,
     ]
+
+
+@pytest.mark.parametrize('reach', [3, 3000, 10**9])
+def test_cells_are_sorted_however_far_apart_they_lie(reach):
+    row, column = np.random.default_rng(0).integers(-reach, reach, (2, 500))
+    keys = row * KEY_BASE + column
+    assert np.array_equal(cell_order(keys), np.argsort(keys, kind='stable'))
