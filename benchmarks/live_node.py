@@ -87,6 +87,7 @@ def measure(program: Path | str, core: int) -> dict[str, float]:
             sent[stamp] = time.perf_counter()
             points.publish(cloud)
         spin(lambda: len(delays) == FRAMES, 3)
+        spin(lambda: len(markers) == FRAMES, 0.1)
         figures['busy'] = 100 * (cpu_seconds(process.pid) - before) * RATE / FRAMES
         figures['memory'] = memory(process.pid, 'VmHWM')
         process.terminate()

@@ -5,13 +5,14 @@
     export FASTDDS_DEFAULT_PROFILES_FILE=/path/to/large_clouds.xml   # Kilted and later
   Shared memory serves this machine, and UDP keeps other hosts reachable. Fast DDS cuts messages
   to fit the smaller transport, so it is the segment and the queue that must hold whole clouds.
+  Every process keeps its segment in memory; raise the 16 MiB here for clouds over about 12 MB.
 -->
 <profiles xmlns="http://www.eprosima.com/XMLSchemas/fastRTPS_Profiles">
   <transport_descriptors>
     <transport_descriptor>
       <transport_id>large_shared_memory</transport_id>
       <type>SHM</type>
-      <segment_size>25165824</segment_size>
+      <segment_size>16777216</segment_size>
       <port_queue_capacity>4096</port_queue_capacity>
     </transport_descriptor>
     <transport_descriptor>

@@ -64,8 +64,8 @@ def lowest_in_cells(points: Points, cell: float, half: int) -> tuple[Array, Arra
     quarter = (len(x) + 3) // 4  # Neighbours share a cell and wait on each other; far ones do not.
     for first in range(quarter):
         for part in range(4):
-            k = np.uint64(min(first + part * quarter, len(x) - 1))
-            lowest[cells[k]] = min(lowest[cells[k]], z[k])
+            at = np.uint64(min(first + part * quarter, len(x) - 1))
+            lowest[cells[at]] = min(lowest[cells[at]], z[at])
     return lowest.reshape(2 * half, 2 * half), cells
 
 
