@@ -117,8 +117,8 @@ def _is_folder(output: str) -> bool:
         return False
     if re.fullmatch(r'\.[A-Za-z]\w{1,6}', path.suffix):
         raise InputError(
-            f'--output cannot write {path.suffix} files; give a .csv file or a folder, or use '
-            '--plot for pictures and --stats for JSON'
+            f'--output cannot write {path.suffix} files; give a .csv file, or a folder ending in '
+            '/, or use --plot for pictures and --stats for JSON'
         )
     return True
 

@@ -52,7 +52,7 @@ def test_pictures_show_coloured_tracks(soekf, short_bag):
         (['--param', 'sources.laser.gapp=1'], 'nearest is sources.laser.gap'),
         (['--param', 'fixed_frame=map'], 'tf has the frames base_link, odom, sensor'),
         (['--plot', 'p.txt'], '.png, .gif or .mp4'),
-        (['--output', 'b.mcap'], 'a .csv file or a folder'),
+        (['--output', 'b.mcap'], 'a .csv file, or a folder'),
         (['--output', 't.png'], 'use --plot for pictures'),
         (['--output', '..'], 'inside the bag to be written'),
         (['--output', 'out', '--plot', 'out/p.png'], 'inside the bag to be written'),
