@@ -167,7 +167,8 @@ def streaming() -> Iterator[list[object]]:
 def live(cores: list[int]) -> Iterator[list[object]]:
     os.sched_setaffinity(0, cores[1:] or cores)
     prefix = 'FASTRTPS' if os.environ.get('ROS_DISTRO', 'kilted') < 'kilted' else 'FASTDDS'
-    os.environ[f'{prefix}_DEFAULT_PROFILES_FILE'] = str(shared_folder('config/large_clouds.xml'))
+    profile = shared_folder('config') / 'large_clouds.xml'
+    os.environ[f'{prefix}_DEFAULT_PROFILES_FILE'] = str(profile)
     columns = 'median', 'p99', 'lost', 'markers', 'memory', 'busy', 'idle', 'ready'
     rclpy.init()
     for name, program in (('echo', live_node.__file__), ('tracker', live_node.TRACKER)):

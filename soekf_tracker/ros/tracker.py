@@ -10,6 +10,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import LaserScan, PointCloud2
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -31,6 +32,7 @@ from soekf_tracker.tracking.estimate import Estimate
 GRAPH_PERIOD, REPORT_PERIOD = 0.25, 1.0  # s
 RETRY = 0.02  # s, while a frame waits
 MAX_BURST = 200  # messages taken between two frames
+PROMPT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class TrackerNode:
@@ -50,6 +52,9 @@ class TrackerNode:
             self._view = node.create_publisher(TFMessage, '/tf_static', LATCHED)
         node.create_service(Trigger, '~/reset', self._reset)
         node.create_subscription(TFMessage, '/tf_static', partial(self._take_tf, True), LATCHED)
+        # Large clouds can push a transform out of the transport. A reliable subscription then
+        # holds back all later ones for seconds, so a best-effort one runs beside it.
+        node.create_subscription(TFMessage, '/tf', partial(self._take_tf, False), PROMPT)
         self._tf = Inlet(node, TFMessage, '/tf', partial(self._take_tf, False), depth=1000)
         self._inlets = {name: self._subscribe(name) for name in settings.sources}
         self._diagnostics = Diagnostics(node, self._stream, self._inlets)

@@ -1,4 +1,5 @@
 import sys
+from functools import partial
 
 import numpy as np
 import pytest
@@ -6,8 +7,12 @@ import pytest
 pytest.importorskip('soekf_tracker.msg', reason='needs the built ROS package; run scripts/test')
 
 from sensor_msgs.msg import PointCloud2
+from tf2_msgs.msg import TFMessage
 
 from soekf_tracker.config import shared_folder
+from soekf_tracker.ros.messages import transform
+from soekf_tracker.ros.publishing import fill
+from soekf_tracker.sensing.transforms import nanoseconds
 
 from live import BEST_EFFORT
 
@@ -54,6 +59,22 @@ def test_large_reliable_clouds_all_arrive_with_no_set_up(live):
     live.tracker('lidar')
     live.play(live.publisher(), 8, LARGE)
     assert live.status(lambda _, values: values['frames'] == '8')['lidar: received'] == '160000'
+
+
+def test_tf_is_read_both_ways_and_arrives_beside_large_clouds(live):
+    live.tracker('lidar', 'fixed_frame:=odom')
+    points, transforms = live.publisher(), live.publisher('/tf', TFMessage)
+    readers = partial(live.node.get_subscriptions_info_by_topic, '/tf')
+    live.until(lambda: len({reader.qos_profile.reliability for reader in readers()}) == 2)
+
+    def send():
+        cloud = live.next_cloud(LARGE)
+        fields = transform(nanoseconds(cloud.header.stamp), 'odom', 'sensor', (0, 0, 0), 0)
+        transforms.publish(fill(TFMessage(), fields))
+        points.publish(cloud)
+
+    live.until(lambda: len(live.estimates) >= 10, send)
+    assert {message.header.frame_id for message in live.estimates} == {'odom'}
 
 
 def test_large_best_effort_clouds_arrive_with_the_profile(live):
