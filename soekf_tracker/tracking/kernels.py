@@ -135,14 +135,13 @@ def points_of(owners: Array, serials: Array, wanted: Array) -> tuple[Array, Arra
 
 @kernel('(i8[:], b1[:], b1[:], b1[:], f8[:])')
 def tally(rows: Array, empty: Array, surely: Array, taken: Array, expected: Array) -> Array:
-    counts, found = np.zeros((len(expected), 4)), np.empty((5, len(expected)), dtype=np.bool_)
+    counts, found = np.zeros((len(expected), 4)), np.empty((4, len(expected)), dtype=np.bool_)
     for k, row in enumerate(rows):
         for column, vote in enumerate((True, empty[k], surely[k], taken[k])):
             counts[row, column] += vote
     for row, share in enumerate(expected):
-        total, in_empty, unchanged = counts[row, 0], counts[row, 1], counts[row, 3]
-        enough = max(2, CHANGED * share * total)
-        found[0, row], found[1, row] = in_empty >= enough, counts[row, 2] >= enough
-        found[2, row] = unchanged > (1 - LEFT * share) * total
-        found[3, row], found[4, row] = 2 * unchanged > total and in_empty == 0, total == 0
+        enough = max(2, CHANGED * share * counts[row, 0])
+        found[0, row], found[1, row] = counts[row, 1] >= enough, counts[row, 2] >= enough
+        found[2, row] = counts[row, 3] > (1 - LEFT * share) * counts[row, 0]
+        found[3, row] = counts[row, 0] == 0
     return found

@@ -109,11 +109,11 @@ def _compare(
 
     # A proven mover may show its change in one frame only, as when its other end is hidden.
     on_trial = tracks.evidence < MOST_EVIDENCE / 4
-    enters, surely_enters, was_there, _, _ = look(now, then.view, suspect)
+    enters, surely_enters, was_there, _ = look(now, then.view, suspect)
     refuted = ~suspect | was_there & on_trial
-    leaves, surely_leaves, is_there, lingers, unseen = look(then, now.view, ~refuted)
+    leaves, surely_leaves, is_there, unseen = look(then, now.view, ~refuted)
     moved = enters | leaves
-    refuted |= np.where(on_trial, is_there | lingers, was_there & is_there & ~moved)
+    refuted |= is_there & (on_trial | was_there & ~moved)
     unproven = np.where(moved, MAY_HAVE_MOVED, SHIFTED)
     verdict = np.where(refuted, STAYED, np.where(surely_enters | surely_leaves, MOVED, unproven))
     return verdict, was_there & unseen & ~on_trial
@@ -129,17 +129,15 @@ def points_of(owners: Array, serials: Array, wanted: Array) -> tuple[Array, Arra
 
 @has_kernel
 def tally(rows: Array, empty: Array, surely: Array, taken: Array, expected: Array) -> Array:
-    """Sum up the votes of each track's points, as (5, n).
+    """Sum up the votes of each track's points, as (4, n).
 
-    The rows: enough lie in empty space; surely so; too many are unchanged; most are, and none
-    lies in empty space; there are no points.
+    The rows: enough lie in empty space; surely so; too many are unchanged; there are no points.
     """
     total, empty, surely, taken = (
         np.bincount(rows, votes, len(expected)) for votes in (None, empty, surely, taken)
     )
     enough, too_many = np.maximum(2, CHANGED * expected * total), (1 - LEFT * expected) * total
-    lingers = (2 * taken > total) & (empty == 0)
-    return np.array([empty >= enough, surely >= enough, taken > too_many, lingers, total == 0])
+    return np.array([empty >= enough, surely >= enough, taken > too_many, total == 0])
 
 
 def _by_shape(verdict: Array, tracks: Tracks, velocity: Array, margin: float) -> Array:

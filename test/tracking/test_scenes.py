@@ -152,6 +152,13 @@ def test_a_tram_that_fills_a_gap_between_walls_keeps_moving():
     assert tram.semi_axes[0] > 14
 
 
+def test_a_tram_that_slowly_overtakes_moves_though_its_side_stays_in_place():
+    tram = Actor((30, 2.5, 3.4), straight(-25, 4, 11))
+    run = play(lidar_scene([tram], speed=7, duration=3.0, beams=48, columns=1500))
+    speeds = [[e.velocity[0] for e in found if e.moving] for _, found in run.frames[10:]]
+    assert speeds == [[pytest.approx(11, abs=1.5)]] * 20
+
+
 def test_moving_only_and_repeatability():
     scene = replace(SCENES['street'], duration=1.5)
     everything, moving = (
