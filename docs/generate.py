@@ -4,13 +4,11 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
 import yaml
 from matplotlib.figure import Figure
 
 from soekf_tracker import Pipeline, load_settings
-from soekf_tracker.filter.state import rotation
-from soekf_tracker.offline.top_view import outline
+from soekf_tracker.offline.top_view import RECTANGLE, outline
 from soekf_tracker.settings import RULES, SURFACE_DEFAULTS, TYPE_DEFAULTS
 from soekf_tracker.simulation.scenes import CAR, SCENES
 from soekf_tracker.simulation.sensors import Scatter
@@ -75,8 +73,8 @@ def models_figure() -> Figure:
         for sweep in scene.sweeps():
             found = pipeline.process(sweep.points, sweep.time, pose=sweep.pose)
         car, (x, y) = sweep.truth[0], sweep.truth[0].centre
-        box = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]]) * car.semi_axes
-        axes.plot(*(car.centre + box @ rotation(-car.heading)).T, 'g--', label='truth')
+        box = outline(car.centre, car.heading, car.semi_axes, RECTANGLE)
+        axes.plot(*box.T, 'g--', label='truth')
         axes.plot(
             *sweep.points[sweep.points[:, 2] > -0.9, :2].T, 'k.', markersize=4, label='points'
         )

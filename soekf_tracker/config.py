@@ -9,12 +9,11 @@ from typing import Any
 
 import yaml
 
-from soekf_tracker.settings import RULES, Settings, SettingsError, build_settings
+from soekf_tracker.settings import TOP_KEYS, Settings, SettingsError, build_settings
 
 NODE_NAME = 'soekf_tracker'
 DEFAULT_PRESET = 'lidar'
 ROS_KEYS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
-TOP_KEYS = {key.split('.')[0] for key in RULES}
 
 Warn = Callable[[str], object]
 log = logging.getLogger(NODE_NAME)

@@ -246,6 +246,7 @@ RULES = {
         live=False,
     ),
 }
+TOP_KEYS = {key.split('.')[0] for key in RULES}
 NAMED = re.compile(r'(?:sources|sizes|mounts)\.([^.]+)')
 
 
@@ -258,7 +259,7 @@ def rule_for(key: str) -> Rule:
     parts = key.split('.')
     if tails := [t for k in range(1, len(parts)) if (t := '.'.join(parts[k:])) in RULES]:
         raise SettingsError(f'there is no setting {key}; the nearest is {tails[0]}, indented less')
-    unknown_group = parts[0] not in {known.split('.')[0] for known in RULES}
+    unknown_group = parts[0] not in TOP_KEYS
     name = parts[1] if len(parts) > 2 or unknown_group and len(parts) > 1 else 'NAME'
 
     def likeness(known: str) -> float:

@@ -15,6 +15,7 @@ ORIENTATION = 2
 SEMI_AXES = slice(3, 5)
 SHAPE = slice(2, 5)
 VELOCITY = slice(5, 7)
+CHI2_95 = 5.991  # the squared Mahalanobis distance that holds 95% of a planar Gaussian
 
 
 def rotation(angle: Array | float) -> Array:

@@ -76,8 +76,6 @@ def types() -> Any:
 
 def build(kind: str, fields: Fields) -> Any:
     """Return a rosbags message. Fields that are not given are empty."""
-    if not fields:
-        return _empty(kind)
     definitions = types().fielddefs[kind][1]
     return types().types[kind](
         *(_value(node, detail, fields.get(name)) for name, (node, detail) in definitions)
@@ -97,11 +95,6 @@ def cloud(stamp: int, frame_id: str, points: Array) -> Fields:
         'row_step': 12 * len(points),
         'data': points.astype('<f4', order='C').view(np.uint8).ravel(),
     }
-
-
-@functools.cache
-def _empty(kind: str) -> Any:
-    return build(kind, {'': None})
 
 
 def _value(node: ros.Nodetype, detail: Any, given: Any) -> Any:

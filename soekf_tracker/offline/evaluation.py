@@ -7,13 +7,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
-from soekf_tracker.filter.state import Array, length, mahalanobis_squared
+from soekf_tracker.filter.state import CHI2_95, Array, length, mahalanobis_squared
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import Table
 from soekf_tracker.tracking.assignment import assign
 
 STAMP_TOLERANCE = 0.006  # s; spreadsheets may round stamps to two decimals
-CHI2_95 = 5.991
 ERRORS = 'centre_error', 'd_eot', 'gaussian_wasserstein', 'velocity_error', 'gospa'
 MEANS = (*ERRORS, 'position_nees', 'position_in_95', 'velocity_nees', 'velocity_in_95')
 
@@ -105,7 +104,6 @@ def _errors(true: Table, found: Table) -> dict[str, Array | list[float]]:
 
 def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]:
     true_frames, found_frames = _by_stamp(truth), _by_stamp(tracks)
-    stamps = np.array(list(found_frames) or [np.inf])
     for stamp, rows in true_frames.items():
         ids = truth['id'][rows].tolist()
         if len(set(ids)) < len(ids):
@@ -113,24 +111,26 @@ def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]
                 f'the truth has id {max(ids, key=ids.count)} twice at the stamp {stamp}; if a '
                 'spreadsheet rounded the stamps, format that column as text and save it again'
             )
-        at = np.searchsorted(stamps, stamp)
-        nearest = min(stamps[max(at - 1, 0) : at + 1], key=lambda other: abs(other - stamp))
-        found = found_frames[nearest] if abs(nearest - stamp) <= STAMP_TOLERANCE else []
+    matches = _matching_stamps(np.array(list(true_frames)), np.array(list(found_frames)))
+    for (stamp, rows), match in zip(true_frames.items(), matches, strict=True):
         # Two sensors with one stamp give a track two rows, and the later one knows more.
-        latest = list({tracks['id'][row]: row for row in found}.values())
+        latest = list({tracks['id'][row]: row for row in found_frames.get(match, [])}.values())
         yield stamp, _rows(truth, rows), _rows(tracks, latest)
-    _check_stamps(np.array(list(true_frames)), np.array(list(found_frames)))
 
 
-def _check_stamps(true: Array, found: Array) -> None:
-    """Refuse a truth whose stamps are not the frames', which would pass as missed objects."""
+def _matching_stamps(true: Array, found: Array) -> Array:
+    """Return the tracks' stamp for each true one, or NaN.
+
+    A truth whose stamps are not the frames' is refused, since it would pass as missed objects.
+    """
     if len(true) == 0:
         raise InputError('the truth table has no rows')
     if len(found) == 0:
-        return
+        return np.full(len(true), np.nan)
     after = np.searchsorted(found, true)
     earlier, later = found[np.maximum(after - 1, 0)], found[np.minimum(after, len(found) - 1)]
-    unmatched = np.minimum(np.abs(true - earlier), np.abs(later - true)) > STAMP_TOLERANCE
+    nearest = np.where(np.abs(true - earlier) <= np.abs(later - true), earlier, later)
+    unmatched = np.abs(nearest - true) > STAMP_TOLERANCE
     if unmatched.all():
         raise InputError(
             f'the tables share no stamp: the tracks start at {found[0]:.3f} and the truth at '
@@ -144,6 +144,7 @@ def _check_stamps(true: Array, found: Array) -> None:
             f"{between.sum()} of the truth's {len(true)} stamps, such as {true[between][0]:.3f}, "
             "fall between the tracks' frames; give the truth at the frames' stamps, unrounded"
         )
+    return np.where(unmatched, np.nan, nearest)
 
 
 def _by_stamp(table: Table) -> dict[float, list[int]]:

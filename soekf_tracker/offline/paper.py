@@ -11,9 +11,9 @@ from tqdm import tqdm
 
 from soekf_tracker.filter.metrics import d_eot
 from soekf_tracker.filter.soekf import update
-from soekf_tracker.filter.state import Array, rotation
+from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.files import replacing
-from soekf_tracker.offline.top_view import CIRCLE
+from soekf_tracker.offline.top_view import CIRCLE, RECTANGLE, outline
 from soekf_tracker.simulation.experiments import (
     NOISE_LEVELS,
     Trial,
@@ -23,7 +23,6 @@ from soekf_tracker.simulation.experiments import (
 )
 
 STYLES = {'truth': 'k-', 'SOEKF': 'C3-', 'Monte Carlo': 'C0--'}
-RECTANGLE = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])
 
 
 class Outcome:
@@ -102,7 +101,7 @@ def _rectangle_figure(outcome: Outcome) -> Figure:
 
 def _shapes(axes: Any, method: str, states: Array, unit: Array) -> None:
     for k, state in enumerate(states):
-        corners = state[:2] + unit * state[3:5] @ rotation(-state[2])
+        corners = outline(state[:2], state[2], state[3:5], unit)
         axes.plot(*corners.T, STYLES[method], linewidth=1, label=None if k else method)
 
 

@@ -53,7 +53,7 @@ def writing_table(path: Path) -> Iterator[TableWriter]:
 
 
 def read_table(path: Path) -> Table:
-    """Read a table as this package, or a spreadsheet in any locale, saves it."""
+    """Read a table as this package, or a spreadsheet, saves it."""
     try:
         data = path.read_bytes()
     except OSError as error:

@@ -19,6 +19,7 @@ TRAIL = 4.0  # s
 MOST_LABELS = 12  # Still objects are labelled only where there are no more than this.
 SIZE, DPI = (9.6, 6.4), 100  # inches
 CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 33)) for f in (np.cos, np.sin)])
+RECTANGLE = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])
 
 
 @dataclass(frozen=True)
@@ -71,8 +72,8 @@ class Follower:
         return Snapshot(time - self._start, points, sensor, estimates, trails, window + sensor)
 
 
-def outline(centre: Array, orientation: float, semi_axes: Array) -> Array:
-    return centre[:2] + CIRCLE * semi_axes @ rotation(-orientation)
+def outline(centre: Array, orientation: float, semi_axes: Array, unit: Array = CIRCLE) -> Array:
+    return centre[:2] + unit * semi_axes @ rotation(-orientation)
 
 
 def draw(snapshot: Snapshot, title: str) -> Array:

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
-from soekf_tracker.filter.state import principal_axes
+from soekf_tracker.filter.state import CHI2_95, principal_axes
 from soekf_tracker.ros.wire import Marker
 from soekf_tracker.tracking.estimate import Estimate
 
 VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations
 ARROW, CUBE, CYLINDER, TEXT = 0, 1, 3, 9  # visualization_msgs/Marker's types
-REGION_95 = math.sqrt(5.991)  # standard deviations, in the plane
+REGION_95 = math.sqrt(CHI2_95)  # standard deviations, in the plane
 WHITE, GREEN = (1.0, 1.0, 1.0), (0.1, 0.9, 0.2)
 
 

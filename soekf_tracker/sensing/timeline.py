@@ -70,7 +70,7 @@ class Timeline:
         if in_step:
             self._accept(entry, source)
         else:
-            entry.offset = (entry.stamp - (self._newest or 0)) / SECOND
+            entry.offset = self._lead(entry)
             source.held.append(entry)
 
     def waited(self, entry: Entry, now: float) -> float:
@@ -98,7 +98,7 @@ class Timeline:
 
     def overtaken_by(self, entry: Entry) -> float:
         """Return how many seconds the data has moved on since the first frame in the queue."""
-        return math.inf if self._run_start else ((self._newest or 0) - entry.stamp) / SECOND
+        return math.inf if self._run_start else -self._lead(entry)
 
     def expects_earlier(self, entry: Entry) -> bool:
         """Tell whether another live source may still send a frame from before this one."""
@@ -109,17 +109,20 @@ class Timeline:
                     return True
         return False
 
+    def _lead(self, entry: Entry) -> float:
+        """Return the seconds by which a frame is ahead of the newest accepted one."""
+        return (entry.stamp - (self._newest or 0)) / SECOND
+
     def _in_step(self, entry: Entry, source: _Source, max_wait: float) -> bool:
         if self._newest is None:
             return True
-        step, period = (entry.stamp - self._newest) / SECOND, source.period or PATIENCE
+        step, period = self._lead(entry), source.period or PATIENCE
         silence = (entry.arrival - self._heard) / source.slowness
         return -max(LATE, 2 * max_wait) <= step <= 2.5 * period + silence
 
     def _follows(self, entry: Entry, source: _Source) -> bool:
         step = (entry.stamp - source.held[-1].stamp) / SECOND
-        leap = (source.held[0].stamp - (self._newest or 0)) / SECOND
-        return 0 < step <= max(1.0, 5 * source.period, 1.5 * leap)
+        return 0 < step <= max(1.0, 5 * source.period, 1.5 * self._lead(source.held[0]))
 
     def _accept(self, entry: Entry, source: _Source) -> None:
         if source.last is not None:
@@ -150,7 +153,7 @@ class Timeline:
             if s.held and abs(s.held[0].stamp - first.stamp) < SECOND
         ]
         entries = sorted((entry for s in near for entry in s.held), key=lambda entry: entry.stamp)
-        if first.stamp < (self._newest or 0):
+        if self._lead(first) < 0:
             entries[0].starts_run, self._run_start, self._newest = True, len(self.queue), None
             for other in self._sources.values():
                 other.last = None

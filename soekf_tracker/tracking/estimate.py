@@ -35,7 +35,7 @@ def estimates(tracks: Tracks, shown: Array, stamp: float) -> list[Estimate]:
     mean, cov = tracks.mean, tracks.cov
     swap_axes(mean, cov, np.flatnonzero(tracks.semi_axes[:, 1] > tracks.semi_axes[:, 0]))
 
-    travel = np.arctan2(tracks.velocity[:, 1], tracks.velocity[:, 0])
+    travel = tracks.travel
     off_travel = wrap(tracks.orientation - travel, np.pi)
     known = tracks.moving & (np.abs(off_travel) < ALONG_TRAVEL)
     mean[:, ORIENTATION] = np.where(

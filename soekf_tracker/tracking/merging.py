@@ -47,7 +47,7 @@ def _duplicates(tracks: Tracks, model: Model, gap: float) -> tuple[Array, Array]
     alike = mahalanobis_squared(tracks.velocity[older] - tracks.velocity[newer], unsure) < ALIKE**2
     alike |= tracks.still[older] & tracks.still[newer] | (tracks.hits[newer] == 1)
     # A post that a mover brushes stays a post. A piece of its side has no such firm velocity.
-    settled, doubt = tracks.still & (tracks.hits > YOUNG), tracks.speed_variance
+    settled, doubt = tracks.settled, tracks.speed_variance
     for post, mover in ((older, newer), (newer, older)):
         alike &= ~(settled[post] & tracks.moving[mover] & (doubt[post] < 2 * doubt[mover]))
     return older[alike], newer[alike]

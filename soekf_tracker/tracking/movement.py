@@ -22,7 +22,7 @@ from soekf_tracker.filter.state import (
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.view import View
 from soekf_tracker.tracking.groups import Groups, even_sample
-from soekf_tracker.tracking.tracks import YOUNG, Tracks
+from soekf_tracker.tracking.tracks import Tracks
 
 # What one second counts as evidence, by what it showed.
 MOVED, MAY_HAVE_MOVED, UNSEEN, STAYED = 1.0, 0.2, -0.3, -1.0
@@ -169,4 +169,4 @@ def weigh(tracks: Tracks, seconds: Array, moving_speed: float, by_free_space: bo
     starts = (speed > moving_speed) & (evidence > PROOF)
     tracks.moving[:] = starts | tracks.moving & (speed > 0.7 * moving_speed) & (evidence > 0)
     tracks.still[:] = np.where(tracks.missed, tracks.still, by_free_space & (evidence <= 0))
-    tracks.velocity[tracks.missed & tracks.still & (tracks.hits > YOUNG)] = 0
+    tracks.velocity[tracks.missed & tracks.settled] = 0

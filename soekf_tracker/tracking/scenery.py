@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.tracks import YOUNG, Tracks
+from soekf_tracker.tracking.tracks import Tracks
 
 AGE = 1.0  # s; by then a walker's shadow has left the wall behind them
 NO_TRACK, UNSETTLED = 0, -1  # in place of a serial
@@ -23,8 +23,8 @@ class Scenery:
         self._history: deque[tuple[float, Array, Array]] = deque(maxlen=100)
 
     def remember(self, tracks: Tracks, frame: Frame, owner: Array) -> None:
-        settled = np.where(tracks.still & (tracks.hits > YOUNG), tracks.serial, UNSETTLED)
-        self._history.append((frame.stamp, frame.xy, np.append(settled, NO_TRACK)[owner]))
+        serials = np.where(tracks.settled, tracks.serial, UNSETTLED)
+        self._history.append((frame.stamp, frame.xy, np.append(serials, NO_TRACK)[owner]))
         while len(self._history) > 1 and self._history[1][0] <= frame.stamp - AGE:
             self._history.popleft()
 

@@ -90,6 +90,16 @@ class Tracks:
         return length(self.velocity)
 
     @property
+    def travel(self) -> Array:
+        """Return the direction of each velocity."""
+        return np.arctan2(self.velocity[:, 1], self.velocity[:, 0])
+
+    @property
+    def settled(self) -> Array:
+        """Tell which tracks are still, and no longer young."""
+        return self.still & (self.hits > YOUNG)
+
+    @property
     def speed_variance(self) -> Array:
         return (self.cov[:, 5, 5] + self.cov[:, 6, 6]) / 2
 

@@ -118,7 +118,7 @@ class Outline:
 
     def _expected_heading(self, tracks: Tracks) -> tuple[Array, Array]:
         """Return a heading and its variance. A mover's first axis is turned to its travel."""
-        travel, speed = np.arctan2(tracks.velocity[:, 1], tracks.velocity[:, 0]), tracks.speed
+        travel, speed = tracks.travel, tracks.speed
         crosswise = np.abs(wrap(travel - tracks.orientation, np.pi)) > np.pi / 4
         tracks.swap_axes(np.flatnonzero(tracks.moving & crosswise))
         travel_weight = tracks.moving * speed**2 / (tracks.speed_variance + (SLIP * speed) ** 2)
