@@ -19,8 +19,8 @@ from soekf_tracker.msg import EllipseEstimateArray
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
+from soekf_tracker.inputs.transforms import nanoseconds
 from soekf_tracker.ros.publishing import LATCHED
-from soekf_tracker.sensing.transforms import nanoseconds
 
 from common import SHARED, memory
 

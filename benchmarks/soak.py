@@ -10,14 +10,14 @@ from tqdm import trange
 
 from soekf_tracker import load_settings
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.topics import CLOUD, TRANSFORMS
+from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.bag_writer import build, cloud
-from soekf_tracker.ros import simulated
-from soekf_tracker.runtime import tune_process
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.outputs.stream import Stream
+from soekf_tracker.settings.runtime import tune_process
+from soekf_tracker.simulation import contents
 from soekf_tracker.simulation.scenes import SCENES, SENSOR_FRAME
 from soekf_tracker.simulation.sensors import Lidar, Scatter
-from soekf_tracker.stream import Stream
-from soekf_tracker.topics import CLOUD, TRANSFORMS
 
 from common import memory, table
 
@@ -49,16 +49,16 @@ def main(frames: int) -> None:
     radar = replace(scene, sensor=Scatter(height=scene.sensor.height), scenery=())
     sweeps = cycle(list(zip(scene.sweeps(), radar.sweeps(), strict=True)))
     stream = Stream(load_settings('lidar', {'sources': {'radar': RADAR}}), len, len, live=True)
-    stream.add_transforms(build(TRANSFORMS, simulated.mount(scene, 0)), static=True)
+    stream.feed.add_transforms(build(TRANSFORMS, contents.mount(scene, 0)), static=True)
     stamp, estimates, unsound, sizes = 10**6 * SECOND, 0, 0, []
     for step in trange(frames // 2, disable=None):
         leap = {0: -60 * SECOND, 1: 90 * SECOND}.get(random.integers(5000), 0)
         stamp, both = stamp + SECOND // 10 + leap, next(sweeps)
         if random.random() > 0.01:
-            stream.add_transforms(build(TRANSFORMS, simulated.odometry(both[0], stamp)), False)
+            stream.feed.add_transforms(build(TRANSFORMS, contents.odometry(both[0], stamp)), False)
         for name, sweep in zip(('lidar', 'radar'), both, strict=True):
             message = faulty_cloud(sweep.points, stamp, int(random.integers(200)), random)
-            stream.add_frame(name, message, step / 10, stamp)
+            stream.feed.add_frame(name, message, step / 10, stamp)
         while result := stream.next_result(step / 10):
             for e in result.estimates:
                 numbers = e.centre.sum() + e.semi_axes.sum() + e.velocity.sum() + e.covariance.sum()

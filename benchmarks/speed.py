@@ -18,16 +18,16 @@ import numpy as np
 import rclpy
 
 from soekf_tracker import Pipeline, load_settings, pipeline, sensor, update
-from soekf_tracker.config import shared_folder
 from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.bags import Bag
 from soekf_tracker.offline.replay import replay
 from soekf_tracker.offline.simulate import write_scene
-from soekf_tracker.runtime import tune_process
+from soekf_tracker.outputs.stream import Result, Stream
+from soekf_tracker.settings.files import shared_folder
+from soekf_tracker.settings.runtime import tune_process
 from soekf_tracker.simulation.experiments import moving_rectangle
 from soekf_tracker.simulation.scenes import SCENES
 from soekf_tracker.simulation.sensors import Lidar
-from soekf_tracker.stream import Result, Stream
 
 import live_node
 from common import SHARED, SOEKF, has_recordings, python, table

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.offline.top_view import RECTANGLE, outline
-from soekf_tracker.settings import RULES, SURFACE_DEFAULTS, TYPE_DEFAULTS
+from soekf_tracker.settings.schema import RULES, SURFACE_DEFAULTS, TYPE_DEFAULTS
 from soekf_tracker.simulation.scenes import CAR, SCENES
 from soekf_tracker.simulation.sensors import Scatter
 from soekf_tracker.simulation.world import Actor, straight
@@ -18,7 +18,7 @@ FOLDER = Path(__file__).parent
 INTRODUCTION = """\
 # Settings
 
-<!-- Written by docs/generate.py from soekf_tracker/settings.py. -->
+<!-- Written by docs/generate.py from soekf_tracker/settings/schema.py. -->
 
 Each setting is a ROS parameter, and `soekf track --param KEY=VALUE` takes the same keys. `NAME` is
 yours to choose. A file that defines a source stands alone, on the defaults below; settings that

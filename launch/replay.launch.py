@@ -13,6 +13,7 @@ from launch.actions import (
 )
 from launch.event_handlers import OnProcessIO
 
+from soekf_tracker.inputs.topics import suitable_preset, with_recorded_topics
 from soekf_tracker.ros.launching import (
     argument,
     is_true,
@@ -21,7 +22,6 @@ from soekf_tracker.ros.launching import (
     tracker,
     viewer,
 )
-from soekf_tracker.topics import suitable_preset, with_recorded_topics
 
 CLOCK_RATE = '20'  # Hz; each tick wakes the node, which takes its time from the stamps anyway
 

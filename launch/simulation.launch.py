@@ -4,9 +4,9 @@ from launch import LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 from launch_ros.actions import Node
 
+from soekf_tracker.inputs.topics import with_topic
 from soekf_tracker.ros.launching import PACKAGE, argument, is_true, read_settings, tracker, viewer
 from soekf_tracker.simulation.scenes import SCENES
-from soekf_tracker.topics import with_topic
 
 
 def start(context: LaunchContext) -> list[object]:

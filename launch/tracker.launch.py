@@ -3,8 +3,8 @@
 from launch import LaunchContext, LaunchDescription
 from launch.actions import OpaqueFunction
 
+from soekf_tracker.inputs.topics import with_topic
 from soekf_tracker.ros.launching import argument, is_true, read_settings, tracker, viewer
-from soekf_tracker.topics import with_topic
 
 
 def start(context: LaunchContext) -> list[object]:

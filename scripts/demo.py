@@ -15,14 +15,14 @@ from sensor_msgs.msg import LaserScan, PointCloud2
 from soekf_tracker.msg import EllipseEstimateArray
 from tf2_msgs.msg import TFMessage
 
-from soekf_tracker.config import find_config
 from soekf_tracker.filter.state import length
+from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
+from soekf_tracker.inputs.transforms import SECOND, TransformBuffer, TransformError, nanoseconds
 from soekf_tracker.offline.pictures import Show, writing_picture
 from soekf_tracker.offline.top_view import Follower
 from soekf_tracker.ros.process import Stop, ros_process
 from soekf_tracker.ros.publishing import LATCHED
-from soekf_tracker.sensing.decoding import decode_cloud, decode_scan
-from soekf_tracker.sensing.transforms import SECOND, TransformBuffer, TransformError, nanoseconds
+from soekf_tracker.settings.files import find_config
 from soekf_tracker.simulation.scenes import FIXED_FRAME, SCENES, SENSOR_FRAME, Scene
 from soekf_tracker.tracking.estimate import Estimate
 

@@ -8,11 +8,11 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from soekf_tracker.config import load_settings
     from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
     from soekf_tracker.filter.motion import constant_velocity_model, predict, static_model
     from soekf_tracker.filter.soekf import interleave, update
     from soekf_tracker.pipeline import Pipeline
+    from soekf_tracker.settings.files import load_settings
     from soekf_tracker.tracking.estimate import Estimate
 
 __version__ = '0.1.0'
@@ -29,7 +29,7 @@ __all__ = [
     'static_model',
     'update',
 ]
-_MODULES = ('filter.soekf', 'filter.motion', 'filter.metrics', 'config', 'pipeline')
+_MODULES = ('filter.soekf', 'filter.motion', 'filter.metrics', 'settings.files', 'pipeline')
 
 
 def __getattr__(name: str) -> Any:

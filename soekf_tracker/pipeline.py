@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,18 +10,19 @@ from numpy.typing import ArrayLike
 from soekf_tracker.filter.checks import checked_array
 from soekf_tracker.filter.compiled import load_kernels
 from soekf_tracker.filter.motion import constant_velocity_model, predict_many
-from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.decoding import Returns, returns_from_arrays
+from soekf_tracker.inputs.returns import PosedFrame, returns_from_arrays
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.sensor import measurement_model, sense
-from soekf_tracker.settings import Settings
+from soekf_tracker.settings.files import log
+from soekf_tracker.settings.schema import Settings
 from soekf_tracker.tracking import lifecycle, movement
 from soekf_tracker.tracking.association import Association, associate
 from soekf_tracker.tracking.estimate import Estimate, estimates
 from soekf_tracker.tracking.groups import Groups
 from soekf_tracker.tracking.merging import absorb_duplicates
 from soekf_tracker.tracking.model import GATE, Model
+from soekf_tracker.tracking.outcome import Outcome
 from soekf_tracker.tracking.scenery import Scenery
+from soekf_tracker.tracking.sensor import measurement_model, sense
 from soekf_tracker.tracking.tracks import Tracks
 
 STILL = 1e-6  # m/s; the static model's velocity deviation, which keeps covariances invertible
@@ -29,7 +31,9 @@ STILL = 1e-6  # m/s; the static model's velocity deviation, which keeps covarian
 class Tracker:
     """The tracks, and the step that takes them from one frame to the next."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(
+        self, settings: Settings, warn: Callable[[str], object], inform: Callable[[str], object]
+    ) -> None:
         load_kernels()
         self.settings = settings
         self.left: dict[str, int] = {}  # what remained after each stage of the latest frame
@@ -39,15 +43,18 @@ class Tracker:
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
         self.stamp = -math.inf
-        self.frame: Frame | None = None  # the latest, for pictures
         self._tracks = Tracks.blank(0, len(self.settings.sizes))
         self._free_space: dict[str, movement.FreeSpace] = defaultdict(movement.FreeSpace)
         self._scenery: dict[str, Scenery] = defaultdict(Scenery)
 
-    def step(
-        self, returns: Returns, stamp: float, name: str, pose: Array, to_base: Array
-    ) -> list[Estimate]:
-        """Take one frame of the source `name`, which is at `pose` in the fixed frame."""
+    def step(self, posed: PosedFrame) -> Outcome:
+        name, stamp, returns, pose, to_base = (
+            posed.source,
+            posed.stamp,
+            posed.returns,
+            posed.pose,
+            posed.to_base,
+        )
         source, limits = self.settings.sources[name], self.settings.tracks
         model = measurement_model(self.settings, source)
         frame, self.left = sense(returns, stamp, pose, to_base, self.settings, source)
@@ -56,9 +63,9 @@ class Tracker:
         found = associate(self._tracks, frame, model, limits.max_size, source.min_points, scenery)
         self._start(found)
         self._update(frame, found, model, name, dt)
+        ids, moving = np.append(self._tracks.id, 0), np.append(self._tracks.moving, False)
         self._prune(frame, model, source.gap)
-        self.frame = frame
-        return self._confirmed()
+        return Outcome(self._confirmed(), frame, self.left, ids[found.owner], moving[found.owner])
 
     def _predict(self, stamp: float) -> float:
         motion = self.settings.motion
@@ -134,7 +141,7 @@ class Pipeline:
     """
 
     def __init__(self, settings: Settings) -> None:
-        self._tracker = Tracker(settings)
+        self._tracker = Tracker(settings, log.warning, log.info)
 
     def process(
         self,
@@ -169,7 +176,9 @@ class Pipeline:
         pose = np.eye(4) if pose is None else checked_array('pose', pose, (4, 4))
         if not np.allclose(pose[:3, :3] @ pose[:3, :3].T, np.eye(3), atol=1e-3):
             raise ValueError('pose must be a rigid transform: a rotation and a translation')
-        return tracker.step(returns_from_arrays(points, labels), stamp, name, pose, np.eye(4))
+        return tracker.step(
+            PosedFrame(name, stamp, returns_from_arrays(points, labels), pose)
+        ).estimates
 
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""

@@ -15,8 +15,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2, PointField
 from soekf_tracker.msg import EllipseEstimateArray
 
-from soekf_tracker.config import find_config
 from soekf_tracker.ros.publishing import fill
+from soekf_tracker.settings.files import find_config
 
 from messages import START, blob, cloud_fields
 

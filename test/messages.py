@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from soekf_tracker.inputs.decoding import FIELD_TYPES
+from soekf_tracker.inputs.topics import CLOUD, SCAN, TRANSFORMS
 from soekf_tracker.offline.bag_writer import build
-from soekf_tracker.ros import messages as contents
-from soekf_tracker.sensing.decoding import FIELD_TYPES
-from soekf_tracker.topics import CLOUD, SCAN, TRANSFORMS
+from soekf_tracker.outputs import messages as contents
 
 DATATYPES = {name: number for number, name in FIELD_TYPES.items()}
 XYZ = {'x': ('f4', 0), 'y': ('f4', 4), 'z': ('f4', 8)}

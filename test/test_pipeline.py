@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import soekf_tracker
 from soekf_tracker import Pipeline, load_settings
-from soekf_tracker.config import preset_names
+from soekf_tracker.settings.files import preset_names
 
 from messages import blob
 

@@ -11,10 +11,10 @@ from rosbags import interfaces as ros
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from soekf_tracker.config import shared_folder
 from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.files import InputError, replacing
-from soekf_tracker.ros.messages import Fields, header
+from soekf_tracker.outputs.messages import Fields, header
+from soekf_tracker.settings.files import shared_folder
 
 ESTIMATES, MARKERS = 'soekf_tracker/msg/EllipseEstimateArray', 'visualization_msgs/msg/MarkerArray'
 UNLIMITED = ros.QosTime(0, 0)

@@ -14,9 +14,9 @@ import zstandard
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
+from soekf_tracker.inputs.topics import TRANSFORMS, absolute
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.salvage import Record, salvage
-from soekf_tracker.topics import TRANSFORMS, absolute
 
 STORAGE = re.compile(r'.+\.(mcap|db3|bag)(\.zstd|\.active)?')
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'

@@ -10,10 +10,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from soekf_tracker import __version__
-from soekf_tracker.config import preset_names
 from soekf_tracker.offline.files import InputError
-from soekf_tracker.runtime import tune_process
-from soekf_tracker.settings import SettingsError
+from soekf_tracker.settings.files import preset_names
+from soekf_tracker.settings.rules import SettingsError
+from soekf_tracker.settings.runtime import tune_process
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -66,6 +66,14 @@ def parser() -> argparse.ArgumentParser:
         help='draw a .png, .gif or .mp4; repeatable',
         **repeatable,
     )
+    add(
+        '--with',
+        dest='extras',
+        choices=('detections', 'points', 'still_points'),
+        help='also write this topic into the output bag; repeatable',
+        **repeatable,
+    )
+    add('--storage', choices=('mcap', 'sqlite3'), default='mcap', help='of the output bag')
     add('--stats', metavar='JSON', type=Path, help='write frame counts and times')
 
     add = command('simulate', 'Write a simulated scene as a bag, with its truth.')

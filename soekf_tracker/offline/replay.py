@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Iterator
 
+from soekf_tracker.inputs.topics import MESSAGE_TYPES, TRANSFORMS, absolute, topics_that_fit
+from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.bags import OLD_TRANSFORMS, Bag, Message
 from soekf_tracker.offline.files import InputError
-from soekf_tracker.sensing.transforms import SECOND
-from soekf_tracker.stream import Result, Stream
-from soekf_tracker.topics import MESSAGE_TYPES, TRANSFORMS, absolute, topics_that_fit
+from soekf_tracker.outputs.stream import Result, Stream
 
 
 def sources_by_topic(bag: Bag, stream: Stream) -> dict[str, list[str]]:
@@ -51,9 +51,9 @@ def replay(
                     name, 'malformed', 'its bytes are no message; the bag is damaged'
                 )
             else:
-                stream.add_frame(name, message.content, time / SECOND, time)
+                stream.feed.add_frame(name, message.content, time / SECOND, time)
         if message.topic in tf_topics and message.content is not None:
-            stream.add_transforms(message.content, message.topic.endswith('_static'))
+            stream.feed.add_transforms(message.content, message.topic.endswith('_static'))
             yield time, message
         while result := stream.next_result(time / SECOND):
             yield time, result

@@ -3,13 +3,13 @@
 from argparse import Namespace
 from pathlib import Path
 
+from soekf_tracker.inputs.topics import CLOUD, SCAN, TRANSFORMS
+from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.bag_writer import cloud, writing_bag
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import writing_table
-from soekf_tracker.ros import simulated
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.simulation import contents
 from soekf_tracker.simulation.scenes import SCENES, SENSOR_FRAME, Scene
-from soekf_tracker.topics import CLOUD, SCAN, TRANSFORMS
 
 START = 1000 * SECOND  # A zero stamp would mean none; a small one survives a spreadsheet.
 
@@ -32,12 +32,12 @@ def write_scene(scene: Scene, folder: Path, seed: int) -> None:
         writing_bag(folder, 'simulation') as (bag, draft),
         writing_table(draft / 'truth.csv') as truth,
     ):
-        bag.write('/tf_static', TRANSFORMS, START, simulated.mount(scene, START))
+        bag.write('/tf_static', TRANSFORMS, START, contents.mount(scene, START))
         for sweep in scene.sweeps(seed):
             stamp = START + round(sweep.time * SECOND)
-            bag.write('/tf', TRANSFORMS, stamp, simulated.odometry(sweep, stamp))
+            bag.write('/tf', TRANSFORMS, stamp, contents.odometry(sweep, stamp))
             if scene.is_scan:
-                bag.write('/scan', SCAN, stamp + 1, simulated.scan(scene, sweep, stamp))
+                bag.write('/scan', SCAN, stamp + 1, contents.scan(scene, sweep, stamp))
             else:
                 bag.write('/points', CLOUD, stamp + 1, cloud(stamp, SENSOR_FRAME, sweep.points))
-            truth.write(stamp, simulated.truth(scene, sweep))
+            truth.write(stamp, contents.truth(scene, sweep))

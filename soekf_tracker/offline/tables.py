@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from soekf_tracker.config import decode_text
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.files import InputError, replacing
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.settings.files import decode_text
 from soekf_tracker.tracking.estimate import Estimate
 
 # New columns go at the end, so that readers by position keep working.

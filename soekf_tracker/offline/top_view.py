@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
 from soekf_tracker.filter.state import Array, rotation
-from soekf_tracker.ros.markers import colour
+from soekf_tracker.outputs.markers import colour
 from soekf_tracker.tracking.estimate import Estimate
 
 TRAIL = 4.0  # s

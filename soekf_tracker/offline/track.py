@@ -2,34 +2,31 @@
 
 import gc
 import json
-import re
 import sys
 from argparse import Namespace
 from array import array
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from tqdm import tqdm
 
-from soekf_tracker.config import NODE_NAME, load_settings, parse_assignment
 from soekf_tracker.filter.compiled import compute_path
-from soekf_tracker.health import why_nothing
-from soekf_tracker.offline.bag_writer import ESTIMATES, MARKERS, BagWriter, writing_bag
-from soekf_tracker.offline.bags import STORAGE, Bag, Message
+from soekf_tracker.inputs.health import why_nothing
+from soekf_tracker.inputs.topics import (
+    CLOUD,
+    SCAN,
+    suitable_preset,
+    with_recorded_topics,
+)
+from soekf_tracker.offline.bags import STORAGE, Bag
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import replay, sources_by_topic
-from soekf_tracker.offline.tables import writing_table
-from soekf_tracker.ros import messages, wire
-from soekf_tracker.ros.markers import VIEW_FRAME, track_markers
-from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.stream import Result, Stream
-from soekf_tracker.topics import CLOUD, SCAN, TRANSFORMS, suitable_preset, with_recorded_topics
-
-Sink = Callable[[int, Result | Message], None]
+from soekf_tracker.offline.sinks import is_folder, output_sink, picture_sink
+from soekf_tracker.outputs.stream import Result, Stream
+from soekf_tracker.settings.files import load_settings, parse_assignment
 
 
 def run(options: Namespace) -> None:
@@ -47,8 +44,8 @@ def run(options: Namespace) -> None:
     total = sum(bag.counts[topic] * len(names) for topic, names in topics.items())
 
     with ExitStack() as stack:
-        sinks = [_output_sink(stack, text, stream) for text in options.output]
-        sinks += [_picture_sink(stack, path, _title(options.bag)) for path in options.plot]
+        sinks = [output_sink(stack, text, stream, options) for text in options.output]
+        sinks += [picture_sink(stack, path, _title(options.bag)) for path in options.plot]
         stats_file = stack.enter_context(replacing(options.stats)) if options.stats else None
         seconds, highest_id = array('f'), 0
         gc.freeze()  # Later collections then skip all that start-up made.
@@ -96,7 +93,7 @@ def _check_outputs(options: Namespace) -> None:
     targets = [Path(name) for name in (*options.output, *options.plot, options.stats) if name]
     inputs = [options.bag / name for name in ('', 'metadata.yaml', 'truth.csv')]
     inputs.append(Path(options.config or options.bag))
-    folders = {Path(name).resolve() for name in options.output if _is_folder(name)}
+    folders = {Path(name).resolve() for name in options.output if is_folder(name)}
     taken = {path.resolve() for path in inputs if path.exists()}
     for target in targets:
         if STORAGE.fullmatch(target.name):
@@ -106,72 +103,6 @@ def _check_outputs(options: Namespace) -> None:
         if folders & set(target.resolve().parents):
             raise InputError(f'{target} is inside the bag to be written; put it beside that')
         taken.add(target.resolve())
-
-
-def _is_folder(output: str) -> bool:
-    """Tell a bag's folder from a table, which is a .csv file or a device."""
-    path = Path(output)
-    if path.is_dir() or output.endswith('/'):
-        return True
-    if path.suffix.lower() == '.csv' or path.exists() and not path.suffix:
-        return False
-    if re.fullmatch(r'\.[A-Za-z]\w{1,6}', path.suffix):
-        raise InputError(
-            f'--output cannot write {path.suffix} files; give a .csv file, or a folder ending in '
-            '/, or use --plot for pictures and --stats for JSON'
-        )
-    return True
-
-
-def _output_sink(stack: ExitStack, name: str, stream: Stream) -> Sink:
-    path = Path(name)
-    if _is_folder(name):
-        return _BagSink(stack.enter_context(writing_bag(path, 'tracks'))[0], stream)
-    table = stack.enter_context(writing_table(path))
-
-    def sink(_: int, item: Result | Message) -> None:
-        if isinstance(item, Result):
-            table.write(item.stamp, item.estimates)
-
-    return sink
-
-
-class _BagSink:
-    def __init__(self, writer: BagWriter, stream: Stream) -> None:
-        self._writer, self._stream, self._view_parent = writer, stream, ''
-
-    def __call__(self, time: int, item: Result | Message) -> None:
-        write = self._writer.write
-        if isinstance(item, Message):
-            write('/' + item.topic.rpartition('/')[2], TRANSFORMS, time, asdict(item.content))
-            return
-        if item.frame_id != self._view_parent:
-            self._view_parent = item.frame_id
-            view = messages.transform(item.stamp, item.frame_id, VIEW_FRAME, (0, 0, 0), 0)
-            write('/tf_static', TRANSFORMS, time, view)
-        header, lifetime = (item.stamp, item.frame_id), self._stream.settings.tracks.max_coast
-        markers = wire.marker_array(*header, track_markers(item.estimates), lifetime)
-        write(
-            f'/{NODE_NAME}/estimates', ESTIMATES, time, wire.estimate_array(*header, item.estimates)
-        )
-        write(f'/{NODE_NAME}/markers', MARKERS, time, markers)
-
-
-def _picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
-    from soekf_tracker.offline.pictures import writing_picture  # Matplotlib is slow to load.
-    from soekf_tracker.offline.top_view import Follower
-
-    show, follower = stack.enter_context(writing_picture(path, title)), Follower()
-    latest: dict[str, Frame] = {}
-
-    def sink(_: int, item: Result | Message) -> None:
-        if isinstance(item, Result):
-            latest[item.source] = item.frame
-            frames = [frame for frame in latest.values() if abs(item.frame.stamp - frame.stamp) < 1]
-            points = np.concatenate([frame.xy for frame in frames])
-            show(follower.see(item.frame.stamp, points, frames[0].view.origin[:2], item.estimates))
-
-    return sink
 
 
 def _statistics(stream: Stream, seconds: 'array[float]', bag: Bag) -> dict[str, Any]:
@@ -184,7 +115,7 @@ def _statistics(stream: Stream, seconds: 'array[float]', bag: Bag) -> dict[str, 
         'dropped_by_cause': dict(stream.health.dropped),
         'bag_damaged': bag.damaged,
         'compute_path': compute_path(),
-        'fixed_frame': stream.fixed_frame,
+        'fixed_frame': stream.feed.fixed_frame,
     }
 
 

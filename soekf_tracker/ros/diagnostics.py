@@ -8,10 +8,10 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
 from soekf_tracker.filter.compiled import compute_path
-from soekf_tracker.health import why_nothing
+from soekf_tracker.inputs.health import why_nothing
+from soekf_tracker.inputs.topics import MESSAGE_TYPES, topics_that_fit
+from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.ros.inlet import Inlet
-from soekf_tracker.stream import Result, Stream
-from soekf_tracker.topics import MESSAGE_TYPES, topics_that_fit
 
 SILENCE = 3.0  # s without frames, or without tracks, before the node says so
 LOG_PERIOD, SUMMARY_PERIOD = 10.0, 60.0  # s
@@ -64,7 +64,7 @@ class Diagnostics:
         health, frames = self._stream.health, self._frames or [(0.0, 0.0)]
         values: dict[str, object] = {
             'compute path': compute_path(),
-            'fixed frame': self._stream.fixed_frame,
+            'fixed frame': self._stream.feed.fixed_frame,
             'rate (Hz)': round(len(self._frames) / interval, 1),
             'frame time (ms)': round(1e3 * sum(work for work, _ in frames) / len(frames), 1),
             'delay (ms)': round(1e3 * max(delay for _, delay in frames), 1),

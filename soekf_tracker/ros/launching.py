@@ -8,9 +8,9 @@ from ament_index_python.packages import get_package_share_directory
 from launch.actions import DeclareLaunchArgument, Shutdown
 from launch_ros.actions import Node
 
-from soekf_tracker.config import NODE_NAME, find_config, read_parameters, settings_from
-from soekf_tracker.ros.markers import VIEW_FRAME
-from soekf_tracker.settings import Settings
+from soekf_tracker.outputs.markers import VIEW_FRAME
+from soekf_tracker.settings.files import NODE_NAME, find_config, read_parameters, settings_from
+from soekf_tracker.settings.schema import Settings
 
 PACKAGE = 'soekf_tracker'
 

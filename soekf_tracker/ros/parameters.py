@@ -9,8 +9,14 @@ from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 
-from soekf_tracker.config import is_ros_key, parse_assignment, read_parameters, settings_from
-from soekf_tracker.settings import Settings, SettingsError, build_settings, flattened, rule_for
+from soekf_tracker.settings.files import (
+    is_ros_key,
+    parse_assignment,
+    read_parameters,
+    settings_from,
+)
+from soekf_tracker.settings.rules import SettingsError
+from soekf_tracker.settings.schema import Settings, build_settings, flattened, rule_for
 
 Source = tuple[str, str]  # a flag and its value
 

@@ -5,7 +5,7 @@ from typing import Any
 from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from soekf_tracker.ros.messages import Fields
+from soekf_tracker.outputs.messages import Fields
 
 LATCHED = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 

@@ -11,13 +11,14 @@ from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
+from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.msg import EllipseEstimateArray
-from soekf_tracker.ros import messages, simulated, wire
-from soekf_tracker.ros.helpers import create_cloud_xyz32
-from soekf_tracker.ros.markers import truth_markers
+from soekf_tracker.outputs import messages, wire
+from soekf_tracker.outputs.helpers import create_cloud_xyz32
+from soekf_tracker.outputs.markers import truth_markers
 from soekf_tracker.ros.process import Stop, ros_process
 from soekf_tracker.ros.publishing import LATCHED, fill
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.simulation import contents
 from soekf_tracker.simulation.scenes import FIXED_FRAME, SCENES, SENSOR_FRAME, Scene, Sweep
 
 INTERMISSION = 2.0  # s between two runs, in which the old tracks end
@@ -33,7 +34,7 @@ class SimulatorNode:
         self._static = node.create_publisher(TFMessage, '/tf_static', LATCHED)
         self._truth = node.create_publisher(EllipseEstimateArray, '~/truth', 10)
         self._markers = node.create_publisher(MarkerArray, '~/markers', 2)
-        self._static.publish(fill(TFMessage(), simulated.mount(scene, 0)))
+        self._static.publish(fill(TFMessage(), contents.mount(scene, 0)))
         self._executor = SingleThreadedExecutor()
         self._executor.add_node(node)
 
@@ -58,11 +59,11 @@ class SimulatorNode:
             self._executor.spin_once(min(left, 0.1))
 
     def _publish(self, sweep: Sweep, stamp: int) -> None:
-        truth = simulated.truth(self._scene, sweep)
-        self._tf.publish(fill(TFMessage(), simulated.odometry(sweep, stamp)))
+        truth = contents.truth(self._scene, sweep)
+        self._tf.publish(fill(TFMessage(), contents.odometry(sweep, stamp)))
         self._truth.publish(wire.estimate_array(stamp, FIXED_FRAME, truth))
         if self._scene.is_scan:
-            self._sensor.publish(fill(LaserScan(), simulated.scan(self._scene, sweep, stamp)))
+            self._sensor.publish(fill(LaserScan(), contents.scan(self._scene, sweep, stamp)))
         else:
             header = fill(Header(), messages.header(stamp, SENSOR_FRAME))
             self._sensor.publish(create_cloud_xyz32(header, sweep.points.astype('f4', order='C')))

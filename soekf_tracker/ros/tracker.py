@@ -16,17 +16,19 @@ from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from soekf_tracker.config import NODE_NAME
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.msg import EllipseEstimateArray
-from soekf_tracker.ros import messages, parameters, wire
+from soekf_tracker.outputs import messages, wire
+from soekf_tracker.outputs.markers import track_markers
+from soekf_tracker.outputs.stream import Stream
+from soekf_tracker.ros import parameters
 from soekf_tracker.ros.diagnostics import Diagnostics
 from soekf_tracker.ros.inlet import Inlet
-from soekf_tracker.ros.markers import track_markers
 from soekf_tracker.ros.process import Stop, ros_process
 from soekf_tracker.ros.publishing import LATCHED, fill
-from soekf_tracker.settings import Settings, SettingsError
-from soekf_tracker.stream import Stream
+from soekf_tracker.settings.files import NODE_NAME
+from soekf_tracker.settings.rules import SettingsError
+from soekf_tracker.settings.schema import Settings
 from soekf_tracker.tracking.estimate import Estimate
 
 GRAPH_PERIOD, REPORT_PERIOD = 0.25, 1.0  # s
@@ -44,7 +46,7 @@ class TrackerNode:
         self._stream = Stream(settings, self._warn, self._inform, live=True)
         self._messages_taken, self._stamp = 0, 0
         self._view_parent = ''
-        parameters.declare(node, settings, partial(setattr, self._stream.tracker, 'settings'))
+        parameters.declare(node, settings, self._stream.configure)
 
         self._estimates = node.create_publisher(EllipseEstimateArray, '~/estimates', 10)
         self._markers = node.create_publisher(MarkerArray, '~/markers', 2)
@@ -69,8 +71,8 @@ class TrackerNode:
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
         while not stop:
-            executor.spin_once(RETRY if self._stream.waiting else GRAPH_PERIOD)
-            while self._stream.waiting and not stop:
+            executor.spin_once(RETRY if self._stream.feed.waiting else GRAPH_PERIOD)
+            while self._stream.feed.waiting and not stop:
                 self._take_arrivals(executor)
                 result = self._stream.next_result(time.monotonic())
                 if result is None:
@@ -106,18 +108,18 @@ class TrackerNode:
     def _take_frame(self, name: str, message: Any) -> None:
         self._messages_taken += 1
         clock = self._node.get_clock().now().nanoseconds
-        self._stream.add_frame(name, message, time.monotonic(), clock)
+        self._stream.feed.add_frame(name, message, time.monotonic(), clock)
 
     def _take_tf(self, static: bool, message: TFMessage) -> None:
         self._messages_taken += 1
-        self._stream.add_transforms(message, static)
+        self._stream.feed.add_transforms(message, static)
 
     def _follow_publishers(self) -> None:
         for inlet in (self._tf, *self._inlets.values()):
             inlet.follow_publishers()
 
     def _publish(self, stamp: int, estimates: list[Estimate]) -> None:
-        frame, settings, self._stamp = self._stream.fixed_frame, self._stream.settings, stamp
+        frame, settings, self._stamp = self._stream.feed.fixed_frame, self._stream.settings, stamp
         self._estimates.publish(wire.estimate_array(stamp, frame, estimates))
         if settings.view_frame and frame and frame != self._view_parent:
             self._view_parent = frame

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array, length
-from soekf_tracker.sensing.decoding import FrameError
+from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.sensing.thinning import KEY_BASE, cell_order
 
 MAX_CLUSTERS = 20_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.decoding import Returns
+from soekf_tracker.inputs.returns import Returns
 
 Points = tuple[Array, Array, Array]  # x, y and z
 

@@ -1,5 +1,6 @@
 """A frame as the tracker sees it: clustered points in the fixed frame."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from soekf_tracker.filter.state import Array
@@ -19,3 +20,4 @@ class Frame:
     clusters: Array  # numbered from 0
     labelled: bool  # The sender made the clusters, so each is one object.
     view: View
+    members: Callable[[], tuple[Array, Array, Array]]  # returns: index, xyz, and column or -1

@@ -1,9 +1,10 @@
 """A track as users get it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from soekf_tracker.filter.motion import constant_velocity_model
 from soekf_tracker.filter.state import ORIENTATION, VELOCITY, Array, swap_axes, wrap
 from soekf_tracker.tracking.tracks import Tracks
 
@@ -26,6 +27,19 @@ class Estimate:
     heading_known: bool
     point_count: int
     age: float
+    kind: str = 'unknown'  # a name from the `sizes` setting
+    kind_probability: float = 0.0
+    turn_rate: float = 0.0  # rad/s, anticlockwise
+
+    def predict(self, seconds: float) -> 'Estimate':
+        """Return the estimate as it will be so much later, with its covariance."""
+        transition, noise = constant_velocity_model(seconds, 1.0)
+        return replace(
+            self,
+            centre=self.centre + np.append(self.velocity * seconds, 0),
+            covariance=transition @ self.covariance @ transition.T + noise * self.moving,
+            age=self.age + seconds,
+        )
 
 
 def estimates(tracks: Tracks, shown: Array, stamp: float) -> list[Estimate]:

@@ -18,9 +18,9 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from soekf_tracker import load_settings
-from soekf_tracker.ros import messages
+from soekf_tracker.outputs import messages
 from soekf_tracker.ros.publishing import LATCHED, fill
-from soekf_tracker.settings import flattened
+from soekf_tracker.settings.schema import flattened
 
 from live import ros_cloud
 from messages import START, XYZ, blob, cloud_fields, driver_variants, ns

@@ -18,9 +18,9 @@ from soekf_tracker.msg import EllipseEstimate, EllipseEstimateArray
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from soekf_tracker.config import shared_folder
 from soekf_tracker.offline.bag_writer import ESTIMATES, types
-from soekf_tracker.ros.markers import VIEW_FRAME
+from soekf_tracker.outputs.markers import VIEW_FRAME
+from soekf_tracker.settings.files import shared_folder
 
 needs_launch = pytest.mark.skipif(
     not (importlib.util.find_spec('launch_ros') and shutil.which('ros2')),

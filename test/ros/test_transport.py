@@ -9,10 +9,10 @@ pytest.importorskip('soekf_tracker.msg', reason='needs the built ROS package; ru
 from sensor_msgs.msg import PointCloud2
 from tf2_msgs.msg import TFMessage
 
-from soekf_tracker.config import shared_folder
-from soekf_tracker.ros.messages import transform
+from soekf_tracker.inputs.transforms import nanoseconds
+from soekf_tracker.outputs.messages import transform
 from soekf_tracker.ros.publishing import fill
-from soekf_tracker.sensing.transforms import nanoseconds
+from soekf_tracker.settings.files import shared_folder
 
 from live import BEST_EFFORT
 

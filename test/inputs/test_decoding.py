@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from soekf_tracker import Pipeline, load_settings
+from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
+from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.inputs.topics import CLOUD
 from soekf_tracker.offline.bag_writer import types
-from soekf_tracker.sensing.decoding import FrameError, decode_cloud, decode_scan
-from soekf_tracker.topics import CLOUD
 
 from messages import DATATYPES, XYZ, blob, cloud, scan
 
@@ -16,7 +17,9 @@ kinds = st.sampled_from(sorted(DATATYPES))
 
 
 def coordinates(returns):
-    return np.column_stack([returns.x, returns.y, returns.z])
+    """Return the points, less a scan's beams with no return."""
+    points = np.column_stack([returns.x, returns.y, returns.z])
+    return points[~np.isnan(points[:, 0])] if returns.sector else points
 
 
 @given(

@@ -4,35 +4,14 @@ Messages are read by attribute, so those of rclpy and of rosbags both serve.
 """
 
 import math
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import FrameError, Returns, check_point_count
 
-MAX_POINTS = 4_000_000
 FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', 'u8'], start=1))
-USUAL_BEAM_STEP = math.radians(0.4)  # A spinning lidar at 20 Hz; clouds do not state theirs.
-
-
-class FrameError(ValueError):
-    """A frame that cannot be used. The text names the cause and the remedy."""
-
-
-@dataclass(frozen=True)
-class Returns:
-    """One message's points in the sensor's frame. They may include NaN and other non-returns."""
-
-    x: Array
-    y: Array
-    z: Array
-    count: int  # points or beams in the message
-    labels: Array | None = None
-    sector: tuple[float, float] | None = None  # A scan's middle bearing and half-width.
-    beam_step: float = USUAL_BEAM_STEP
-    max_range: float = math.inf
 
 
 def decode_cloud(cloud: Any, label_field: str | None = None) -> Returns:
@@ -78,7 +57,9 @@ def decode_cloud(cloud: Any, label_field: str | None = None) -> Returns:
     labels = None
     if label_field is not None:
         labels = read(label_field, "set the source's label_field to one of them")
-    return Returns(x, y, z, count, labels)
+    times = read('time') if 'time' in fields else None
+    speeds = read('doppler') if 'doppler' in fields else None
+    return Returns(x, y, z, count, labels, times=times, speeds=speeds)
 
 
 def decode_scan(scan: Any) -> Returns:
@@ -98,34 +79,16 @@ def decode_scan(scan: Any) -> Returns:
         step = -step
     nearest = scan.range_min if scan.range_min > 0 else 0.0
     farthest = scan.range_max if scan.range_max > nearest else math.inf
-    beams = np.flatnonzero((ranges > 0) & (ranges >= nearest) & (ranges < farthest))
-    bearings, distances = first + step * beams, ranges[beams]
+    beams = np.arange(len(ranges))
+    returned = (ranges > 0) & (ranges >= nearest) & (ranges < farthest)
+    bearings, distances = first + step * beams, np.where(returned, ranges, np.nan)
     return Returns(
         distances * np.cos(bearings),
         distances * np.sin(bearings),
         np.zeros(len(beams)),
         len(ranges),
+        times=beams * float(scan.time_increment) if scan.time_increment else None,
         sector=(first + step * (len(ranges) - 1) / 2, abs(step) * len(ranges) / 2),
         beam_step=min(abs(step), 0.2),
         max_range=float(farthest),
     )
-
-
-def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:
-    array = np.asarray(points) if np.size(points) else np.empty((0, 3))
-    if array.ndim != 2 or array.shape[1] not in (2, 3) or array.dtype.kind not in 'iuf':
-        raise FrameError(f'points must be numbers of the shape (n, 2) or (n, 3), not {array.shape}')
-    check_point_count(len(array))
-    numbers = None if labels is None else np.asarray(labels)
-    if numbers is not None and (numbers.shape != (len(array),) or numbers.dtype.kind not in 'iuf'):
-        raise FrameError(f'labels must be {len(array)} numbers, one for each point')
-    z = array[:, 2] if array.shape[1] == 3 else np.zeros(len(array), dtype=array.dtype)
-    return Returns(array[:, 0], array[:, 1], z, len(array), numbers)
-
-
-def check_point_count(count: int) -> None:
-    if count > MAX_POINTS:
-        raise FrameError(
-            f'the frame has {count:,} points, over the limit of {MAX_POINTS:,}; '
-            'downsample it, or send single sweeps rather than a map'
-        )

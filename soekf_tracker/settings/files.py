@@ -9,7 +9,8 @@ from typing import Any
 
 import yaml
 
-from soekf_tracker.settings import TOP_KEYS, Settings, SettingsError, build_settings
+from soekf_tracker.settings.rules import SettingsError
+from soekf_tracker.settings.schema import TOP_KEYS, Settings, build_settings
 
 NODE_NAME = 'soekf_tracker'
 DEFAULT_PRESET = 'lidar'
@@ -55,8 +56,8 @@ def parse_assignment(text: str, sign: str) -> tuple[str, Any]:
 
 def shared_folder(name: str) -> Path:
     """Return the package's `config` or `msg` folder, installed or in a checkout."""
-    installed = Path(__file__).parent / 'share' / name
-    return installed if installed.is_dir() else Path(__file__).resolve().parent.parent / name
+    installed = Path(__file__).parent.parent / 'share' / name
+    return installed if installed.is_dir() else Path(__file__).resolve().parents[2] / name
 
 
 def preset_names() -> list[str]:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.inputs.transforms import SECOND
 
 LATE = 0.5  # s; a stamp farther back is out of step
 PATIENCE = 0.5  # s for which a held frame waits for the next, and a silent source is waited for

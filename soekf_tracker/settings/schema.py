@@ -9,55 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-
-class SettingsError(ValueError):
-    """A setting that cannot be used. The text names the key and what it takes."""
-
-
-@dataclass(frozen=True)
-class Rule:
-    """What one setting means and takes."""
-
-    default: Any  # It also gives the type, and a list's length.
-    meaning: str
-    unit: str = ''
-    limits: tuple[float, float] | None = None
-    choices: tuple[str, ...] = ()
-    live: bool = True  # whether it can change while the node runs
-
-    @property
-    def takes(self) -> str:
-        if isinstance(self.default, bool):
-            return 'true or false'
-        if self.limits is None:
-            return ' or '.join(self.choices) or 'text'
-        kind = 'a whole number' if isinstance(self.default, int) else 'a number'
-        if isinstance(self.default, tuple):
-            kind = f'{len(self.default)} numbers'
-        return f'{kind} from {self.limits[0]:g} to {self.limits[1]:g} {self.unit}'.rstrip()
-
-    def check(self, key: str, value: Any) -> Any:
-        """Return the value in the setting's own type."""
-        try:
-            return self._convert(value, self.default)
-        except (TypeError, ValueError, OverflowError):
-            raise SettingsError(f'{key} is {value!r}, but takes {self.takes}') from None
-
-    def _convert(self, value: Any, like: Any) -> Any:
-        if isinstance(like, tuple) and not isinstance(value, str | Mapping):
-            return tuple(self._convert(item, 0.0) for item, _ in zip(value, like, strict=True))
-        if self.limits is None:
-            if isinstance(value, type(like)) and value in (self.choices or (value,)):
-                return value
-        elif not isinstance(value, bool):
-            number = float(value)
-            if self.limits[0] <= number <= self.limits[1] and type(like)(number) == number:
-                return type(like)(number)
-        raise ValueError
-
-
-def setting(default: Any, *description: Any, **options: Any) -> Any:
-    return field(default=default, metadata={'rule': Rule(default, *description, **options)})
+from soekf_tracker.settings.rules import Rule, SettingsError, setting
 
 
 @dataclass(frozen=True)
@@ -123,6 +75,26 @@ class Source:
     gap: float = setting(0.45, 'Points this close join one cluster.', 'm', (0.001, 1e4))
     gap_growth: float = setting(0.015, 'What the gap gains with range.', 'm/m', (0, 0.5))
     min_points: int = setting(8, 'The fewest points that start a track.', '', (1, 100_000))
+    skew: str = setting(
+        'auto',
+        "Whether a sweep with point times is still raw, or already corrected for the sensor's "
+        'motion; auto tells by its rings. ignore leaves the times unused.',
+        choices=('auto', 'raw', 'corrected', 'ignore'),
+    )
+    doppler_field: str = setting(
+        '', "The field with each point's radial speed. Empty finds it by name; none leaves it out."
+    )
+    doppler_sign: str = setting(
+        'auto',
+        'Which way is positive for that speed; auto tells from the data.',
+        choices=('auto', 'away', 'toward'),
+    )
+    doppler_frame: str = setting(
+        'auto',
+        "What that speed is relative to: the sensor, or the ground if the vehicle's motion is "
+        'already compensated; auto tells from the still background.',
+        choices=('auto', 'sensor', 'ground'),
+    )
 
 
 # Defaults that follow from a source's type and model.
@@ -208,6 +180,17 @@ class Settings:
         (0, 60),
     )
     moving_only: bool = setting(False, 'Publish moving objects only.')
+    publish_now: bool = setting(
+        False, "Move the node's estimates on to the present time, and stamp them so."
+    )
+    publish_rate: float = setting(
+        0.0,
+        'If above zero, the node publishes estimates at this rate, moved on to the present time, '
+        'rather than once a frame.',
+        'Hz',
+        (0, 1000),
+        live=False,
+    )
     view_frame: str = setting(
         '',
         'If set, the node puts a frame of this name on /tf_static, at the frame it tracks in. '

@@ -8,7 +8,7 @@ import numpy as np
 
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
 from soekf_tracker.filter.state import CHI2_95, principal_axes
-from soekf_tracker.ros.wire import Marker
+from soekf_tracker.outputs.wire import Marker
 from soekf_tracker.tracking.estimate import Estimate
 
 VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations

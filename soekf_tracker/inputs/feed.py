@@ -1,7 +1,6 @@
-"""From arriving sensor and tf messages to estimates. The node and `soekf track` share it."""
+"""From arriving sensor and tf messages to posed frames, in stamp order."""
 
-import time
-import traceback
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,12 +8,11 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.filter.state import Array
-from soekf_tracker.health import Health
-from soekf_tracker.pipeline import Tracker
-from soekf_tracker.sensing.decoding import FrameError, Returns, decode_cloud, decode_scan
-from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.sensing.timeline import MAX_FRAMES, PATIENCE, Entry, Timeline
-from soekf_tracker.sensing.transforms import (
+from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
+from soekf_tracker.inputs.health import Health
+from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
+from soekf_tracker.inputs.timeline import MAX_FRAMES, PATIENCE, Entry, Timeline
+from soekf_tracker.inputs.transforms import (
     SECOND,
     NotYet,
     TooOld,
@@ -23,9 +21,7 @@ from soekf_tracker.sensing.transforms import (
     frame_name,
     nanoseconds,
 )
-from soekf_tracker.settings import Settings, Source
-from soekf_tracker.tracking.estimate import Estimate
-from soekf_tracker.tracking.lifecycle import MAX_TRACKS
+from soekf_tracker.settings.schema import Settings, Source
 
 USUAL_FRAME = 'odom'
 OVERLOAD = {  # by compute path
@@ -34,46 +30,34 @@ OVERLOAD = {  # by compute path
 }
 
 
-class Result(NamedTuple):
-    stamp: int  # nanoseconds
-    frame_id: str
-    estimates: list[Estimate]
-    source: str
-    frame: Frame
-    arrival: float
-    seconds: float  # from the message to the estimates
+class Delivery(NamedTuple):
+    entry: Entry
+    frame: PosedFrame
+    afresh: bool  # Time has jumped back or the fixed frame is another, so old tracks mean nothing.
 
 
-class Stream:
-    """Takes messages with `add_frame` and `add_transforms`; `next_result` does the work.
+class Feed:
+    """Takes messages with `add_frame` and `add_transforms`, and hands out `next_frame`.
 
     Args:
-        warn, inform: take a line for the log.
+        inform: takes a line for the log.
         live: drop old frames when the work falls behind.
     """
 
     def __init__(
-        self,
-        settings: Settings,
-        warn: Callable[[str], object],
-        inform: Callable[[str], object],
-        live: bool = False,
+        self, settings: Settings, health: Health, inform: Callable[[str], object], live: bool
     ) -> None:
-        self.tracker = Tracker(settings)
-        self.health = Health(warn)
+        self.settings, self.health = settings, health
         self.fixed_frame = frame_name(settings.fixed_frame)  # empty until it is chosen
+        self.work = 0.0  # s spent on frames so far; the consumer adds to it
         self._transforms = TransformBuffer(settings.base_frame, settings.mounts)
         self._timeline = Timeline(self._drop)
         self._inform, self._live = inform, live
-        self._work = 0.0
-
-    @property
-    def settings(self) -> Settings:
-        return self.tracker.settings
+        self._latest = -math.inf  # the stamp last handed out, since the last fresh start
 
     @property
     def waiting(self) -> bool:
-        """Tell whether frames wait, so that `next_result` must be asked again."""
+        """Tell whether frames wait, so that `next_frame` must be asked again."""
         return self._timeline.waiting
 
     def add_transforms(self, message: Any, static: bool) -> None:
@@ -93,14 +77,14 @@ class Stream:
                 'driver for right velocities'
             )
         clock = clock or round(now * SECOND)  # Simulated time is zero until /clock comes.
-        entry = Entry(source, message, stamp or clock, now, stamp != 0, self._work)
+        entry = Entry(source, message, stamp or clock, now, stamp != 0, self.work)
         self._timeline.offer(entry, self.settings.max_wait)
 
-    def next_result(self, now: float) -> Result | None:
-        """Process the next frame that is ready. At `now` = infinity, none waits any longer."""
+    def next_frame(self, now: float) -> Delivery | None:
+        """Return the next frame that is ready. At `now` = infinity, none waits any longer."""
         self._timeline.settle(now)
         while self._timeline.queue:
-            entry, started = self._timeline.queue[0], time.perf_counter()
+            entry = self._timeline.queue[0]
             try:
                 if entry.starts_run:
                     self._start_run(entry)
@@ -108,29 +92,27 @@ class Stream:
                     self._drop(entry, 'overload', OVERLOAD[compute_path()])
                 elif (poses := self._poses(entry, now)) is None:
                     return None
-                elif result := self._process(entry, *poses, started):
+                elif delivery := self._deliver(entry, *poses):
                     self._timeline.pop()
-                    return result
+                    return delivery
             except TransformError as error:
                 self._drop(entry, 'no transform', str(error))
             except FrameError as error:
                 self._drop(entry, 'malformed', str(error))
-            except Exception:  # A vehicle is better served by new tracks than by no node.
-                self.tracker.reset()
-                self._drop(
-                    entry, 'internal error', f'please report this:\n{traceback.format_exc()}'
-                )
+            except Exception:
+                self._timeline.pop()
+                raise
             self._timeline.pop()
         return None
 
     def _start_run(self, entry: Entry) -> None:
         entry.starts_run = False
         self._inform('Time jumped back; tracks and transforms start afresh')
-        self.tracker.reset()
+        self._latest = -math.inf
         self._transforms.rewind()
 
     def _is_stale(self, entry: Entry) -> bool:
-        behind = self._live and self._work - entry.work > self.settings.max_wait
+        behind = self._live and self.work - entry.work > self.settings.max_wait
         return behind and any(newer.source == entry.source for newer in self._timeline.queue[1:])
 
     def _poses(self, entry: Entry, now: float) -> tuple[Array, Array] | None:
@@ -175,44 +157,26 @@ class Stream:
         best = USUAL_FRAME if tf.connects(frame, USUAL_FRAME) else tf.root(frame)
         if best == self.fixed_frame:
             return True
-        in_use = entry.stamp / SECOND - self.tracker.stamp < self.settings.tracks.max_coast
+        in_use = entry.stamp / SECOND - self._latest < self.settings.tracks.max_coast
         if in_use and not tf.connects(best, self.fixed_frame):
             return True
         if best != USUAL_FRAME and not hurry:
             return False
         self.fixed_frame = best
-        self.tracker.reset()
+        self._latest = -math.inf
         note = f"; {tf.describe()}. If '{best}' moves, still things will seem to move"
         self._inform(f"Tracking in the frame '{best}'{note * (best != USUAL_FRAME)}")
         return True
 
-    def _process(self, entry: Entry, pose: Array, to_base: Array, started: float) -> Result | None:
-        tracker, stamp = self.tracker, entry.stamp / SECOND
-        if stamp < tracker.stamp:
-            late = f"it came {tracker.stamp - stamp:.3f} s behind another sensor's; raise max_wait"
+    def _deliver(self, entry: Entry, pose: Array, to_base: Array) -> Delivery | None:
+        stamp = entry.stamp / SECOND
+        if stamp < self._latest:
+            late = f"it came {self._latest - stamp:.3f} s behind another sensor's; raise max_wait"
             self._drop(entry, 'late', late)
             return None
         returns = _decode(entry.message, self.settings.sources[entry.source])
-        estimates = tracker.step(returns, stamp, entry.source, pose, to_base)
-        seconds = time.perf_counter() - started
-        self._work += seconds
-        self.health.processed[entry.source] += 1
-        self.health.left[entry.source] = tracker.left
-        if 'refused' in tracker.left:
-            self.health.warn_once(
-                f'New tracks are refused past the limit of {MAX_TRACKS:,}; raise '
-                f'sources.{entry.source}.min_points or lower its max_range'
-            )
-        assert tracker.frame is not None
-        return Result(
-            entry.stamp,
-            self.fixed_frame,
-            estimates,
-            entry.source,
-            tracker.frame,
-            entry.arrival,
-            seconds,
-        )
+        afresh, self._latest = self._latest == -math.inf, stamp
+        return Delivery(entry, PosedFrame(entry.source, stamp, returns, pose, to_base), afresh)
 
     def _drop(self, entry: Entry, kind: str, reason: str) -> None:
         self.health.drop(entry.source, kind, reason)

@@ -8,8 +8,8 @@ import struct
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from soekf_tracker.ros.helpers import quaternion_about_axis
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.inputs.transforms import SECOND
+from soekf_tracker.outputs.helpers import quaternion_about_axis
 from soekf_tracker.tracking.estimate import Estimate
 
 ENCAPSULATION = b'\0\1\0\0'

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from soekf_tracker.settings import Settings, SettingsError
+from soekf_tracker.settings.rules import SettingsError
+from soekf_tracker.settings.schema import Settings
 
 CLOUD, SCAN = 'sensor_msgs/msg/PointCloud2', 'sensor_msgs/msg/LaserScan'
 TRANSFORMS = 'tf2_msgs/msg/TFMessage'

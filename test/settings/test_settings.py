@@ -1,8 +1,8 @@
 import pytest
 
 from soekf_tracker import load_settings
-from soekf_tracker.config import find_config, names_node, preset_names, read_parameters
-from soekf_tracker.settings import build_settings, flattened
+from soekf_tracker.settings.files import find_config, names_node, preset_names, read_parameters
+from soekf_tracker.settings.schema import build_settings, flattened
 
 FILE = """\
 # Größe

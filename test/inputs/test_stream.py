@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from soekf_tracker import load_settings
-from soekf_tracker.health import why_nothing
+from soekf_tracker.inputs.health import why_nothing
+from soekf_tracker.inputs.topics import CLOUD
 from soekf_tracker.offline.bag_writer import build
-from soekf_tracker.stream import Stream
-from soekf_tracker.topics import CLOUD
+from soekf_tracker.outputs.stream import Stream
 
 from messages import START, blob, cloud, driver_variants, ns, tf
 
@@ -30,7 +30,7 @@ class Feed:
 
     def send(self, message, source='radar', after=0.1):
         self.now += after
-        self.stream.add_frame(source, message, self.now, ns(START + self.now))
+        self.stream.feed.add_frame(source, message, self.now, ns(START + self.now))
         self.wait(0)
 
     def play(self, times, after=0.1, **options):
@@ -39,7 +39,7 @@ class Feed:
         return self
 
     def tf(self, time, *arguments, static=False):
-        self.stream.add_transforms(tf(START + time, *arguments), static)
+        self.stream.feed.add_transforms(tf(START + time, *arguments), static)
         self.wait(0)
 
     def wait(self, seconds):
@@ -195,7 +195,7 @@ def test_a_lagging_sensor_is_told_to_raise_max_wait_and_that_helps():
 def test_zero_stamps_are_tracked_before_a_simulated_clock_starts():
     feed = Feed()
     for now in tenths(1, 7):
-        feed.stream.add_frame('radar', cloud(blob(5), 0), now, clock=0)
+        feed.stream.feed.add_frame('radar', cloud(blob(5), 0), now, clock=0)
     assert (feed.wait(5).ids, feed.dropped) == ([1], {})
 
 
@@ -232,7 +232,7 @@ def test_only_a_sensor_that_should_see_an_object_can_end_its_track(yaw, survives
 def test_under_overload_the_newest_frame_wins():
     feed = Feed({'max_wait': 0}, live=True)
     for time in tenths(0, 10):
-        feed.stream.add_frame('radar', cloud(blob(5), START + time), 0, 0)
+        feed.stream.feed.add_frame('radar', cloud(blob(5), START + time), 0, 0)
     assert (feed.wait(0).times, feed.dropped) == ([0, 0.9], {'overload': 8})
 
 

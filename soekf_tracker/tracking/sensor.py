@@ -3,16 +3,17 @@
 import math
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.sensing.clustering import cluster, count_clusters
 from soekf_tracker.sensing.crop import Points, crop
-from soekf_tracker.sensing.decoding import Returns
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.ground import above_ground
 from soekf_tracker.sensing.thinning import thin
 from soekf_tracker.sensing.view import View, swept_sector
-from soekf_tracker.settings import Settings, Source
+from soekf_tracker.settings.schema import Settings, Source
 from soekf_tracker.tracking.model import Model
 from soekf_tracker.tracking.outline.model import Outline
 from soekf_tracker.tracking.outline.sizes import SizePriors
@@ -72,7 +73,13 @@ def sense(
     )
     floor = ground.under(x, y) if source.remove_ground else bottom
     placed = offsets + origin[:2], floor + origin[2], bottom + origin[2], top + origin[2]
-    frame = Frame(stamp, *placed, counts, clusters, returns.labels is not None, view)
+
+    def members() -> tuple[Array, Array, Array]:
+        xyz, column = np.column_stack(points), np.full(len(kept), -1)
+        column[chosen] = cKDTree(offsets).query(xyz[chosen, :2])[1]
+        return kept, xyz + origin, column
+
+    frame = Frame(stamp, *placed, counts, clusters, returns.labels is not None, view, members)
     return frame, {stage: int(count) for stage, count in left.items()}
 
 

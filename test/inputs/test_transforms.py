@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation, Slerp
 
-from soekf_tracker.sensing.transforms import NotYet, TooOld, TransformBuffer, TransformError
+from soekf_tracker.inputs.transforms import NotYet, TooOld, TransformBuffer, TransformError
 
 from messages import ns, tf
 

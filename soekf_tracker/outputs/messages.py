@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.ros.helpers import quaternion_about_axis
-from soekf_tracker.sensing.transforms import SECOND
+from soekf_tracker.inputs.transforms import SECOND
+from soekf_tracker.outputs.helpers import quaternion_about_axis
 
 Fields = dict[str, Any]
 

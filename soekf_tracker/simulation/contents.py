@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from soekf_tracker.ros import messages
-from soekf_tracker.ros.messages import Fields
+from soekf_tracker.outputs import messages
+from soekf_tracker.outputs.messages import Fields
 from soekf_tracker.simulation.scenes import BASE_FRAME, FIXED_FRAME, SENSOR_FRAME, Scene, Sweep
 from soekf_tracker.simulation.sensors import Lidar
 from soekf_tracker.tracking.estimate import Estimate

@@ -1,0 +1,1 @@
+"""Messages in, posed frames out: decoding, stamps, poses and the choice of topics."""

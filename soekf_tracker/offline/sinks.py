@@ -1,0 +1,89 @@
+"""Where `soekf track` puts its results: tables, bags and pictures."""
+
+import re
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import asdict
+from pathlib import Path
+
+import numpy as np
+
+from soekf_tracker.inputs.topics import TRANSFORMS
+from soekf_tracker.offline.bag_writer import ESTIMATES, MARKERS, BagWriter, writing_bag
+from soekf_tracker.offline.bags import Message
+from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.tables import writing_table
+from soekf_tracker.outputs import messages, wire
+from soekf_tracker.outputs.markers import VIEW_FRAME, track_markers
+from soekf_tracker.outputs.stream import Result, Stream
+from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.settings.files import NODE_NAME
+
+Sink = Callable[[int, Result | Message], None]
+
+
+def is_folder(output: str) -> bool:
+    """Tell a bag's folder from a table, which is a .csv file or a device."""
+    path = Path(output)
+    if path.is_dir() or output.endswith('/'):
+        return True
+    if path.suffix.lower() == '.csv' or path.exists() and not path.suffix:
+        return False
+    if re.fullmatch(r'\.[A-Za-z]\w{1,6}', path.suffix):
+        raise InputError(
+            f'--output cannot write {path.suffix} files; give a .csv file, or a folder ending in '
+            '/, or use --plot for pictures and --stats for JSON'
+        )
+    return True
+
+
+def output_sink(stack: ExitStack, name: str, stream: Stream, options: Namespace) -> Sink:
+    path = Path(name)
+    if is_folder(name):
+        return _BagSink(stack.enter_context(writing_bag(path, 'tracks'))[0], stream)
+    table = stack.enter_context(writing_table(path))
+
+    def sink(_: int, item: Result | Message) -> None:
+        if isinstance(item, Result):
+            table.write(item.stamp, item.estimates)
+
+    return sink
+
+
+class _BagSink:
+    def __init__(self, writer: BagWriter, stream: Stream) -> None:
+        self._writer, self._stream, self._view_parent = writer, stream, ''
+
+    def __call__(self, time: int, item: Result | Message) -> None:
+        write = self._writer.write
+        if isinstance(item, Message):
+            write('/' + item.topic.rpartition('/')[2], TRANSFORMS, time, asdict(item.content))
+            return
+        if item.frame_id != self._view_parent:
+            self._view_parent = item.frame_id
+            view = messages.transform(item.stamp, item.frame_id, VIEW_FRAME, (0, 0, 0), 0)
+            write('/tf_static', TRANSFORMS, time, view)
+        header, lifetime = (item.stamp, item.frame_id), self._stream.settings.tracks.max_coast
+        markers = wire.marker_array(*header, track_markers(item.estimates), lifetime)
+        write(
+            f'/{NODE_NAME}/estimates', ESTIMATES, time, wire.estimate_array(*header, item.estimates)
+        )
+        write(f'/{NODE_NAME}/markers', MARKERS, time, markers)
+
+
+def picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
+    from soekf_tracker.offline.pictures import writing_picture  # Matplotlib is slow to load.
+    from soekf_tracker.offline.top_view import Follower
+
+    show, follower = stack.enter_context(writing_picture(path, title)), Follower()
+    latest: dict[str, Frame] = {}
+
+    def sink(_: int, item: Result | Message) -> None:
+        if isinstance(item, Result):
+            latest[item.source] = item.frame
+            frames = [frame for frame in latest.values() if abs(item.frame.stamp - frame.stamp) < 1]
+            points = np.concatenate([frame.xy for frame in frames])
+            show(follower.see(item.frame.stamp, points, frames[0].view.origin[:2], item.estimates))
+
+    return sink

@@ -1,0 +1,1 @@
+"""Results, and what both shells make of them: messages, markers and clouds."""

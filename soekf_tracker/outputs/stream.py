@@ -1,0 +1,94 @@
+"""Run a feed's frames through the tracker. The node and `soekf track` share it."""
+
+import time
+import traceback
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from soekf_tracker.inputs.feed import Delivery, Feed
+from soekf_tracker.inputs.health import Health
+from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.pipeline import Tracker
+from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.settings.schema import Settings
+from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.lifecycle import MAX_TRACKS
+from soekf_tracker.tracking.outcome import Outcome
+
+
+class Result(NamedTuple):
+    stamp: int  # nanoseconds
+    frame_id: str
+    source: str
+    message: Any  # the sensor's
+    outcome: Outcome
+    arrival: float
+    seconds: float  # from the message to the estimates
+
+    @property
+    def estimates(self) -> list[Estimate]:
+        return self.outcome.estimates
+
+    @property
+    def frame(self) -> Frame:
+        return self.outcome.frame
+
+
+class Stream:
+    """Messages go into `feed`; `next_result` does the work.
+
+    Args:
+        warn, inform: take a line for the log.
+        live: drop old frames when the work falls behind.
+    """
+
+    def __init__(
+        self,
+        settings: Settings,
+        warn: Callable[[str], object],
+        inform: Callable[[str], object],
+        live: bool = False,
+    ) -> None:
+        self.health = Health(warn)
+        self.feed = Feed(settings, self.health, inform, live)
+        self.tracker = Tracker(settings, warn, inform)
+
+    @property
+    def settings(self) -> Settings:
+        return self.tracker.settings
+
+    def configure(self, settings: Settings) -> None:
+        self.feed.settings = self.tracker.settings = settings
+
+    def next_result(self, now: float) -> Result | None:
+        """Process the next frame that is ready. At `now` = infinity, none waits any longer."""
+        while True:
+            started, source = time.perf_counter(), 'a source'
+            try:
+                if (delivery := self.feed.next_frame(now)) is None:
+                    return None
+                source = delivery.entry.source
+                return self._process(delivery, started)
+            except FrameError as error:
+                self.health.drop(source, 'malformed', str(error))
+            except Exception:  # A vehicle is better served by new tracks than by no node.
+                self.tracker.reset()
+                reason = f'please report this:\n{traceback.format_exc()}'
+                self.health.drop(source, 'internal error', reason)
+
+    def _process(self, delivery: Delivery, started: float) -> Result:
+        entry, name = delivery.entry, delivery.entry.source
+        if delivery.afresh:
+            self.tracker.reset()
+        outcome = self.tracker.step(delivery.frame)
+        seconds = time.perf_counter() - started
+        self.feed.work += seconds
+        self.health.processed[name] += 1
+        self.health.left[name] = outcome.left
+        if 'refused' in outcome.left:
+            self.health.warn_once(
+                f'New tracks are refused past the limit of {MAX_TRACKS:,}; raise '
+                f'sources.{name}.min_points or lower its max_range'
+            )
+        frame_id = self.feed.fixed_frame
+        return Result(entry.stamp, frame_id, name, entry.message, outcome, entry.arrival, seconds)

@@ -1,0 +1,34 @@
+"""All that one step of the tracker gives."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.tracking.estimate import Estimate
+
+
+class TrackedPoints(NamedTuple):
+    """A frame's returns that are in range and off the vehicle."""
+
+    indices: Array  # into the message's points or beams
+    xyz: Array  # (n, 3), in the fixed frame
+    id: Array  # of the confirmed track that has it, or 0
+    moving: Array
+
+
+@dataclass(frozen=True)
+class Outcome:
+    estimates: list[Estimate]
+    frame: Frame
+    left: dict[str, int]  # what remained after each stage
+    ids: Array  # for each of the frame's columns, as in `TrackedPoints`
+    moving: Array
+
+    def points(self) -> TrackedPoints:
+        """Work out each return's track. Ask before the next step, which may reuse the memory."""
+        index, xyz, column = self.frame.members()
+        ids, moving = np.append(self.ids, 0), np.append(self.moving, False)
+        return TrackedPoints(index, xyz, ids[column], moving[column])
