@@ -1,43 +1,86 @@
-"""PointCloud2 and LaserScan messages to coordinates.
+"""Sensor messages to returns.
 
 Messages are read by attribute, so those of rclpy and of rosbags both serve.
 """
 
+import functools
 import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.columns import LONGEST_SWEEP, Note, returns_from_columns
+from soekf_tracker.inputs.packed import Table
 from soekf_tracker.inputs.returns import FrameError, Returns, check_point_count
+from soekf_tracker.inputs.transforms import SECOND, nanoseconds
+from soekf_tracker.settings.schema import Source
 
 FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', 'u8'], start=1))
 
 
-def decode_cloud(cloud: Any, label_field: str | None = None) -> Returns:
-    """Read a PointCloud2, without a copy where its layout allows."""
-    count = cloud.width * cloud.height
-    check_point_count(count)
-    if count == 0:
+def decode(message: Any, source: Source, note: Note = lambda *_: None) -> Returns:
+    """Read any message that the source takes, as its settings say."""
+    if source.type == 'scan':
+        returns = decode_scan(message)
+    else:
+        label_field = source.label_field if source.type == 'clusters' else None
+        returns = decode_cloud(message, label_field, source.doppler_field, note)
+    if source.scale == 1:
+        return returns
+    with np.errstate(invalid='ignore', over='ignore'):
+        x, y, z = (values * source.scale for values in (returns.x, returns.y, returns.z))
+    return replace(returns, x=x, y=y, z=z, max_range=returns.max_range * source.scale)
+
+
+def decode_cloud(
+    cloud: Any,
+    label_field: str | None = None,
+    doppler_field: str = '',
+    note: Note = lambda *_: None,
+) -> Returns:
+    """Read a PointCloud2 or a Table, without a copy where its layout allows."""
+    if not isinstance(cloud, Table) and cloud.width * cloud.height == 0:
         nothing = np.empty(0)
         return Returns(nothing, nothing, nothing, 0, None if label_field is None else nothing)
+    stamp = nanoseconds(cloud.header.stamp) / SECOND
+    return returns_from_columns(columns_of(cloud), stamp, label_field, doppler_field, note)
 
-    data = np.frombuffer(cloud.data, dtype=np.uint8)
-    row_size = cloud.width * cloud.point_step
-    # Drivers often leave row_step wrong when the rows are simply packed.
-    row_step = row_size if len(data) == row_size * cloud.height else max(cloud.row_step, row_size)
-    needed = row_step * (cloud.height - 1) + row_size
-    if len(data) < needed:
-        raise FrameError(
-            f'the cloud has {len(data)} bytes of data, but its width, height, point_step and '
-            f'row_step call for {needed}; check the node that publishes it'
-        )
-    fields = {field.name: field for field in cloud.fields}
 
-    def read(name: str, remedy: str = 'publish Cartesian x and y') -> Array:
-        if name not in fields:
-            raise FrameError(f"the cloud has no field '{name}', only {list(fields)}; {remedy}")
-        field = fields[name]
+def columns_of(cloud: Any) -> Mapping[str, Array]:
+    return cloud.columns if isinstance(cloud, Table) else _Fields(cloud)
+
+
+class _Fields(Mapping[str, Array]):
+    """A PointCloud2's fields. Each is checked as it is read, so a broken unused one is no harm."""
+
+    def __init__(self, cloud: Any) -> None:
+        check_point_count(cloud.width * cloud.height)
+        self._cloud, self._fields = cloud, {field.name: field for field in cloud.fields}
+        self._data = np.frombuffer(cloud.data, dtype=np.uint8)
+        size, row_size = len(self._data), cloud.width * cloud.point_step
+        # Drivers often leave row_step wrong when the rows are simply packed.
+        row_step = row_size if size == row_size * cloud.height else max(cloud.row_step, row_size)
+        self._strides = row_step, cloud.point_step
+        if size < (needed := row_step * (cloud.height - 1) + row_size):
+            raise FrameError(
+                f'the cloud has {size} bytes of data, but its width, height, point_step and '
+                f'row_step call for {needed}; check the node that publishes it'
+            )
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fields
+
+    def __getitem__(self, name: str) -> Array:
+        cloud, field = self._cloud, self._fields[name]
         if field.datatype not in FIELD_TYPES:
             raise FrameError(
                 f"field '{name}' has the unknown datatype {field.datatype}; "
@@ -49,46 +92,55 @@ def decode_cloud(cloud: Any, label_field: str | None = None) -> Returns:
                 f"field '{name}' ends beyond the point_step of {cloud.point_step} bytes; "
                 'check the node that publishes it'
             )
-        shape, strides = (cloud.height, cloud.width), (row_step, cloud.point_step)
-        return np.ndarray(shape, dtype, data, field.offset, strides).reshape(-1)
-
-    x, y = read('x'), read('y')
-    z = read('z') if 'z' in fields else np.zeros(count, dtype=np.float32)
-    labels = None
-    if label_field is not None:
-        labels = read(label_field, "set the source's label_field to one of them")
-    times = read('time') if 'time' in fields else None
-    speeds = read('doppler') if 'doppler' in fields else None
-    return Returns(x, y, z, count, labels, times=times, speeds=speeds)
+        if not (cloud.height and cloud.width):
+            return np.empty(0, dtype)
+        shape = cloud.height, cloud.width
+        return np.ndarray(shape, dtype, self._data, field.offset, self._strides).reshape(-1)
 
 
 def decode_scan(scan: Any) -> Returns:
-    """Read a LaserScan; ranges outside its own limits count as no return."""
-    ranges = np.asarray(scan.ranges, dtype=np.float32)
-    check_point_count(len(ranges))
+    """Read a LaserScan or a MultiEchoLaserScan; ranges outside its limits count as no return."""
+    count = len(scan.ranges)
+    check_point_count(count)
     first, step = float(scan.angle_min), float(scan.angle_increment)
-    if not math.isfinite(first + step) or (step == 0 and len(ranges) > 1):
+    if not math.isfinite(first + step) or (step == 0 and count > 1):
         raise FrameError(
             f'the scan has angle_min {first} and angle_increment {step}, which give no bearings; '
             'check the node that publishes it'
         )
     # Some clockwise drivers give a falling range of angles with a positive increment.
-    if step > 0 and abs(first - step * (len(ranges) - 1) - scan.angle_max) < 1.5 * step < (
+    if step > 0 and abs(first - step * (count - 1) - scan.angle_max) < 1.5 * step < (
         first - scan.angle_max
     ):
         step = -step
     nearest = scan.range_min if scan.range_min > 0 else 0.0
     farthest = scan.range_max if scan.range_max > nearest else math.inf
-    beams = np.arange(len(ranges))
-    returned = (ranges > 0) & (ranges >= nearest) & (ranges < farthest)
-    bearings, distances = first + step * beams, np.where(returned, ranges, np.nan)
+    ranges = scan.ranges
+    if count and hasattr(ranges[0], 'echoes'):  # The nearest is where free space ends.
+        ranges = [
+            min((echo for echo in beam.echoes if echo > 0 and echo >= nearest), default=math.nan)
+            for beam in ranges
+        ]
+    ranges = np.asarray(ranges, dtype=np.float32)
+    with np.errstate(invalid='ignore'):
+        distances = np.where(
+            (ranges > 0) & (ranges >= nearest) & (ranges < farthest), ranges, np.nan
+        )
+    beams, cosines, sines = _beams(first, step, count)
+    tick = float(scan.time_increment)
     return Returns(
-        distances * np.cos(bearings),
-        distances * np.sin(bearings),
-        np.zeros(len(beams)),
-        len(ranges),
-        times=beams * float(scan.time_increment) if scan.time_increment else None,
-        sector=(first + step * (len(ranges) - 1) / 2, abs(step) * len(ranges) / 2),
+        distances * cosines,
+        distances * sines,
+        np.zeros(count),
+        count,
+        times=beams * tick if 0 < abs(tick) * count < LONGEST_SWEEP else None,
+        sector=(first + step * (count - 1) / 2, abs(step) * count / 2),
         beam_step=min(abs(step), 0.2),
         max_range=float(farthest),
     )
+
+
+@functools.lru_cache(maxsize=4)
+def _beams(first: float, step: float, count: int) -> tuple[Array, Array, Array]:
+    beams = np.arange(count, dtype=float)
+    return beams, np.cos(first + step * beams), np.sin(first + step * beams)

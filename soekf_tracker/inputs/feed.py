@@ -1,6 +1,7 @@
 """From arriving sensor and tf messages to posed frames, in stamp order."""
 
 import math
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -8,20 +9,23 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
+from soekf_tracker.inputs.decoding import decode
 from soekf_tracker.inputs.health import Health
-from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
+from soekf_tracker.inputs.packed import unpack
+from soekf_tracker.inputs.returns import FrameError, PosedFrame
 from soekf_tracker.inputs.timeline import MAX_FRAMES, PATIENCE, Entry, Timeline
+from soekf_tracker.inputs.topics import absolute
 from soekf_tracker.inputs.transforms import (
     SECOND,
     NotYet,
+    Origin,
     TooOld,
     TransformBuffer,
     TransformError,
     frame_name,
     nanoseconds,
 )
-from soekf_tracker.settings.schema import Settings, Source
+from soekf_tracker.settings.schema import Settings
 
 USUAL_FRAME = 'odom'
 OVERLOAD = {  # by compute path
@@ -51,6 +55,8 @@ class Feed:
         self.fixed_frame = frame_name(settings.fixed_frame)  # empty until it is chosen
         self.work = 0.0  # s spent on frames so far; the consumer adds to it
         self._transforms = TransformBuffer(settings.base_frame, settings.mounts)
+        self._origins: dict[str, Origin] = {}
+        self._moved_by_tf = False
         self._timeline = Timeline(self._drop)
         self._inform, self._live = inform, live
         self._latest = -math.inf  # the stamp last handed out, since the last fresh start
@@ -60,12 +66,41 @@ class Feed:
         """Tell whether frames wait, so that `next_frame` must be asked again."""
         return self._timeline.waiting
 
-    def add_transforms(self, message: Any, static: bool) -> None:
+    @property
+    def wants_odometry(self) -> bool:
+        """Tell whether odometry could be of use, because tf does not move the sensors."""
+        return not self._moved_by_tf
+
+    def add_transforms(self, message: Any, static: bool, topic: str = '/tf') -> None:
+        origin = self._origin(topic.removesuffix('_static'), True)
         for transform in message.transforms:
             try:
-                self._transforms.add(transform, static)
+                self._transforms.add(transform, static, origin)
             except TransformError as error:
                 self.health.warn_once(f'Ignored a transform: {error}')
+
+    def add_odometry(self, message: Any, topic: str = '/odom') -> None:
+        try:
+            self._transforms.add_odometry(message, self._origin(topic, False))
+        except TransformError as error:
+            self.health.warn_once(f'Ignored odometry on {topic}: {error}')
+
+    def _origin(self, topic: str, is_tf: bool) -> Origin:
+        if topic not in self._origins:
+            sensors = (absolute(source.topic) for source in self.settings.sources.values())
+            shared = max(os.path.commonprefix([topic, sensor]).count('/') for sensor in sensors)
+            nearness = topic.count('/') if is_tf else shared
+            preference = 0 if is_tf else 2 * ('filtered' in topic) + topic.endswith('/odom')
+            self._origins[topic] = Origin(is_tf, nearness, preference, topic)
+        return self._origins[topic]
+
+    def add_packed(self, source: str, kind: str, data: bytes, now: float, clock: int) -> None:
+        """Take a serialised message of one of the types in PACKED."""
+        try:
+            self.add_frame(source, unpack(kind, data), now, clock)
+        except FrameError as error:
+            self.health.received[source] += 1
+            self.health.drop(source, 'malformed', str(error))
 
     def add_frame(self, source: str, message: Any, now: float, clock: int) -> None:
         """Take a message at `now`, in steady seconds; `clock` stands in for a zero stamp."""
@@ -136,6 +171,7 @@ class Feed:
             if isinstance(error, TooOld) or (overdue if isinstance(error, NotYet) else given_up):
                 raise
             return None
+        self._moved_by_tf = any(origin.is_tf for origin in self._transforms.origins(frame))
         try:
             return pose, self._transforms.lookup(frame_name(self.settings.base_frame), frame, None)
         except TransformError:
@@ -174,15 +210,13 @@ class Feed:
             late = f"it came {self._latest - stamp:.3f} s behind another sensor's; raise max_wait"
             self._drop(entry, 'late', late)
             return None
-        returns = _decode(entry.message, self.settings.sources[entry.source])
+
+        def note(subject: str, text: str) -> None:
+            self.health.find(f'{entry.source}: {subject}', f'{entry.source}: {text}')
+
+        returns = decode(entry.message, self.settings.sources[entry.source], note)
         afresh, self._latest = self._latest == -math.inf, stamp
         return Delivery(entry, PosedFrame(entry.source, stamp, returns, pose, to_base), afresh)
 
     def _drop(self, entry: Entry, kind: str, reason: str) -> None:
         self.health.drop(entry.source, kind, reason)
-
-
-def _decode(message: Any, source: Source) -> Returns:
-    if source.type == 'scan':
-        return decode_scan(message)
-    return decode_cloud(message, source.label_field if source.type == 'clusters' else None)

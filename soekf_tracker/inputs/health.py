@@ -33,25 +33,56 @@ STAGES = {
 class Health:
     """Counts frames and faults, and explains each kind of fault once."""
 
-    def __init__(self, warn: Callable[[str], object]) -> None:
+    def __init__(
+        self, warn: Callable[[str], object], inform: Callable[[str], object] = lambda _: None
+    ) -> None:
         self.received: Counter[str] = Counter()  # by source
         self.processed: Counter[str] = Counter()
         self.dropped: Counter[str] = Counter()  # by kind of fault
         self.reasons: dict[str, str] = {}  # the latest of each kind
         self.left: dict[str, dict[str, int]] = {}  # after each stage of a source's latest frame
-        self._warn = warn
+        self.findings: dict[str, str] = {}  # what the data showed about the set-up, by subject
+        self.doubts: dict[str, str] = {}  # why the tracks may be wrong, by subject
+        self._warn, self._inform = warn, inform
         self._explained: set[str] = set()
 
     def drop(self, source: str, kind: str, reason: str) -> None:
         self.dropped[kind] += 1
-        self.reasons[kind] = f'{source}: {reason}'
+        self.reasons[kind] = _with_real_keys(f'{source}: {reason}')
         self.warn_once(f'Skipped a frame of {source}: {reason}')
 
+    def find(self, subject: str, text: str) -> None:
+        if self.findings.get(subject) != text:
+            self.findings[subject] = text
+            self._once(self._inform, text)
+
+    def doubt(self, subject: str, text: str | None) -> None:
+        """Raise a doubt, or lay it to rest with None."""
+        if text is None:
+            self.doubts.pop(subject, None)
+        else:
+            self.doubts[subject] = _with_real_keys(text)
+            self.warn_once(text)
+
     def warn_once(self, text: str) -> None:
-        gist = re.sub(r'[-+]?\d[\d.,]*', '', text)
+        self._once(self._warn, text)
+
+    def warn(self, text: str) -> None:
+        self._warn(_with_real_keys(text))
+
+    def inform(self, text: str) -> None:
+        self._inform(_with_real_keys(text))
+
+    def _once(self, say: Callable[[str], object], text: str) -> None:
+        gist = re.sub(r'(?<![\w/])[-+]?\d[\d.,]*', '', text)  # Digits within a name stay.
         if gist not in self._explained and len(self._explained) < MAX_EXPLAINED:
             self._explained.add(gist)
-            self._warn(text)
+            say(_with_real_keys(text))
+
+
+def _with_real_keys(text: str) -> str:
+    """The copies of a source for its several topics are set by the original's keys."""
+    return re.sub(r'(sources\.[^\s.]+) on [^\s.]+\.', r'\1.', text)
 
 
 def why_nothing(name: str, left: Mapping[str, int]) -> str | None:
@@ -60,4 +91,4 @@ def why_nothing(name: str, left: Mapping[str, int]) -> str | None:
         return None
     stage = next((stage for stage in STAGES if left.get(stage) == 0), 'published')
     counts = ', '.join(f'{left[step]} {step}' for step in STAGES if step in left)
-    return f'{STAGES[stage].format(s=f"sources.{name}.")} ({counts})'
+    return _with_real_keys(f'{STAGES[stage].format(s=f"sources.{name}.")} ({counts})')

@@ -1,24 +1,68 @@
-"""Match the sources in the settings with the topics that exist."""
+"""Match the sources in the settings with the topics that exist, given as {topic: type}."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 
+from soekf_tracker.inputs.packed import PACKED, RADAR_SCAN
 from soekf_tracker.settings.rules import SettingsError
-from soekf_tracker.settings.schema import Settings
+from soekf_tracker.settings.schema import Settings, Source
 
 CLOUD, SCAN = 'sensor_msgs/msg/PointCloud2', 'sensor_msgs/msg/LaserScan'
-TRANSFORMS = 'tf2_msgs/msg/TFMessage'
-MESSAGE_TYPES = {'cloud': CLOUD, 'clusters': CLOUD, 'scan': SCAN}
+MULTI_ECHO = 'sensor_msgs/msg/MultiEchoLaserScan'
+TRANSFORMS, OLD_TRANSFORMS = 'tf2_msgs/msg/TFMessage', 'tf/msg/tfMessage'
+ODOMETRY = 'nav_msgs/msg/Odometry'
+# What each type of source reads, the usual message first.
+ACCEPTED = {'cloud': (CLOUD, *PACKED), 'clusters': (CLOUD, *PACKED), 'scan': (SCAN, MULTI_ECHO)}
+MESSAGE_TYPES = {source_type: kinds[0] for source_type, kinds in ACCEPTED.items()}
+
+# What to do about a sensor that cannot be read, by words in its type's name. The first fit counts.
+REMEDIES = {
+    ('compressedpointcloud',): (
+        'decompress it with `ros2 run point_cloud_transport republish`, with in_transport set to '
+        "the topic's last word and out_transport to raw"
+    ),
+    ('velodynescan',): "velodyne_pointcloud's velodyne_transform_node makes clouds of its packets",
+    ('ouster', 'packet'): "ouster_ros's os_cloud node makes clouds of its packets and metadata",
+    ('pandarscan',): 'the Nebula driver makes clouds of its packets',
+    ('nebulapackets',): 'the Nebula driver makes clouds of its packets',
+    ('udpframe',): "Hesai's driver makes clouds of its packets, with source_type 3",
+    ('rslidar',): "rslidar_sdk's node makes clouds of its packets, with msg_source 2",
+    ('packet',): "the sensor's driver makes clouds of its packets",
+    ('radar',): "have the radar's driver publish a PointCloud2 or a radar_msgs/RadarScan",
+    ('lidar',): "have the lidar's driver publish a PointCloud2",
+    ('cloud',): 'convert it to a PointCloud2',
+    ('depth', 'image'): "depth_image_proc's point_cloud_xyz_node makes clouds of depth images",
+}
 
 
-def suitable_preset(available: Mapping[str, str], topic: str | None) -> str:
-    """Return `laser` if the topic, or the only kind of sensor there is, is a scan."""
-    types = {available.get(absolute(topic))} if topic else set(available.values())
-    return 'laser' if SCAN in types and CLOUD not in types else 'lidar'
+def suitable_preset(
+    available: Mapping[str, str], topic: str | None, radars: Collection[str] | None = None
+) -> str:
+    """Return the preset for these topics, or else for the best kind of sensor there is.
+
+    `radars` are the topics whose messages are a radar's; without it, names and types tell.
+    """
+    radars = named_radars(available) if radars is None else radars
+    if topic:
+        available = {name: available.get(name, '') for name in map(absolute, split(topic))}
+    if set(fitting('cloud', available)) - set(radars):
+        return 'lidar'
+    if fitting('scan', available):
+        return 'laser'
+    return 'radar' if fitting('cloud', available) else 'lidar'
+
+
+def named_radars(available: Mapping[str, str]) -> list[str]:
+    clouds = fitting('cloud', available)
+    return [topic for topic in clouds if available[topic] == RADAR_SCAN or 'radar' in topic.lower()]
+
+
+def fitting(source_type: str, available: Mapping[str, str]) -> list[str]:
+    return sorted(topic for topic, kind in available.items() if kind in ACCEPTED[source_type])
 
 
 def with_topic(settings: Settings, topic: str) -> Settings:
-    """Return the settings with their only source on this topic."""
+    """Return the settings with their only source on this topic, or on several with commas."""
     if len(settings.sources) > 1:
         raise SettingsError(
             f'one topic cannot serve the sources {", ".join(settings.sources)}; '
@@ -29,28 +73,103 @@ def with_topic(settings: Settings, topic: str) -> Settings:
 
 
 def with_recorded_topics(
-    settings: Settings, available: Mapping[str, str], topic: str | None
+    settings: Settings,
+    available: Mapping[str, str],
+    topic: str | None,
+    radars: Collection[str] | None = None,
 ) -> Settings:
-    """Put a lone source on the topic asked for, or else on the only one that fits it."""
+    """Put a lone source on the topics asked for, on every radar, or on the only one that fits."""
     if topic:
-        return with_topic(settings, absolute(topic))
-    (_, source), *others = settings.sources.items()
-    fitting = [name for name, kind in available.items() if kind == MESSAGE_TYPES[source.type]]
-    return with_topic(settings, fitting[0]) if len(fitting) == 1 and not others else settings
+        return with_topic(settings, ','.join(map(absolute, split(topic))))
+    (name, source), *others = settings.sources.items()
+    if others or len(split(source.topic)) > 1:
+        return settings
+    radars = named_radars(available) if radars is None else radars
+    if 'radar' in name and source.topic == Source.topic and radars:
+        return with_topic(settings, ','.join(sorted(radars)))
+    found = fitting(source.type, available)
+    if absolute(source.topic) not in set(found) - set(radars) and source.model == 'outline':
+        found = [topic for topic in found if topic not in radars] or found
+    return with_topic(settings, found[0]) if len(found) == 1 else settings
+
+
+def one_topic_each(settings: Settings) -> Settings:
+    """Copy each source that has several topics, as 'NAME on TOPIC'."""
+    sources = {}
+    for name, source in settings.sources.items():
+        topics = split(source.topic) or [source.topic]
+        for topic in topics:
+            sources[f'{name} on {topic}' if len(topics) > 1 else name] = replace(
+                source, topic=topic
+            )
+    return replace(settings, sources=sources)
+
+
+def pose_topics(available: Mapping[str, str], sensors: Collection[str], chosen: str) -> list[str]:
+    """Return the tf and odometry topics that may place these sensors, and are no other robot's.
+
+    `chosen` is the setting pose_topic. `Feed` sorts out which of them wins.
+    """
+    tf = [
+        topic
+        for topic, kind in available.items()
+        if kind in (TRANSFORMS, OLD_TRANSFORMS) and topic.endswith(('/tf', '/tf_static'))
+    ]
+    above = [t for t in tf if any(sensor.startswith(namespace(t)) for sensor in sensors)]
+    if chosen:
+        chosen = absolute(chosen)
+        beside = [topic for topic in tf if topic == f'{chosen}_static']
+        static = beside or [topic for topic in above if topic.endswith('_static')]
+        return sorted({chosen, *static} & set(available))
+    # Another robot shows by having a sensor of our name in its own namespace.
+    twins = {
+        topic.removesuffix(tail) + '/'
+        for sensor in sensors
+        for topic in set(available) - set(sensors)
+        for tail in (sensor[k:] for k, letter in enumerate(sensor) if letter == '/')
+        if topic.endswith(tail) and not sensor.startswith(topic.removesuffix(tail) + '/')
+    }
+    elsewhere = [topic for topic in tf if not topic.startswith(tuple(twins))]
+    if not any(topic.endswith('/tf') for topic in above):
+        aside = set(elsewhere) - set(above)
+        above += aside if len({namespace(topic) for topic in aside}) == 1 else []
+    odometry = [t for t, kind in available.items() if kind == ODOMETRY]
+    return sorted(above) + sorted(t for t in odometry if not t.startswith(tuple(twins)))
 
 
 def topics_that_fit(option: str, source_type: str, available: Mapping[str, str]) -> str:
     """Say what a source that gets nothing could read instead, and the option that sets it."""
-    wanted = MESSAGE_TYPES[source_type]
-    fitting = sorted(topic for topic, kind in available.items() if kind == wanted)
-    if fitting:
-        return f'set the topic ({option}) to one that fits: {", ".join(fitting)}'
-    other, preset = (CLOUD, 'lidar') if wanted == SCAN else (SCAN, 'laser')
-    others = sorted(topic for topic, kind in available.items() if kind == other)
-    remedy = (
-        f'for {", ".join(others)} use a config such as {preset}' if others else 'check the driver'
+    if found := fitting(source_type, available):
+        return f'set the topic ({option}) to one that fits: {", ".join(found)}'
+    remedies = [
+        f'{topic} is a {available[topic]}: {remedy}'
+        for topic, remedy in unreadable_sensors(available).items()
+    ]
+    if others := fitting('cloud' if source_type == 'scan' else 'scan', available):
+        preset = suitable_preset(available, None)
+        remedies.insert(0, f'for {", ".join(others)} use a config such as {preset}')
+    return '; '.join(
+        [f'no topic has the type {MESSAGE_TYPES[source_type]}', *(remedies or ['check the driver'])]
     )
-    return f'no topic has the type {wanted}; {remedy}'
+
+
+def unreadable_sensors(available: Mapping[str, str]) -> dict[str, str]:
+    """Return the remedy for each topic that looks like a sensor, but cannot be read."""
+    found = {}
+    for topic, kind in sorted(available.items()):
+        words = (kind + topic * kind.endswith('Image')).lower()
+        remedies = [text for key, text in REMEDIES.items() if all(word in words for word in key)]
+        if remedies and kind not in (*ACCEPTED['cloud'], *ACCEPTED['scan']) and 'imu' not in topic:
+            found[topic] = remedies[0]
+    return found
+
+
+def split(topics: str) -> list[str]:
+    return list(dict.fromkeys(topics.replace(',', ' ').split()))
+
+
+def namespace(topic: str) -> str:
+    return topic[: topic.rfind('/') + 1]
 
 
 def absolute(topic: str) -> str:

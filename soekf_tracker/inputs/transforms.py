@@ -4,17 +4,16 @@ import bisect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from soekf_tracker.filter.state import Array
 
 SECOND = 10**9
 HISTORY = 2000  # transforms kept for each frame, at the least
 MAX_FRAMES = 10_000
-REWIND = SECOND // 2  # A transform this much older than the newest starts a new run.
+REWIND = SECOND // 2  # A transform this much older than the newest is late, or starts a new run.
 FARTHEST = 1e9  # m
 
 
@@ -38,13 +37,62 @@ def frame_name(frame_id: str) -> str:
     return frame_id.strip().lstrip('/')
 
 
+class Placement(NamedTuple):
+    """A transform that tf lacks, and that was worked out here."""
+
+    parent: str
+    child: str
+    pose: Array  # (4, 4)
+    static: bool
+
+    @property
+    def quaternion(self) -> Array:
+        """Return x, y, z and w: the largest row of their outer product, scaled to unit length."""
+        turn = self.pose[:3, :3]
+        products, trace = np.empty((4, 4)), np.trace(turn)
+        products[:3, :3] = turn + turn.T + (1 - trace) * np.eye(3)
+        products[3] = products[:, 3] = *(turn - turn.T)[[2, 0, 1], [1, 2, 0]], 1 + trace
+        row = products[np.argmax(products.diagonal())]
+        return row / np.linalg.norm(row)
+
+
 @dataclass
 class _Link:
     parent: str
     static: bool
+    origin: 'Origin'
     stamps: list[int] = field(default_factory=list)
     poses: list[Sequence[float]] = field(default_factory=list)  # x, y, z and a quaternion
-    rewound: bool = False
+    via: str = ''  # Odometry gives the poses of this frame, at or below the link's child.
+    behind: list[tuple[int, Sequence[float]]] = field(default_factory=list)  # since the newest came
+
+    def store(self, stamp: int, pose: Sequence[float]) -> None:
+        stamps, poses = self.stamps, self.poses
+        at = bisect.bisect_left(stamps, stamp)
+        if at == len(stamps):
+            self.behind.clear()
+        elif stamp < stamps[-1] - REWIND:
+            if at == len(stamps) - 1 and self.behind and self.behind[-1][0] < stamp:
+                del stamps[-1], poses[-1]  # The rest go on without it, so its stamp was wild.
+            self.behind.append((stamp, pose))  # late, or of a new run: only the sensor can tell
+            del self.behind[:-HISTORY]
+        if stamps[at : at + 1] != [stamp]:
+            stamps.insert(at, stamp)
+            poses.insert(at, pose)
+        if len(stamps) > 2 * HISTORY:
+            del stamps[:HISTORY], poses[:HISTORY]
+
+
+class Origin(NamedTuple):
+    """Where a transform comes from. Of two for one frame, the greater wins."""
+
+    is_tf: bool = True
+    nearness: int = 0  # to the sensor's namespace
+    preference: int = 0
+    topic: str = '/tf'
+
+
+TF, MOUNTS = Origin(), Origin(True, -1, 0, 'mounts')
 
 
 class TransformBuffer:
@@ -54,48 +102,67 @@ class TransformBuffer:
         self._base = frame_name(base)
         self._links: dict[str, _Link] = {}
         for child, mount in (mounts or {}).items():
-            pose = [*mount[:3], *Rotation.from_euler('xyz', mount[3:]).as_quat()]
-            self._links[frame_name(child)] = _Link(self._base, True, [0], [pose])
+            pose = [*mount[:3], *Placement('', '', from_angles(*mount[3:]), True).quaternion]
+            self._links[frame_name(child)] = _Link(self._base, True, MOUNTS, [0], [pose])
 
-    def add(self, transform: Any, static: bool) -> None:
+    def add(self, transform: Any, static: bool, origin: Origin = TF) -> None:
         """Store a TransformStamped."""
-        parent, child = frame_name(transform.header.frame_id), frame_name(transform.child_frame_id)
-        shift, turn = transform.transform.translation, transform.transform.rotation
+        child, motion = frame_name(transform.child_frame_id), transform.transform
+        self._add(transform.header, child, motion.translation, motion.rotation, static, origin)
+
+    def add_odometry(self, odometry: Any, origin: Origin) -> None:
+        """Hang the tree of an Odometry's child on its frame, unless tf already moves that tree."""
+        via, pose = frame_name(odometry.child_frame_id) or self._base, odometry.pose.pose
+        top = via
+        while (link := self._links.get(top)) and link.origin.is_tf:
+            if not link.static or link.parent == frame_name(odometry.header.frame_id):
+                return
+            top = link.parent
+        self._add(odometry.header, top, pose.position, pose.orientation, False, origin, via)
+
+    def _add(
+        self,
+        header: Any,
+        child: str,
+        shift: Any,
+        turn: Any,
+        static: bool,
+        origin: Origin,
+        via: str = '',
+    ) -> None:
+        parent, link = frame_name(header.frame_id), self._links.get(child)
+        if link is not None and origin < link.origin:
+            return
         pose = shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
         if not (math.hypot(*pose[:3]) < FARTHEST and abs(math.hypot(*pose[3:]) - 1) < 0.1):
             raise TransformError(
                 f"the transform from '{parent}' to '{child}' is not finite, or its quaternion is "
                 'not of unit length; fix the node that publishes it'
             )
-        if not parent or not child or child in self._ancestors(parent):
-            raise TransformError(
-                f"a transform from '{parent}' to '{child}' does not fit a tree; "
-                'give each frame a name and one parent'
-            )
-        link = self._links.get(child)
-        if link is None and len(self._links) >= MAX_FRAMES:
-            raise TransformError(f'tf has over {MAX_FRAMES:,} frames; publish fewer')
-        if link is None or static or link.static or link.parent != parent:
-            link = self._links[child] = _Link(parent, static)
+        same = link and (link.parent, link.origin, link.via) == (parent, origin, via)
+        if link is None or not same or static or link.static:
+            if not parent or not child or child in self._ancestors(parent):
+                raise TransformError(
+                    f"a transform from '{parent}' to '{child}' does not fit a tree; "
+                    'give each frame a name and one parent'
+                )
+            if link is None and len(self._links) >= MAX_FRAMES:
+                raise TransformError(f'tf has over {MAX_FRAMES:,} frames; publish fewer')
+            link = self._links[child] = _Link(parent, static, origin, via=via)
 
-        stamp = nanoseconds(transform.header.stamp)
-        at = bisect.bisect_left(link.stamps, stamp)
-        if link.stamps and stamp < link.stamps[-1] - REWIND:
-            del link.stamps[at:], link.poses[at:]
-            link.rewound = True
-        if link.stamps[at : at + 1] != [stamp]:
-            link.stamps.insert(at, stamp)
-            link.poses.insert(at, pose)
-        if len(link.stamps) > 2 * HISTORY:
-            del link.stamps[:HISTORY], link.poses[:HISTORY]
+        link.store(nanoseconds(header.stamp), pose)
 
     def rewind(self) -> None:
         """Forget the run before a jump back. Static frames stay, and so does the new run."""
         for link in self._links.values():
-            if not (link.static or link.rewound):
-                link.stamps.clear()
-                link.poses.clear()
-            link.rewound = False
+            if not link.static:
+                run = dict(sorted(dict(link.behind).items()))
+                link.stamps, link.poses, link.behind = list(run), list(run.values()), []
+
+    def origins(self, frame: str) -> list[Origin]:
+        """Return where the moving transforms above a frame come from."""
+        links = (self._links[child] for child in self._ancestors(frame)[:-1])
+        return [link.origin for link in links if not link.static]
 
     def root(self, frame: str) -> str:
         return self._ancestors(frame)[-1]
@@ -131,6 +198,8 @@ class TransformBuffer:
     def _chain(self, frames: list[str], stamp: int | None) -> Array:
         pose = np.eye(4)
         for frame in frames:
+            if (via := self._links[frame].via) not in ('', frame):
+                pose = self.lookup(via, frame, None) @ pose
             pose = _matrix(self._at(frame, stamp)) @ pose
         return pose
 
@@ -180,3 +249,11 @@ def _matrix(pose: Sequence[float]) -> Array:
             [0, 0, 0, 1],
         ]
     )
+
+
+def from_angles(roll: float, pitch: float, yaw: float) -> Array:
+    """Return the pose (4, 4) that turns about the fixed x, y and z axes, in that order."""
+    pose = np.eye(4)
+    for axis, angle in zip(np.eye(3), (roll, pitch, yaw), strict=True):
+        pose = _matrix([0, 0, 0, *axis * math.sin(angle / 2), math.cos(angle / 2)]) @ pose
+    return pose

@@ -14,13 +14,13 @@ import zstandard
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
-from soekf_tracker.inputs.topics import TRANSFORMS, absolute
+from soekf_tracker.inputs.packed import PACKED, unpack
+from soekf_tracker.inputs.topics import OLD_TRANSFORMS, TRANSFORMS, absolute
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.salvage import Record, salvage
 
 STORAGE = re.compile(r'.+\.(mcap|db3|bag)(\.zstd|\.active)?')
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
-OLD_TRANSFORMS = 'tf/msg/tfMessage'
 
 
 class Message(NamedTuple):
@@ -143,11 +143,13 @@ def _contents(path: Path) -> list[tuple[str, str, int]]:
 
 def _deserialised(data: bytes, kind: str, ros1: bool) -> Any:
     try:
-        if ros1:
-            return _types(True).deserialize_ros1(data, kind)
-        if data[:4] == ZSTD_MAGIC:
+        if not ros1 and data[:4] == ZSTD_MAGIC:
             data = zstandard.ZstdDecompressor().decompressobj().decompress(data)
-        return _types(False).deserialize_cdr(data, kind)
+        if kind in PACKED:
+            return unpack(kind, data, ros1)
+        return (_types(True).deserialize_ros1 if ros1 else _types(False).deserialize_cdr)(
+            data, kind
+        )
     except Exception:  # Bad bytes show as errors of many types.
         return None
 

@@ -51,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
         help=f'a parameter file, or one of {", ".join(preset_names())}; '
         'by default lidar for clouds and laser for scans',
     )
-    add('--topic', help="the sensor's topic, if several fit")
+    add('--topic', help="the sensor's topic, if several fit; repeatable", **repeatable)
     add('--param', metavar='KEY=VALUE', help='change a setting; repeatable', **repeatable)
     add(
         '--output',

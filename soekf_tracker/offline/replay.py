@@ -3,9 +3,9 @@
 import math
 from collections.abc import Callable, Iterator
 
-from soekf_tracker.inputs.topics import MESSAGE_TYPES, TRANSFORMS, absolute, topics_that_fit
+from soekf_tracker.inputs.topics import ACCEPTED, ODOMETRY, absolute, pose_topics, topics_that_fit
 from soekf_tracker.inputs.transforms import SECOND
-from soekf_tracker.offline.bags import OLD_TRANSFORMS, Bag, Message
+from soekf_tracker.offline.bags import Bag, Message
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.outputs.stream import Result, Stream
 
@@ -16,7 +16,7 @@ def sources_by_topic(bag: Bag, stream: Stream) -> dict[str, list[str]]:
     problems = []
     for name, source in stream.settings.sources.items():
         topic = absolute(source.topic)
-        if bag.topics.get(topic) == MESSAGE_TYPES[source.type]:
+        if bag.topics.get(topic) in ACCEPTED[source.type]:
             found.setdefault(topic, []).append(name)
         else:
             how = '--topic' if len(stream.settings.sources) == 1 else f'sources.{name}.topic'
@@ -34,15 +34,9 @@ def replay(
 ) -> Iterator[tuple[int, Result | Message]]:
     """Yield each result and each tf message, with the time in the bag."""
     sources = sources_by_topic(bag, stream)
-    tf_topics = [
-        topic
-        for topic, kind in bag.topics.items()
-        if kind in (TRANSFORMS, OLD_TRANSFORMS) and topic.endswith(('/tf', '/tf_static'))
-    ]
-    if '/tf' in tf_topics:  # Those in namespaces are then other robots'.
-        tf_topics = ['/tf', '/tf_static']
+    poses = pose_topics(bag.topics, sources, stream.settings.pose_topic)
     time = 0
-    for message in bag.messages([*sources, *tf_topics]):
+    for message in bag.messages([*sources, *poses]):
         time = message.time
         for name in sources.get(message.topic, ()):
             progress()
@@ -52,9 +46,13 @@ def replay(
                 )
             else:
                 stream.feed.add_frame(name, message.content, time / SECOND, time)
-        if message.topic in tf_topics and message.content is not None:
-            stream.feed.add_transforms(message.content, message.topic.endswith('_static'))
-            yield time, message
+        if message.topic in poses and message.content is not None:
+            if bag.topics[message.topic] == ODOMETRY:
+                stream.feed.add_odometry(message.content, message.topic)
+            else:
+                static = message.topic.endswith('_static')
+                stream.feed.add_transforms(message.content, static, message.topic)
+                yield time, message
         while result := stream.next_result(time / SECOND):
             yield time, result
     while result := stream.next_result(math.inf):

@@ -32,11 +32,12 @@ from soekf_tracker.settings.files import load_settings, parse_assignment
 def run(options: Namespace) -> None:
     _check_outputs(options)
     bag = Bag(options.bag, _warn)
-    config = options.config or suitable_preset(bag.topics, options.topic)
+    topic = ','.join(options.topic)
+    config = options.config or suitable_preset(bag.topics, topic)
     overrides = dict(parse_assignment(text, '=') for text in options.param)
     settings = load_settings(config, overrides)
     if options.topic or not any(key.endswith('.topic') for key in overrides):
-        settings = with_recorded_topics(settings, bag.topics, options.topic)
+        settings = with_recorded_topics(settings, bag.topics, topic)
     _say(f'Warming up the {compute_path()} path; the very first run compiles it')
     stream = Stream(settings, _warn, _say)
     topics = sources_by_topic(bag, stream)

@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 from soekf_tracker.inputs.feed import Delivery, Feed
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.inputs.topics import one_topic_each
+from soekf_tracker.inputs.transforms import Placement
 from soekf_tracker.pipeline import Tracker
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.settings.schema import Settings
@@ -24,6 +26,7 @@ class Result(NamedTuple):
     outcome: Outcome
     arrival: float
     seconds: float  # from the message to the estimates
+    transforms: tuple[Placement, ...] = ()  # to add to tf; a static one comes once
 
     @property
     def estimates(self) -> list[Estimate]:
@@ -49,16 +52,17 @@ class Stream:
         inform: Callable[[str], object],
         live: bool = False,
     ) -> None:
-        self.health = Health(warn)
+        settings, self.health = one_topic_each(settings), Health(warn, inform)
         self.feed = Feed(settings, self.health, inform, live)
-        self.tracker = Tracker(settings, warn, inform)
+        self.tracker = Tracker(settings, self.health.warn, self.health.inform)
 
     @property
     def settings(self) -> Settings:
+        """Return the settings, with a source of its own for each topic."""
         return self.tracker.settings
 
     def configure(self, settings: Settings) -> None:
-        self.feed.settings = self.tracker.settings = settings
+        self.feed.settings = self.tracker.settings = one_topic_each(settings)
 
     def next_result(self, now: float) -> Result | None:
         """Process the next frame that is ready. At `now` = infinity, none waits any longer."""

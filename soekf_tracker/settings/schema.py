@@ -18,12 +18,19 @@ class Source:
 
     type: str = setting(
         'cloud',
-        'What arrives: a raw PointCloud2, a LaserScan, or a PointCloud2 with a label for each '
-        'object. Every source must give it.',
+        'What arrives: a raw cloud of a lidar, depth camera or radar, a 2D scan, or a cloud with a '
+        'label for each object. Every source must give it.',
         choices=('cloud', 'scan', 'clusters'),
         live=False,
     )
-    topic: str = setting('points', 'The topic to read.', live=False)
+    topic: str = setting(
+        'points',
+        'The topic to read, or several with commas between them, for sensors of one kind.',
+        live=False,
+    )
+    scale: float = setting(
+        1.0, 'What one unit of its coordinates is; 0.001 for millimetres.', 'm', (1e-6, 1000)
+    )
     frame: str = setting('', 'The frame of messages whose frame_id is empty; else base_frame.')
     label_field: str = setting(
         'cluster', 'For clusters: the field that numbers them. Negative labels are noise.'
@@ -163,6 +170,12 @@ class Settings:
         '',
         'The frame to track in. Empty picks odom if tf leads there, else the root of the '
         "sensor's tf tree, which without tf is the sensor's own frame.",
+        live=False,
+    )
+    pose_topic: str = setting(
+        '',
+        "A tf or nav_msgs/Odometry topic to take poses from. Empty uses tf, that in the sensor's "
+        'namespace first, and odometry where tf has nothing that moves.',
         live=False,
     )
     base_frame: str = setting('base_link', "The vehicle's frame, for body and mounts.", live=False)

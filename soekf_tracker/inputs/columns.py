@@ -1,0 +1,98 @@
+"""What a cloud's named columns mean: places, labels, point times and Doppler speeds."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import FrameError, Returns
+
+Note = Callable[[str, str], object]  # takes a subject, and what was found about it
+
+# Names in lower case, the most telling first.
+TIME_FIELDS = (
+    *('time', 't', 'timestamp', 'time_stamp', 'offset_time', 'time_offset'),
+    *('point_time_offset', 'timestamps', 'times', 'stamps'),
+)
+DOPPLER_FIELDS = (
+    *('doppler', 'doppler_velocity', 'doppler_speed', 'v_doppler_mps', 'range_rate', 'rangerate'),
+    *('radial_speed', 'radial_velocity', 'velocity_radial', 'v_r', 'vr', 'velocity', 'vel'),
+    *('speed', 'v', 'v_r_compensated', 'vr_compensated'),
+)
+TIME_UNITS = {1.0: 'seconds', 1e-3: 'milliseconds', 1e-6: 'microseconds', 1e-9: 'nanoseconds'}
+SHORTEST_SWEEP, LONGEST_SWEEP = 0.002, 0.6  # s; only one unit can put a sweep between them
+SAMPLE = 251  # points by which times are judged; a prime, so that it meets every beam
+
+
+def returns_from_columns(
+    columns: Mapping[str, Array],
+    stamp: float,
+    label_field: str | None = None,
+    doppler_field: str = '',
+    note: Note = lambda *_: None,
+) -> Returns:
+    def needed(name: str, remedy: str = 'publish Cartesian x and y') -> Array:
+        if name not in columns:
+            raise FrameError(f"the cloud has no field '{name}', only {list(columns)}; {remedy}")
+        return columns[name]
+
+    x, y = needed('x'), needed('y')
+    z = columns['z'] if 'z' in columns else np.zeros(len(x), dtype=np.float32)
+    labels = speeds = times = None
+    if label_field is not None:
+        labels = needed(label_field, "set the source's label_field to one of them")
+    elif not doppler_field:
+        doppler_field = find_doppler_field(columns)
+    if doppler_field not in ('', 'none'):
+        speeds = _floats(needed(doppler_field, "set the source's doppler_field to one of them"))
+        note('Doppler', f"Doppler speeds are in the field '{doppler_field}'")
+    if (name := _find(columns, TIME_FIELDS)) and len(x) > 1:
+        times, finding = point_times(columns[name], x, stamp)
+        note('point times', f"the point times in the field '{name}' {finding}")
+    return Returns(x, y, z, len(x), labels, times=times, speeds=speeds)
+
+
+def find_doppler_field(columns: Mapping[str, Array]) -> str:
+    """Return the name of the usual Doppler field, or ''. Whole numbers have no known unit."""
+    name = _find(columns, DOPPLER_FIELDS)
+    is_pixel_row = name == 'v' and 'u' in columns
+    return name if name and not is_pixel_row and columns[name].dtype.kind == 'f' else ''
+
+
+def point_times(values: Array, x: Array, stamp: float) -> tuple[Array | None, str]:
+    """Return seconds after the stamp, or None, and how the values were read.
+
+    Drivers agree on neither unit nor origin, even under one name, so the sweep's length tells the
+    unit. Only a sample is looked at: a stray value elsewhere stays as wild as it was.
+    """
+    step = len(values) // SAMPLE | 1
+    with np.errstate(invalid='ignore'):
+        sample, places = values[::step].astype(float), x[::step]
+        sample = sample[np.isfinite(sample) & np.isfinite(places) & (places != 0)]
+    first, last = (float(sample.min()), float(sample.max())) if len(sample) else (0.0, 0.0)
+    if first == last:
+        return None, 'are all the same, so they are not used'
+    unit = next((u for u in TIME_UNITS if SHORTEST_SWEEP < (last - first) * u < LONGEST_SWEEP), 0)
+    if not unit:
+        return None, 'span no sweep in any unit, so they are not used'
+    middle = (first + last) / 2 * unit
+    absolute = abs(middle - stamp) < abs(middle)
+    if abs(middle - stamp * absolute) > LONGEST_SWEEP:
+        return None, "are on another clock than the cloud's stamp, so they are not used"
+    with np.errstate(invalid='ignore', over='ignore'):
+        if absolute:
+            return (values.astype(float) - stamp / unit) * unit, f'are absolute {TIME_UNITS[unit]}'
+        seconds = _floats(values) if unit == 1 else values.astype(np.float32) * np.float32(unit)
+    return seconds, f'are {TIME_UNITS[unit]} from the stamp'
+
+
+def _find(columns: Mapping[str, Array], names: tuple[str, ...]) -> str:
+    present = {name.lower(): name for name in columns}
+    return next((present[name] for name in names if name in present), '')
+
+
+def _floats(values: Array) -> Array:
+    """Return native, aligned floats; the same array if it is that already."""
+    kind = 'f4' if values.dtype.kind == 'f' and values.itemsize == 4 else 'f8'
+    with np.errstate(invalid='ignore'):
+        return np.require(values, kind, 'A')
