@@ -21,12 +21,14 @@ COLUMNS = (
     *('stamp', 'id', 'x', 'y', 'orientation', 'semi_axis_1', 'semi_axis_2', 'vx', 'vy', 'moving'),
     *('z', 'height', 'heading_known', 'existence_probability', 'points', 'age'),
     *('var_x', 'cov_x_y', 'var_y', 'var_vx', 'cov_vx_vy', 'var_vy'),
+    *('kind', 'turn_rate'),
 )
 REQUIRED = 'stamp', 'id', 'x', 'y'
 UNKNOWN = '', 'nan', 'na', 'n/a', '#n/a', 'null', 'none', '-'
 TRUTH_VALUES = {'true': 1.0, 'false': 0.0}
+FORMULA = r'[=+\-@]'  # A spreadsheet runs a cell that starts so, unless an apostrophe leads.
 
-Table = dict[str, Array]  # by column; what is unknown is NaN, and ids are text
+Table = dict[str, Array]  # by column; ids and kinds are text, and unknown numbers NaN
 
 
 class TableWriter:
@@ -43,6 +45,7 @@ class TableWriter:
                 [seconds, e.id, *_fixed(*pose), int(e.moving), *_fixed(e.centre[2], e.height)]
                 + [int(e.heading_known), *_fixed(e.existence_probability), e.point_count]
                 + [*_fixed(e.age), *(f'{value:.6g}' for value in doubt)]
+                + [_inert(e.kind), *_fixed(e.turn_rate)]
             )
 
 
@@ -73,8 +76,9 @@ def read_table(path: Path) -> Table:
         named = dict(zip(names, cells, strict=False))
         for name, column in table.items():
             column.append(_cell(named.get(name, ''), name, delimiter, place))
-    count = len(table['id'])
-    return {name: np.array(table.get(name, [math.nan] * count)) for name in COLUMNS}
+    for name in set(COLUMNS) - set(table):
+        table[name] = [_cell('', name, delimiter, str(path))] * len(table['id'])
+    return {name: np.array(table[name]) for name in COLUMNS}
 
 
 def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
@@ -99,6 +103,8 @@ def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
 
 
 def _cell(text: str, name: str, delimiter: str, place: str) -> float | str:
+    if name == 'kind':
+        return re.sub(f"^'(?={FORMULA})", '', text) or 'unknown'
     if text.lower() in UNKNOWN:
         if name in REQUIRED:
             raise InputError(f'{place} has no {name}; fill it in, or remove the row')
@@ -121,6 +127,11 @@ def _cell(text: str, name: str, delimiter: str, place: str) -> float | str:
             'separators'
         )
     return value
+
+
+def _inert(text: str) -> str:
+    """Return a name as one cell of text, whichever delimiter a spreadsheet assumes."""
+    return re.sub(f'^(?={FORMULA})', "'", re.sub(r'[\s\0;]+', ' ', text).strip())
 
 
 def _fixed(*values: float) -> list[str]:
