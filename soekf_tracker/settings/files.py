@@ -1,19 +1,20 @@
 """Read presets and ROS parameter files into settings."""
 
 import codecs
+import difflib
 import logging
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from soekf_tracker.settings.rules import SettingsError
-from soekf_tracker.settings.schema import TOP_KEYS, Settings, build_settings
+from soekf_tracker.settings.schema import RULES, TOP_KEYS, Settings, build_settings, rule_for
+from soekf_tracker.settings.syntax import parse_yaml, yaml_leaves
 
 NODE_NAME = 'soekf_tracker'
 DEFAULT_PRESET = 'lidar'
+PARAMETERS = 'ros__parameters'
 ROS_KEYS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
 
 Warn = Callable[[str], object]
@@ -37,7 +38,7 @@ def load_settings(
 def settings_from(values: Mapping[str, Any]) -> Settings:
     """Build settings from a node's parameters, on top of `lidar` if they define no source."""
     ours = {key: value for key, value in values.items() if not is_ros_key(key)}
-    if not any(re.fullmatch(r'sources\.[^.]+\.type', key) for key in ours):
+    if not defines_sources(ours):
         ours = read_parameters(find_config(DEFAULT_PRESET)) | ours
     return build_settings(ours)
 
@@ -77,35 +78,55 @@ def find_config(config: str | Path) -> Path:
 
 
 def read_parameters(
-    path: Path, node: str = f'/{NODE_NAME}', warn: Warn = log.warning
+    path: Path, node: str = f'/{NODE_NAME}', warn: Warn = log.warning, adopt: bool = True
 ) -> dict[str, Any]:
-    """Return, by dotted key, what a parameter file gives the node of this full name."""
-    document = parse_yaml(_read_text(path), str(path))
-    if not isinstance(document, dict) or not document:
-        raise SettingsError(f"{path} holds no settings; start from a preset's file")
-    strays: list[str] = []
-    sections = dict(_sections(document, strays))
-    if sections and strays:
-        raise SettingsError(
-            f"{strays[0]} stands outside 'ros__parameters' in {path}; indent it to be under that"
-        )
-    if not sections:
-        raise SettingsError(
-            f"{path} has no 'ros__parameters' (two underscores); put the settings under "
-            "'/**:' and then 'ros__parameters:', as the presets do"
-        )
+    """Return, by dotted key, what a parameter file gives the node of this full name.
+
+    If that defines no source, and `adopt` allows it, the one section that does is used too.
+    """
+    sections = _sections(path)
+    mine = [pattern for pattern in sections if names_node(pattern, node)]
+    if all(map(_is_wildcard, mine)):
+        adopt = adopt and not any(defines_sources(dict(sections[pattern])) for pattern in mine)
+        others = {name: dict(entries) for name, entries in sections.items() if name not in mine}
+        mine += _adopted(others, path, node, warn) if adopt else []
     values: dict[str, Any] = {}
-    for pattern, section in sections.items():
-        if names_node(pattern, node):
-            values |= section
-    others = [p for p, section in sections.items() if _has_ours(section) and not _has_ours(values)]
-    if others:
-        problem = f'{path} has settings for the node {" and ".join(others)}, not for {node}'
-        if len(others) > 1:
-            raise SettingsError(f"{problem}; name this node in it, or write '/**'")
-        warn(f"{problem}. ROS would ignore them; they are used anyway. Write '/**' as the name.")
-        values |= sections[others[0]]
+    for pattern in mine:
+        section: dict[str, Any] = {}
+        for key, value in sections[pattern]:
+            if section.get(key, value) != value and is_setting(key):
+                warn(f'{key} is given twice in {path}; as in ROS, the last one counts: {value!r}')
+            section[key] = value
+        values |= without_foreign(section, str(path), warn) if _is_wildcard(pattern) else section
     return values
+
+
+def without_foreign(values: Mapping[str, Any], origin: str, warn: Warn) -> dict[str, Any]:
+    """Leave out the keys that are meant for other nodes, and warn of those that look like typos."""
+    kept = {}
+    for key, value in values.items():
+        try:
+            if not is_ros_key(key):
+                rule_for(key)
+            kept[key] = value
+        except SettingsError as error:
+            if is_in_our_groups(key) or _resembles_a_setting(key):
+                warn(f'Ignored in {origin}: {error}')
+    return kept
+
+
+def is_setting(key: str) -> bool:
+    return key in without_foreign({key: None}, '', lambda _: None) and not is_ros_key(key)
+
+
+def is_in_our_groups(key: str) -> bool:
+    """Tell whether a key, right or wrong, stands under `sources`, `tracks` and so on."""
+    group, dot, _ = key.partition('.')
+    return bool(dot) and group in TOP_KEYS
+
+
+def defines_sources(values: Mapping[str, Any]) -> bool:
+    return any(re.fullmatch(r'sources\.[^.]+\.type', key) for key in values)
 
 
 def names_node(pattern: str, node: str) -> bool:
@@ -113,30 +134,6 @@ def names_node(pattern: str, node: str) -> bool:
     wildcards = {'*': r'/\w+', '**': r'(/\w+)*'}
     parts = [wildcards.get(part, re.escape(f'/{part}')) for part in pattern.split('/') if part]
     return re.fullmatch(''.join(parts), node) is not None
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a repeated key, whose first value YAML would silently lose."""
-
-    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
-        names = [key.value for key, _ in node.value]
-        for index, (key, _) in enumerate(node.value):
-            if key.value in names[:index]:
-                problem = f"'{key.value}' is given twice"
-                raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
-        return super().construct_mapping(node, deep)
-
-
-def parse_yaml(text: str, origin: str) -> Any:
-    try:
-        return yaml.load(text, _Loader)
-    except (yaml.YAMLError, ValueError) as error:
-        mark = getattr(error, 'problem_mark', None)
-        place = f' at line {mark.line + 1}' if mark else ''
-        raise SettingsError(
-            f'{origin} is not valid YAML{place}: {getattr(error, "problem", error)}; '
-            'indent with spaces, and write each key once, as `key: value`'
-        ) from None
 
 
 def decode_text(data: bytes) -> str:
@@ -156,23 +153,63 @@ def _read_text(path: Path) -> str:
         raise SettingsError(f'{path} cannot be read: {error.strerror}; check the path') from None
 
 
-def _sections(
-    tree: Mapping[Any, Any], strays: list[str], name: str = ''
-) -> list[tuple[str, dict[str, Any]]]:
-    """Return each node's name and parameters, and add the keys that are under none to `strays`."""
-    found = []
-    for key, branch in tree.items():
-        if key == 'ros__parameters' and isinstance(branch, Mapping | None):
-            found.append((name or '/', _flatten(branch or {})))
-        elif isinstance(branch, Mapping) and key not in TOP_KEYS:
-            found += _sections(branch, strays, _join(name, key))
-        elif branch is not None:
-            strays.append(str(key))
-    return found
+def _sections(path: Path) -> dict[str, list[tuple[str, Any]]]:
+    """Return the dotted keys and values under each node's name. Repeated names add up."""
+    sections: dict[str, list[tuple[str, Any]]] = {}
+    strays = []
+    for keys, value in yaml_leaves(_read_text(path), str(path)):
+        if PARAMETERS in keys:
+            at = keys.index(PARAMETERS)
+            entries = sections.setdefault('/' + '/'.join(k.strip('/') for k in keys[:at]), [])
+            if keys[at + 1 :]:
+                entries.append(('.'.join(keys[at + 1 :]), value))
+            elif value is not None:
+                raise SettingsError(f"'{PARAMETERS}' in {path} must hold `key: value` lines")
+        elif keys and value is not None:
+            strays.append(next((key for key in keys if key in TOP_KEYS), keys[-1]))
+    if sections and strays:
+        raise SettingsError(
+            f"{strays[0]} stands outside '{PARAMETERS}' in {path}; indent it to be under that"
+        )
+    if strays:
+        raise SettingsError(
+            f"{path} has no '{PARAMETERS}' (two underscores); put the settings under "
+            f"'/**:' and then '{PARAMETERS}:', as the presets do"
+        )
+    if not sections:
+        raise SettingsError(f"{path} holds no settings; start from a preset's file")
+    return sections
 
 
-def _join(namespace: str, name: object) -> str:
-    return f'{namespace}/{str(name).strip("/")}'
+def _adopted(others: Mapping[str, dict[str, Any]], path: Path, node: str, warn: Warn) -> list[str]:
+    """Return the section that is plainly a tracker's, though it has another name."""
+    names = [name for name in others if any(_is_source_key(key) for key in others[name])]
+    if len(names) > 1:
+        raise SettingsError(
+            f'{path} has settings for the nodes {" and ".join(names)}, not for {node}; '
+            "name this node in it, or write '/**'"
+        )
+    for name in names or [n for n, keys in others.items() if keys and all(map(is_setting, keys))]:
+        fate = 'ROS would ignore them; they are used anyway' if names else 'They are not used'
+        warn(
+            f'{path} has settings for the node {name}, not for {node}. {fate}. '
+            "If they are the tracker's, write '/**' as the name."
+        )
+    return names
+
+
+def _is_source_key(key: str) -> bool:
+    return key.startswith('sources.') and is_setting(key)
+
+
+def _is_wildcard(pattern: str) -> bool:
+    return pattern.endswith('*')
+
+
+def _resembles_a_setting(key: str) -> bool:
+    """Tell a slip of the pen, or of the indentation, from another node's key."""
+    names = [*RULES, *(known.rpartition('.')[2] for known in RULES)]
+    return any(difflib.get_close_matches(p, names, 1, 0.85) for p in (key, key.rpartition('.')[2]))
 
 
 def _flatten(tree: Mapping[Any, Any], prefix: str = '') -> dict[str, Any]:
@@ -181,7 +218,3 @@ def _flatten(tree: Mapping[Any, Any], prefix: str = '') -> dict[str, Any]:
         nested = isinstance(value, Mapping)
         flat |= _flatten(value, f'{prefix}{key}.') if nested else {f'{prefix}{key}': value}
     return flat
-
-
-def _has_ours(values: Mapping[str, Any]) -> bool:
-    return any(key.split('.')[0] in TOP_KEYS for key in values)

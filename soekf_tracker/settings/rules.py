@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+SHORT_BOOLEANS = {'y': True, 'n': False}  # ROS reads these too; PyYAML leaves them as text.
+
 
 class SettingsError(ValueError):
     """A setting that cannot be used. The text names the key and what it takes."""
@@ -42,6 +44,10 @@ class Rule:
         if isinstance(like, tuple) and not isinstance(value, str | Mapping):
             return tuple(self._convert(item, 0.0) for item, _ in zip(value, like, strict=True))
         if self.limits is None:
+            if isinstance(value, str) and self.choices:
+                value = {choice.lower(): choice for choice in self.choices}.get(value.lower())
+            elif isinstance(value, str) and isinstance(like, bool):
+                value = SHORT_BOOLEANS.get(value.lower())
             if isinstance(value, type(like)) and value in (self.choices or (value,)):
                 return value
         elif not isinstance(value, bool):
