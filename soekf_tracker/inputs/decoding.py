@@ -7,22 +7,26 @@ import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import LONGEST_SWEEP, Note, returns_from_columns
-from soekf_tracker.inputs.packed import Table
+from soekf_tracker.inputs.packed import FIELD_TYPES
 from soekf_tracker.inputs.returns import FrameError, Returns, check_point_count
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
 from soekf_tracker.settings.schema import Source
 
-FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', 'u8'], start=1))
+SCAN_FIELDS = (
+    *('header', 'angle_min', 'angle_max', 'angle_increment'),
+    *('time_increment', 'scan_time', 'range_min', 'range_max'),
+)
 
 
 def decode(message: Any, source: Source, note: Note = lambda *_: None) -> Returns:
-    """Read any message that the source takes, as its settings say."""
+    """Read a cloud or a scan as the source's settings say."""
     if source.type == 'scan':
         returns = decode_scan(message)
     else:
@@ -41,19 +45,15 @@ def decode_cloud(
     doppler_field: str = '',
     note: Note = lambda *_: None,
 ) -> Returns:
-    """Read a PointCloud2 or a Table, without a copy where its layout allows."""
-    if not isinstance(cloud, Table) and cloud.width * cloud.height == 0:
+    """Read a PointCloud2, without a copy where its layout allows."""
+    if cloud.width * cloud.height == 0:
         nothing = np.empty(0)
         return Returns(nothing, nothing, nothing, 0, None if label_field is None else nothing)
     stamp = nanoseconds(cloud.header.stamp) / SECOND
-    return returns_from_columns(columns_of(cloud), stamp, label_field, doppler_field, note)
+    return returns_from_columns(Fields(cloud), stamp, label_field, doppler_field, note)
 
 
-def columns_of(cloud: Any) -> Mapping[str, Array]:
-    return cloud.columns if isinstance(cloud, Table) else _Fields(cloud)
-
-
-class _Fields(Mapping[str, Array]):
+class Fields(Mapping[str, Array]):
     """A PointCloud2's fields. Each is checked as it is read, so a broken unused one is no harm."""
 
     def __init__(self, cloud: Any) -> None:
@@ -98,8 +98,27 @@ class _Fields(Mapping[str, Array]):
         return np.ndarray(shape, dtype, self._data, field.offset, self._strides).reshape(-1)
 
 
+def single_echo(scan: Any) -> Any:
+    """Return a MultiEchoLaserScan as a LaserScan of the nearest echoes, and a LaserScan as it is."""
+    if not (len(scan.ranges) and hasattr(scan.ranges[0], 'echoes')):
+        return scan
+    check_point_count(len(scan.ranges))
+    ranges = [
+        min(
+            (echo for echo in beam.echoes if echo > 0 and not echo < scan.range_min),
+            default=math.inf,
+        )
+        for beam in scan.ranges
+    ]
+    return SimpleNamespace(
+        **{name: getattr(scan, name) for name in SCAN_FIELDS},
+        ranges=np.array(ranges, dtype=np.float32),
+        intensities=np.empty(0, dtype=np.float32),
+    )
+
+
 def decode_scan(scan: Any) -> Returns:
-    """Read a LaserScan or a MultiEchoLaserScan; ranges outside its limits count as no return."""
+    """Read a LaserScan; ranges outside its own limits count as no return."""
     count = len(scan.ranges)
     check_point_count(count)
     first, step = float(scan.angle_min), float(scan.angle_increment)
@@ -115,13 +134,7 @@ def decode_scan(scan: Any) -> Returns:
         step = -step
     nearest = scan.range_min if scan.range_min > 0 else 0.0
     farthest = scan.range_max if scan.range_max > nearest else math.inf
-    ranges = scan.ranges
-    if count and hasattr(ranges[0], 'echoes'):  # The nearest is where free space ends.
-        ranges = [
-            min((echo for echo in beam.echoes if echo > 0 and echo >= nearest), default=math.nan)
-            for beam in ranges
-        ]
-    ranges = np.asarray(ranges, dtype=np.float32)
+    ranges = np.asarray(scan.ranges, dtype=np.float32)
     with np.errstate(invalid='ignore'):
         distances = np.where(
             (ranges > 0) & (ranges >= nearest) & (ranges < farthest), ranges, np.nan

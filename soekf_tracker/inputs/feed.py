@@ -9,7 +9,7 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.decoding import decode
+from soekf_tracker.inputs.decoding import decode, single_echo
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import unpack
 from soekf_tracker.inputs.returns import FrameError, PosedFrame
@@ -214,6 +214,8 @@ class Feed:
         def note(subject: str, text: str) -> None:
             self.health.find(f'{entry.source}: {subject}', f'{entry.source}: {text}')
 
+        if self.settings.sources[entry.source].type == 'scan':
+            entry.message = single_echo(entry.message)
         returns = decode(entry.message, self.settings.sources[entry.source], note)
         afresh, self._latest = self._latest == -math.inf, stamp
         return Delivery(entry, PosedFrame(entry.source, stamp, returns, pose, to_base), afresh)

@@ -6,13 +6,15 @@ rclpy and rosbags would make a Python object of every point, which takes far lon
 import struct
 from collections.abc import Callable, Mapping
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, check_point_count
 
+FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', 'u8'], start=1))
+DATATYPES = {kind: number for number, kind in FIELD_TYPES.items()}
 OLD_CLOUD, RADAR_SCAN = 'sensor_msgs/msg/PointCloud', 'radar_msgs/msg/RadarScan'
 LIVOX = tuple(
     f'{package}/msg/CustomMsg'
@@ -25,20 +27,31 @@ LIVOX = tuple(
 )
 
 
-class Table(NamedTuple):
-    """A sensor message as named columns of one length."""
+def cloud_of(sec: int, nanosec: int, frame_id: str, columns: Mapping[str, Array]) -> Any:
+    """Return named columns of one length as a message with the attributes of a PointCloud2."""
+    kinds = [(name, '<' + values.dtype.str[1:]) for name, values in columns.items()]
+    count = max(map(len, columns.values()), default=0)
+    records = np.empty(count, np.dtype(kinds, align=True))
+    offsets, fields = dict(records.dtype.fields or {}), []
+    for name, kind in kinds:
+        records[name] = columns[name]
+        datatype, offset = DATATYPES[kind[1:]], offsets[name][1]
+        fields.append(SimpleNamespace(name=name, offset=offset, datatype=datatype, count=1))
+    return SimpleNamespace(
+        header=SimpleNamespace(stamp=SimpleNamespace(sec=sec, nanosec=nanosec), frame_id=frame_id),
+        height=1,
+        width=count,
+        fields=fields,
+        is_bigendian=False,
+        point_step=records.itemsize,
+        row_step=records.nbytes,
+        data=records.view(np.uint8),
+        is_dense=False,
+    )
 
-    header: Any
-    columns: Mapping[str, Array]
 
-
-def table(sec: int, nanosec: int, frame_id: str, columns: Mapping[str, Array]) -> Table:
-    stamp = SimpleNamespace(sec=sec, nanosec=nanosec)
-    return Table(SimpleNamespace(stamp=stamp, frame_id=frame_id), columns)
-
-
-def unpack(kind: str, data: bytes, ros1: bool = False) -> Table:
-    """Read a message of one of the types in PACKED, in CDR or in ROS 1's form."""
+def unpack(kind: str, data: bytes, ros1: bool = False) -> Any:
+    """Read a message of one of the types in PACKED, in CDR or in ROS 1's form, as a cloud."""
     try:
         cursor = _Cursor(data, ros1)
         if ros1:
@@ -53,7 +66,7 @@ def unpack(kind: str, data: bytes, ros1: bool = False) -> Table:
         raise FrameError(
             f'its bytes are no {kind}; the message is damaged, or its definition is not the usual'
         ) from None
-    return table(sec, nanosec, frame_id, columns)
+    return cloud_of(sec, nanosec, frame_id, columns)
 
 
 class _Cursor:
@@ -106,7 +119,7 @@ def _old_cloud(cursor: _Cursor) -> dict[str, Array]:
     for _ in range(cursor.number('I')):
         name = cursor.text()
         values = cursor.columns({name: 'f4'})[name]
-        if len(values) == len(columns['x']):
+        if name and len(values) == len(columns['x']):
             columns.setdefault(name, values)
     return columns
 
