@@ -82,7 +82,8 @@ def test_the_cache_works_where_neither_install_nor_home_can_be_written(tmp_path)
     }
     environment |= {'HOME': str(tmp_path / 'home'), 'TMPDIR': str(tmp_path)}
     code = (
-        'from soekf_tracker.filter.kernels import update_many as k; print(len(k.stats.cache_hits))'
+        'from soekf_tracker.filter import compiled, kernels; '
+        'print(len(compiled._loaders[-1]().stats.cache_hits))'
     )
     hits = [
         subprocess.check_output([sys.executable, '-c', code], cwd=tmp_path, env=environment).strip()

@@ -1,28 +1,64 @@
-"""The choice between NumPy functions and their compiled twins.
+"""What Numba compiles, and what runs in its place without it.
 
-A function marked `@has_kernel` has a twin of the same name in the `kernels` module beside it.
-The NumPy form is the readable definition, the fallback without Numba, and the twin's check.
+Work on every point has two forms. A function marked `@has_kernel` is NumPy, and has a compiled
+twin of the same name in the `kernels` module beside it.
+
+Logic on objects has one: plain Python marked `@compiled`, or `@entry` where ordinary code calls it.
+It allocates nothing, and takes numbers, arrays, tables of `records`, and named tuples of those.
 """
 
 import functools
 import importlib
 import os
-import re
+import sys
 import tempfile
+import typing
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Annotated, Any, TypeVar, cast
+
+from soekf_tracker.filter.records import DTYPES, is_table, lent
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 
-OPTIONS: dict[str, Any] = {'error_model': 'numpy', 'fastmath': {'contract'}}
+OPTIONS: dict[str, Any] = {
+    'error_model': 'numpy',
+    'fastmath': {'contract'},
+    'no_cfunc_wrapper': True,
+}
+NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
+SOURCES = 'filter', 'sensing', 'tracking'  # the folders with compiled code
 _loaders: list[Callable[[], object]] = []
+_unregistered: list[Callable[..., Any]] = []
+_postponed = False
+
+
+def compute_path() -> str:
+    """Return 'numba' where it imports and is not switched off or postponed, else 'numpy'."""
+    return 'numpy' if _postponed else _installed_path()
+
+
+def postpone() -> None:
+    """Run without Numba until `resume`, while another process compiles."""
+    global _postponed
+    _postponed = True
+
+
+def resume() -> None:
+    global _postponed
+    _postponed = False
+    load_kernels()
+
+
+def is_cached() -> bool:
+    """Tell whether `load_kernels` has nothing to compile."""
+    return _installed_path() == 'numpy' or _mark().exists()
 
 
 @functools.cache
-def compute_path() -> str:
-    """Return 'numba' where it imports and is not switched off, else 'numpy'."""
+def _installed_path() -> str:
     if any(os.environ.get(name, '0') != '0' for name in ('SOEKF_NO_NUMBA', 'NUMBA_DISABLE_JIT')):
         return 'numpy'
     try:
@@ -34,56 +70,119 @@ def compute_path() -> str:
 
 def has_kernel(function: Function) -> Function:
     """Run the compiled twin in place of `function` where Numba is in use."""
+    kernels = f'{function.__module__.rpartition(".")[0]}.kernels'
 
-    @functools.cache
-    def load() -> Any:
-        if compute_path() == 'numpy':
-            return function
-        package = function.__module__.rpartition('.')[0]
-        return getattr(importlib.import_module(f'{package}.kernels'), function.__name__)
+    def twin() -> Any:
+        return getattr(importlib.import_module(kernels), function.__name__)
+
+    return cast(Function, _either(function, twin))
+
+
+def compiled(function: Function) -> Function:
+    """Let compiled code call this function. It stays callable as it is."""
+    _unregistered.append(function)
+    return function
+
+
+def entry(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a function for its annotated types, or else lend it the rows of its tables."""
 
     @functools.wraps(function)
-    def dispatch(*arguments: Any) -> Any:
-        return load()(*arguments)
+    def interpreted(*arguments: Any) -> Any:
+        with ExitStack() as stack:
+            return function(*(_lend(argument, stack) for argument in arguments))
 
-    _loaders.append(load)
-    return cast(Function, dispatch)
+    def native() -> Any:
+        hints = typing.get_type_hints(function, include_extras=True)
+        signature = tuple(numba_type(hint) for name, hint in hints.items() if name != 'return')
+        return _compile(function, [signature], NO_ALLOCATION)
+
+    return _either(interpreted, native)
 
 
 def load_kernels() -> None:
-    """Compile every kernel, or read it from the cache, now rather than on first use."""
-    for load in _loaders:
-        load()
+    """Compile everything, or read it from the cache, now rather than on first use."""
+    if compute_path() == 'numba':
+        for load in _loaders:
+            load()
+        with suppress(OSError):
+            _mark().touch()
 
 
 def kernel(*signatures: Any) -> Callable[[Function], Function]:
-    """Compile for fixed signatures, so that no later input can start the compiler.
+    """Mark a twin. It is compiled for these signatures only, so no input can start the compiler."""
 
-    Numba caches beside the source, or else in the user's cache folder. Where neither can be
-    written, a private temporary folder serves.
-    """
+    def mark(function: Function) -> Function:
+        native = functools.cache(lambda: _compile(function, signatures, OPTIONS))
+        _loaders.append(native)
+        return cast(Function, functools.wraps(function)(lambda *arguments: native()(*arguments)))
+
+    return mark
+
+
+def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) -> Any:
+    """Numba caches beside the source, or in the user's cache folder, or else in a private one."""
+    import numba.extending
+
+    while _unregistered:
+        numba.extending.register_jitable(**NO_ALLOCATION)(_unregistered.pop())
+    # Numba misses a change in another file, so a digest of them all goes into the cache's name.
+    function.__qualname__ += f'_{source_digest()}'
+    try:
+        return numba.njit(list(signatures), cache=True, **options)(function)
+    except RuntimeError:
+        numba.config.CACHE_DIR = _private_folder()
+        return numba.njit(list(signatures), cache=True, **options)(function)
+
+
+@functools.cache
+def source_digest() -> str:
+    package = Path(__file__).parent.parent
+    files = sorted(file for folder in SOURCES for file in (package / folder).rglob('*.py'))
+    return f'{zlib.crc32(b"".join(file.read_bytes() for file in files)):x}'
+
+
+def _mark() -> Path:
+    """Return the file, in Numba's cache, which says that all is compiled."""
     import numba
 
-    def compile_(function: Function) -> Function:
-        # Numba misses a change to an imported constant, so their values go into the cache's name.
-        constants = [
-            item for item in function.__globals__.items() if re.fullmatch('[A-Z_]+', item[0])
-        ]
-        function.__qualname__ += f'_{zlib.crc32(repr(constants).encode()):x}'
-        try:
-            return cast(Function, numba.njit(list(signatures), cache=True, **OPTIONS)(function))
-        except RuntimeError:
-            numba.config.CACHE_DIR = _private_folder()
-            return cast(Function, numba.njit(list(signatures), cache=True, **OPTIONS)(function))
-
-    return compile_
+    try:
+        folder = numba.njit(cache=True)(_mark).stats.cache_path
+    except RuntimeError:
+        folder = _private_folder()
+    return Path(folder, f'all-{source_digest()}-{numba.__version__}-{sys.implementation.cache_tag}')
 
 
-def helper(function: Function) -> Function:
-    """Compile a function as part of the kernels that call it."""
+def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable[..., Any]:
+    fast = functools.cache(make_fast)
+    _loaders.append(fast)
+
+    @functools.wraps(plain)
+    def dispatch(*arguments: Any) -> Any:
+        return (fast() if compute_path() == 'numba' else plain)(*arguments)
+
+    return dispatch
+
+
+def _lend(value: Any, stack: ExitStack) -> Any:
+    if isinstance(value, tuple):
+        return type(value)(*(_lend(part, stack) for part in value))
+    return stack.enter_context(lent(value)) if is_table(value) else value
+
+
+def numba_type(hint: Any) -> Any:
+    """Return Numba's type for an annotation."""
     import numba
 
-    return cast(Function, numba.njit(**OPTIONS)(function))
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated:
+        return numba.core.sigutils.normalize_signature(f'({parts[1]},)')[0][0]
+    if origin is Sequence:
+        return numba.from_dtype(DTYPES[parts[0]])[::1]
+    if issubclass(hint, tuple):
+        fields = typing.get_type_hints(hint, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([numba_type(field) for field in fields], hint)
+    return numba.typeof(hint())
 
 
 def _private_folder() -> str:

@@ -9,7 +9,7 @@ import math
 import numba
 import numpy as np
 
-from soekf_tracker.filter.compiled import OPTIONS, helper, kernel
+from soekf_tracker.filter.compiled import OPTIONS, compiled, kernel
 from soekf_tracker.filter.soekf import JITTER, TINY
 from soekf_tracker.filter.state import Array
 
@@ -21,12 +21,12 @@ Matrix = tuple[Triple, Triple, Triple]
 FIRST, SECOND = (0, 1, 0), (0, 1, 1)
 
 
-@helper
+@compiled
 def _dot(a: Triple, b: Triple) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
-@helper
+@compiled
 def _apply(h: Hessian, v: Triple) -> Triple:
     return (
         h[0] * v[0] + h[1] * v[1] + h[2] * v[2],
@@ -35,17 +35,17 @@ def _apply(h: Hessian, v: Triple) -> Triple:
     )
 
 
-@helper
+@compiled
 def _times(h: Hessian, m: Matrix) -> Matrix:
     return _apply(h, m[0]), _apply(h, m[1]), _apply(h, m[2])
 
 
-@helper
+@compiled
 def _form(a: Triple, m: Matrix, b: Triple) -> float:
     return a[0] * _dot(m[0], b) + a[1] * _dot(m[1], b) + a[2] * _dot(m[2], b)
 
 
-@helper
+@compiled
 def _trace_of_product(a: Matrix, b: Matrix) -> float:
     return (
         _dot(a[0], (b[0][0], b[1][0], b[2][0]))
@@ -189,7 +189,7 @@ def _correct(mean: Array, cov: Array, cov_zz: Array, cross: Array) -> None:
             cov[j, k] = cov[k, j] = shrunk
 
 
-@kernel('void(f8[:, ::1], f8[:, :, ::1], i8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1])')
+@kernel('void(f8[:, :], f8[:, :, :], i8[::1], f8[:, ::1], f8[:, :, ::1], f8[::1], f8[:, ::1])')
 def update_many(
     means: Array,
     covs: Array,
@@ -199,17 +199,23 @@ def update_many(
     spread: Array,
     anchors: Array,
 ) -> None:
-    cov_zz, cross = np.empty((5, 5)), np.empty((5, means.shape[1] + 1))
+    size = means.shape[1]
+    mean, cov = np.empty(size), np.empty((size, size))  # Packed copies are faster to work on.
+    cov_zz, cross = np.empty((5, 5)), np.empty((5, size + 1))
     for track in range(len(means)):
-        mean, cov = means[track], covs[track]
+        if bounds[track] == bounds[track + 1]:
+            continue
+        for i in range(size):
+            mean[i] = means[track, i]
+            for j in range(size):
+                cov[i, j] = covs[track, i, j]
         for k in range(bounds[track], bounds[track + 1]):
             point, anchor = (points[k, 0], points[k, 1]), (anchors[k, 0], anchors[k, 1])
             noise = (noises[k, 0, 0], noises[k, 1, 1], noises[k, 0, 1])
             _moments(mean, cov, point, noise, (spread[0], spread[1]), anchor, cov_zz, cross)
             _correct(mean, cov, cov_zz, cross)
-        for axis in range(3, 5):
-            if mean[axis] < 0:
-                mean[axis] = -mean[axis]
-                for k in range(len(mean)):
-                    cov[axis, k] = -cov[axis, k]
-                    cov[k, axis] = -cov[k, axis]
+        for i in range(size):
+            sign = -1.0 if 3 <= i < 5 and mean[i] < 0 else 1.0
+            means[track, i] = sign * mean[i]
+            for j in range(size):
+                covs[track, i, j] = cov[i, j] * (-sign if 3 <= j < 5 and mean[j] < 0 else sign)

@@ -1,23 +1,66 @@
-"""A frame as the tracker sees it: clustered points in the fixed frame."""
+"""A frame as the tracker sees it: clustered columns of points in the fixed frame."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
+import numpy as np
+
+from soekf_tracker.filter.records import Floats, Ints
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.view import View
+from soekf_tracker.sensing.rays import Rays
+
+
+class Columns(NamedTuple):
+    """Each stands for the returns in one small upright column, or for a single return."""
+
+    x: Floats
+    y: Floats
+    bottom: Floats
+    top: Floats
+    floor: Floats  # the ground under it, or else its bottom
+    returns: Floats
+    time: Floats  # s after the stamp
+    speed: Floats  # m/s over the ground, away from the sensor; NaN if not measured
+    appeared: Floats  # APPEARED, MAYBE_APPEARED or 0, by the rays of earlier frames
+    stood: Floats  # s for which those show something in its place
+    cluster: Ints  # numbered from 0
+
+
+class Viewpoint(NamedTuple):
+    """The sensor at a frame's stamp."""
+
+    stamp: float
+    x: float
+    y: float
+    z: float
+    bearing: float  # the middle of the field of view
+    half_width: float
+    nearest: float
+    farthest: float
+    planar: bool  # It cannot tell heights.
+    labelled: bool  # The sender made the clusters, so each is one object.
+
+    @property
+    def origin(self) -> Array:
+        return np.array([self.x, self.y, self.z])
 
 
 @dataclass(frozen=True)
 class Frame:
-    """Thinned points; each stands for the returns in one small upright column."""
+    view: Viewpoint
+    columns: Columns
+    clusters: int
+    rays: Rays  # valid until the sensor's next frame
+    skewed: bool  # The columns were taken at different times.
+    jump: Array | None  # (4, 4), if the fixed frame has jumped since the frame before
+    left: dict[str, int]  # what remained after each stage
+    members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1
 
-    stamp: float
-    xy: Array  # (n, 2)
-    floor: Array  # the ground under it, or else its bottom
-    bottom: Array
-    top: Array
-    returns: Array  # how many the point stands for
-    clusters: Array  # numbered from 0
-    labelled: bool  # The sender made the clusters, so each is one object.
-    view: View
-    members: Callable[[], tuple[Array, Array, Array]]  # returns: index, xyz, and column or -1
+    @property
+    def stamp(self) -> float:
+        return self.view.stamp
+
+    @property
+    def xy(self) -> Array:
+        return np.column_stack(self.columns[:2])

@@ -1,323 +1,426 @@
-"""Compiled twins of the functions that touch every point. The NumPy forms define them."""
+"""Compiled twins of the functions that touch every point. The NumPy forms define them.
+
+Indices are unsigned where that spares Numba a check for negative ones.
+"""
 
 import math
 
 import numpy as np
 from numba import types
 
-from soekf_tracker.filter.compiled import helper, kernel
+from soekf_tracker.filter.algebra import clamp, norm
+from soekf_tracker.filter.compiled import compiled, kernel, numba_type
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.clustering import SITES_PER_GAP
-from soekf_tracker.sensing.crop import Points
-from soekf_tracker.sensing.ground import LEVEL_PRIOR, LEVELLING_RANGE
-from soekf_tracker.sensing.shadows import (
-    BEAM_WIDTH,
-    BEAMS,
+from soekf_tracker.sensing import ground, placing, thinning
+from soekf_tracker.sensing.clustering import DEPTH_BITS, PLANE_BITS, SITES_PER_GAP
+from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground
+from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED, POSE_ERROR
+from soekf_tracker.sensing.rays import (
+    EMPTY,
     FARTHEST,
-    SLOPE_LEVELS,
-    STEEPEST,
-    WIDEST,
-    Shadows,
-    polar,
+    FINE,
+    FINE_BITS,
+    NO_RAY,
+    SILENT,
+    STEP,
+    TAKEN,
+    Rays,
+    bearing_share,
+    level,
+    look,
 )
-from soekf_tracker.sensing.thinning import KEY_BASE
+from soekf_tracker.sensing.thinning import BOTTOM, FLOOR, RETURNS, SPEED, TIME, TOP, X, Y
 
-COLUMNS = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]
-POINTS = types.UniTuple(types.f8[::1], 3)
+STRIDED = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]
+FLOATS, INTS, TABLE, MASK = types.f8[::1], types.i8[::1], types.f8[:, ::1], types.b1[::1]
+GROUND = numba_type(Ground)
+CHUNK = 512  # points that are unpacked at a time, and then worked on with vector instructions
+NEIGHBOURS = np.array(thinning.NEIGHBOURS)
 
 
-@kernel(*[(c, c, c, types.f8[:, ::1], types.f8[:, ::1], types.f8[::1]) for c in COLUMNS])
-def crop_columns(
-    x: Array, y: Array, z: Array, turn: Array, to_base: Array, limits: Array
-) -> tuple[Points, Array, Array]:
+@kernel(*[(c, c, c, FLOATS, TABLE, FLOATS, FLOATS) for c in STRIDED])
+def place_columns(
+    x: Array, y: Array, z: Array, times: Array, frames: Array, twist: Array, limits: Array
+) -> tuple[Array, Array, Array]:
+    points, kept = np.empty((3, len(x))), np.empty(len(x), dtype=np.bool_)
+    counts = np.zeros(3, dtype=np.int64)
+    for start in range(0, len(x), CHUNK):
+        part = slice(start, min(start + CHUNK, len(x)))
+        xs, ys, zs = points[0, part], points[1, part], points[2, part]
+        for k in range(len(xs)):
+            at = np.uint64(start + k)
+            xs[k], ys[k], zs[k] = x[at], y[at], z[at]
+        _crop_and_turn(xs, ys, zs, kept[part], frames, limits, counts)
+        if len(times):
+            _deskew(xs, ys, zs, times[part], twist)
+    return points, kept, counts
+
+
+@compiled
+def _crop_and_turn(
+    x: Array, y: Array, z: Array, kept: Array, frames: Array, limits: Array, counts: Array
+) -> None:
     nearest, farthest, back, front, right, left = limits
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = turn[0], turn[1], turn[2]
-    (fx, fy, fz, f0), (sx, sy, sz, s0) = to_base[0], to_base[1]
-    out_x, out_y, out_z = np.empty(len(x)), np.empty(len(x)), np.empty(len(x))
-    kept = np.empty(len(x), dtype=np.int32)
-    valid = in_range = len(x)
-    count = np.uint64(0)  # Unsigned indices spare Numba a check for negative ones.
+    (xx, xy, xz, _), (yx, yy, yz, _), (zx, zy, zz, _) = frames[0], frames[1], frames[2]
+    (fx, fy, fz, f0), (sx, sy, sz, s0) = frames[3], frames[4]
+    valid = in_range = off_body = 0
     for k in range(len(x)):
-        a, b, c = np.float64(x[k]), np.float64(y[k]), np.float64(z[k])
-        squared = a * a + b * b + c * c
-        if not (squared > 0 and nearest**2 <= squared <= farthest**2):
-            valid, in_range = valid - (not 0 < squared < np.inf), in_range - 1
-        elif not (
-            right < sx * a + sy * b + sz * c + s0 < left
-            and back < fx * a + fy * b + fz * c + f0 < front
-        ):
-            out_x[count] = xx * a + xy * b + xz * c
-            out_y[count] = yx * a + yy * b + yz * c
-            out_z[count] = zx * a + zy * b + zz * c
-            kept[count] = k
-            count += np.uint64(1)
-    return (out_x[:count], out_y[:count], out_z[:count]), kept[:count], np.array([valid, in_range])
+        squared = x[k] * x[k] + y[k] * y[k] + z[k] * z[k]
+        real = (squared > 0) & (squared < placing.FARTHEST)
+        a, b, c = x[k] if real else 0.0, y[k] if real else 0.0, z[k] if real else 0.0
+        near = real & (squared >= nearest**2) & (squared <= farthest**2)
+        ahead, aside = fx * a + fy * b + fz * c + f0, sx * a + sy * b + sz * c + s0
+        keep = near & ((ahead <= back) | (ahead >= front) | (aside <= right) | (aside >= left))
+        kept[k], x[k] = keep, xx * a + xy * b + xz * c
+        y[k], z[k] = yx * a + yy * b + yz * c, zx * a + zy * b + zz * c
+        valid, in_range, off_body = valid + real, in_range + near, off_body + keep
+    counts[0], counts[1], counts[2] = counts[0] + valid, counts[1] + in_range, counts[2] + off_body
 
 
-@kernel((POINTS, types.f8, types.i8))
-def lowest_in_cells(points: Points, cell: float, half: int) -> tuple[Array, Array]:
-    x, y, z = points
-    cells, scale = np.empty(len(x), dtype=np.uint32), 1 / cell
+@compiled
+def _deskew(x: Array, y: Array, z: Array, times: Array, twist: Array) -> None:
+    vx, vy, vz, wx, wy, wz = twist
     for k in range(len(x)):
-        cells[k] = np.int32(x[k] * scale + half) * 2 * half + np.int32(y[k] * scale + half)
-    lowest = np.full(4 * half * half, np.inf)
+        a, b, c = x[k], y[k], z[k]
+        t = times[k] if (a != 0) | (b != 0) | (c != 0) else 0.0
+        p, q = a + t / 2 * (wy * c - wz * b), b + t / 2 * (wz * a - wx * c)
+        r = c + t / 2 * (wx * b - wy * a)
+        x[k], y[k] = a + t * (vx + wy * r - wz * q), b + t * (vy + wz * p - wx * r)
+        z[k] = c + t * (vz + wx * q - wy * p)
+
+
+@kernel((TABLE, types.i4[:, ::1]))
+def cast(points: Array, image: Array) -> tuple[Array, Array]:
+    (rows, beams), x, y, z = image.shape, points[0], points[1], points[2]
+    cells, values = np.empty(len(x), dtype=np.int32), np.empty(len(x), dtype=np.int32)
+    for k in range(len(x)):
+        distance = norm(x[k], y[k])
+        height = np.int32(level(z[k], distance, rows))
+        beam = np.int32(bearing_share(x[k], y[k]) * beams)
+        cells[k] = (height >> FINE_BITS) * beams + (beam if beam < beams else beam - beams)
+        steps = np.int32(min(distance * (1 / STEP), FARTHEST))
+        values[k] = steps << FINE_BITS | height & FINE - 1 if steps > 0 else NO_RAY
+    flat = image.reshape(-1)
+    flat.fill(NO_RAY)
+    for k in range(len(x)):
+        flat[np.uint32(cells[k])] = min(flat[np.uint32(cells[k])], values[k])
+    return cells, values
+
+
+@kernel((numba_type(Rays), INTS, TABLE, types.f8))
+def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[Array, Array]:
+    appeared, stood = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
+    for slot in slots:
+        _look_into(rays, slot, columns, margin, appeared, stood)
+    return appeared, stood
+
+
+@compiled
+def _look_into(
+    rays: Rays, slot: int, columns: Array, margin: float, appeared: Array, stood: Array
+) -> None:
+    now = rays.views[rays.order[0]]
+    for k in range(len(stood)):
+        if appeared[k] == APPEARED:
+            continue
+        x, y = columns[X, k], columns[Y, k]
+        within = margin + POSE_ERROR * norm(x - now.x, y - now.y)
+        found = look(rays, slot, x, y, columns[BOTTOM, k], columns[TOP, k], within, True)
+        if found == EMPTY:
+            appeared[k], stood[k] = APPEARED, 0.0
+        elif found == TAKEN and appeared[k] == 0:
+            stood[k] = now.stamp - rays.views[slot].stamp
+        elif found == SILENT and stood[k] == 0:
+            appeared[k] = MAYBE_APPEARED
+
+
+@compiled
+def _cell(x: float, y: float, cell: float, half: int) -> int:
+    row = np.int32(clamp(x * (1 / cell) + half, 0.0, 2 * half - 1.0))
+    return np.uint32(row * 2 * half + np.int32(clamp(y * (1 / cell) + half, 0.0, 2 * half - 1.0)))
+
+
+@kernel((TABLE, MASK, types.f8, types.i8, types.f8))
+def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: float) -> Array:
+    size, x, y, z = 2 * half, points[0], points[1], points[2]
+    flat, cells = np.full(size * size + 1, np.inf), np.empty(len(x), dtype=np.uint32)
+    for k in range(len(x)):
+        cells[k] = _cell(x[k], y[k], cell, half) if kept[k] else size * size
     quarter = (len(x) + 3) // 4  # Neighbours share a cell and wait on each other; far ones do not.
     for first in range(quarter):
         for part in range(4):
             at = np.uint64(min(first + part * quarter, len(x) - 1))
-            lowest[cells[at]] = min(lowest[cells[at]], z[at])
-    return lowest.reshape(2 * half, 2 * half), cells
+            flat[cells[at]] = min(flat[cells[at]], z[at])
+    heights, middles = flat[:-1].reshape(size, size), np.empty(size)
+    for k in range(size):
+        middles[k] = (k - half + 0.5) * cell
+    a, b, c = _nearby_plane(heights, middles)
+    level = np.zeros((size + 2, size + 2), dtype=np.uint8)  # with a border, as all marks here
+    for row in range(size):
+        for column in range(size):
+            heights[row, column] -= a * middles[row] + (b * middles[column] + c)
+            level[row + 1, column + 1] = abs(heights[row, column]) < ROUGHNESS
+
+    drop, sunken = np.full((size, size), np.inf), np.zeros_like(level)
+    for row in range(size):
+        for column in range(size):
+            depth = heights[row, column]
+            if depth <= -ROUGHNESS and c < 0:
+                for check in range(RAY_CHECKS):
+                    down = (check + 0.5) / RAY_CHECKS * depth
+                    share = (c + down) / (c + depth)
+                    at = _cell(middles[row] * share, middles[column] * share, cell, half)
+                    if level[at // size + 1, at % size + 1] and flat[at] - down > ROUGHNESS:
+                        heights[row, column] = 0
+            elif level[row + 1, column + 1] and _neighbours(level, row, column) >= 7:
+                drop[row, column] = 2 * ROUGHNESS
+    drop[half, half] = 2 * ROUGHNESS
+    _lower_envelope(drop, slope * cell)
+    for row in range(size):
+        for column in range(size):
+            if heights[row, column] < -drop[row, column]:
+                heights[row, column] = np.inf
+            sunken[row + 1, column + 1] = heights[row, column] < -2 * ROUGHNESS
+    surface = heights.copy()
+    for row in range(size):
+        for column in range(size):
+            if sunken[row + 1, column + 1] and _neighbours(sunken, row, column) < 3:
+                surface[row, column] = np.inf
+    _lower_envelope(surface, slope * cell)
+    for row in range(size):
+        for column in range(size):
+            road = level[row + 1, column + 1] and drop[row, column] <= 2 * ROUGHNESS
+            height = heights[row, column] if road else surface[row, column]
+            surface[row, column] = a * middles[row] + (b * middles[column] + c) + height
+    return surface
 
 
-@kernel('(f8[:, ::1], f8[::1], f8[::1])')
-def nearby_plane(lowest: Array, middles: Array, tolerances: Array) -> Array:
-    near = np.flatnonzero(np.abs(middles) < LEVELLING_RANGE)
+@compiled
+def _neighbours(marked: Array, row: int, column: int) -> int:
+    count = 0
+    for i in range(3):
+        for j in range(3):
+            count += int(marked[row + i, column + j])
+    return count
+
+
+@compiled
+def _lower_envelope(surface: Array, rise: float) -> None:
+    last = len(surface) - 1
+    for k in range(last):
+        for line in range(last + 1):
+            surface[k + 1, line] = min(surface[k + 1, line], surface[k, line] + rise)
+    for k in range(last, 0, -1):
+        for line in range(last + 1):
+            surface[k - 1, line] = min(surface[k - 1, line], surface[k, line] + rise)
+    for k in range(last):
+        for line in range(last + 1):
+            surface[line, k + 1] = min(surface[line, k + 1], surface[line, k] + rise)
+    for k in range(last, 0, -1):
+        for line in range(last + 1):
+            surface[line, k - 1] = min(surface[line, k - 1], surface[line, k] + rise)
+
+
+@compiled
+def _nearby_plane(lowest: Array, middles: Array) -> tuple[float, float, float]:
+    first, any_below = 0, False
+    while middles[first] <= -ground.LEVELLING_RANGE:
+        first += 1
+    near = range(first, len(middles) - first)
+    for row in near:
+        for column in near:
+            any_below |= lowest[row, column] < 0
     a = b = c = 0.0
-    for turn in range(len(tolerances) + 1):
-        tolerance = tolerances[turn - 1] if turn else np.inf
+    for turn in range(len(ground.TOLERANCES) + 1):
+        tolerance = ground.TOLERANCES[turn - 1] if turn else np.inf
+        above = 0.0 if turn == 0 and any_below else tolerance / 2
         n = sx = sy = sz = sxx = sxy = syy = sxz = syz = 0.0
         for row in near:
             for column in near:
                 x, y, z = middles[row], middles[column], lowest[row, column]
-                if -2 * tolerance < z - (a * x + b * y + c) < tolerance / 2:
+                if -2 * tolerance < z - (a * x + b * y + c) < above:
                     n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
                     sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
                     sxz, syz = sxz + x * z, syz + y * z
         if n:
-            sxx, syy = sxx - sx * sx / n + LEVEL_PRIOR, syy - sy * sy / n + LEVEL_PRIOR
+            sxx = sxx - sx * sx / n + ground.LEVEL_PRIOR
+            syy = syy - sy * sy / n + ground.LEVEL_PRIOR
             sxy, sxz, syz = sxy - sx * sy / n, sxz - sx * sz / n, syz - sy * sz / n
             a = (syy * sxz - sxy * syz) / (sxx * syy - sxy * sxy)
             b = (syz - sxy * a) / syy
             c = (sz - a * sx - b * sy) / n
-    return np.array([a, b, c])
+    return a, b, c
 
 
-@kernel('(f8[:, ::1], f8)')
-def lower_envelope(heights: Array, rise: float) -> Array:
-    surface = heights.copy()
-    for _ in range(2):
-        for row in range(1, len(surface)):
-            for column in range(len(surface)):
-                surface[row, column] = min(surface[row, column], surface[row - 1, column] + rise)
-        for row in range(len(surface) - 2, -1, -1):
-            for column in range(len(surface)):
-                surface[row, column] = min(surface[row, column], surface[row + 1, column] + rise)
-        surface = surface.T.copy()
-    return surface
-
-
-@kernel('(f8[::1], u4[::1], f8[::1], f8, f8)')
-def between_heights(z: Array, cells: Array, ground: Array, low: float, high: float) -> Array:
-    chosen, count = np.empty(len(cells), dtype=np.int64), np.uint64(0)
-    for k in range(len(cells)):
-        height = z[k] - ground[cells[k]]
-        chosen[count] = k
-        count += np.uint64((height > low) & (height <= high))
+@kernel((TABLE, MASK, GROUND, types.f8, types.f8))
+def standing(points: Array, kept: Array, ground: Ground, low: float, high: float) -> Array:
+    floors, half, x, y, z = ground.heights.ravel(), len(ground.heights) // 2, *_rows(points)
+    cells, chosen, count = np.empty(len(x), np.uint32), np.empty(len(x), np.int64), np.uint64(0)
+    for k in range(len(x)):
+        cells[k] = _cell(x[k], y[k], ground.cell, half)
+    for k in range(len(x)):
+        height, chosen[count] = z[k] - floors[cells[k]], k
+        count += np.uint64(kept[k] & (height > low) & (height <= high))
     return chosen[:count]
 
 
-@kernel((POINTS, types.i8[::1], types.f8, types.i8))
-def pool_unsorted(
-    points: Points, chosen: Array, resolution: float, bits: int
+@compiled
+def _rows(points: Array) -> tuple[Array, Array, Array]:
+    return points[0], points[1], points[2]
+
+
+@kernel((INTS, types.i4[::1], types.i4[::1], types.i4[:, ::1]))
+def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Array:
+    beams, flat, solid, count = image.shape[1], image.reshape(-1), np.empty_like(chosen), 0
+    reach = min(thinning.SOLID * beams / (2 * np.pi), thinning.RAIN_RANGE)
+    for k in chosen:
+        cell, distance = cells[np.uint64(k)], values[np.uint64(k)] >> FINE_BITS
+        lone = distance * STEP < reach and flat[np.uint32(cell)] == values[np.uint64(k)]
+        for n in range(len(NEIGHBOURS) if lone else 0):
+            at = min(max(cell + NEIGHBOURS[n, 0] * beams + NEIGHBOURS[n, 1], 0), len(flat) - 1)
+            if abs((flat[np.uint64(at)] >> FINE_BITS) - distance) * STEP <= thinning.SOLID:
+                lone = False
+                break
+        solid[np.uint64(count)] = k
+        count += not lone
+    return solid[:count]
+
+
+def pool(*arguments: object) -> tuple[Array, Array]:
+    for bits in range(14, 31, 2):  # A small table stays in the cache.
+        keys, sums = _pool_unsorted(*arguments, bits)
+        if len(keys) < 2 ** (bits - 1):
+            break
+    return _as_columns(sums, keys, np.argsort(keys))
+
+
+LOWEST_ABOVE, HIGHEST = 8, 9  # what a column's sums hold besides the rows of `pool`
+
+
+@kernel((TABLE, INTS, GROUND, FLOATS, FLOATS, types.f8, types.f8, types.i8))
+def _pool_unsorted(
+    points: Array,
+    chosen: Array,
+    ground: Ground,
+    times: Array,
+    speeds: Array,
+    resolution: float,
+    headroom: float,
+    bits: int,
 ) -> tuple[Array, Array]:
     """Pool in a hash table of 2^bits slots. It stops when the table is half full."""
-    table = np.full(1 << bits, -1, dtype=np.int32)
-    keys, pooled = np.empty(len(table) // 2, dtype=np.int64), np.empty((len(table) // 2, 5))
-    (xs, ys, zs), scale, count = points, 1 / resolution, 0
-    for k in chosen.view(np.uint64):
+    table, floors = np.full(1 << bits, -1, dtype=np.int32), ground.heights.ravel()
+    keys, sums = np.empty(len(table) // 2, dtype=np.int64), np.empty((len(table) // 2, 10))
+    (xs, ys, zs), scale, count, half = _rows(points), 1 / resolution, 0, len(ground.heights) // 2
+    for index in chosen:
+        k = np.uint64(index)
         x, y, z = xs[k], ys[k], zs[k]
-        key = math.floor(x * scale) * KEY_BASE + math.floor(y * scale)
-        slot = (key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1
-        while table[slot] >= 0 and keys[table[slot]] != key:
-            slot = (slot + 1) & len(table) - 1
+        key = (math.floor(x * scale) << thinning.KEY_BITS) + math.floor(y * scale)
+        slot = np.uint64((key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1)
+        while table[slot] >= 0 and keys[np.uint32(table[slot])] != key:
+            slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
         if table[slot] < 0:
             if count == len(keys):
                 break
             table[slot], keys[count] = count, key
-            pooled[count, 0] = pooled[count, 1] = pooled[count, 4] = 0.0
-            pooled[count, 2] = pooled[count, 3] = z
+            for row in range(8):
+                sums[count, row] = 0.0
+            sums[count, BOTTOM] = sums[count, LOWEST_ABOVE] = np.inf
+            sums[count, TOP] = sums[count, HIGHEST] = -np.inf
             count += 1
-        at = np.uint32(table[slot])
-        pooled[at, 0] += x
-        pooled[at, 1] += y
-        pooled[at, 2], pooled[at, 3] = min(pooled[at, 2], z), max(pooled[at, 3], z)
-        pooled[at, 4] += 1
-    return keys[:count], pooled[:count]
+        at, floor = np.uint32(table[slot]), floors[_cell(x, y, ground.cell, half)]
+        if z > floor + headroom:
+            sums[at, LOWEST_ABOVE] = min(sums[at, LOWEST_ABOVE], z)
+            sums[at, HIGHEST] = max(sums[at, HIGHEST], z)
+            continue
+        sums[at, X], sums[at, Y] = sums[at, X] + x, sums[at, Y] + y
+        sums[at, BOTTOM], sums[at, TOP] = min(sums[at, BOTTOM], z), max(sums[at, TOP], z)
+        sums[at, FLOOR], sums[at, RETURNS] = sums[at, FLOOR] + floor, sums[at, RETURNS] + 1
+        if len(times):
+            sums[at, TIME] += times[k]
+        if len(speeds):
+            sums[at, SPEED] += speeds[k]
+    return keys[:count], sums[:count]
 
 
-def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
-    for bits in range(15, 31, 2):  # A small table stays in the cache.
-        keys, pooled = pool_unsorted(points, chosen, resolution, bits)
-        if len(keys) < 2 ** (bits - 1):
-            break
-    return as_columns(pooled, cell_order(keys))
+@kernel((TABLE, INTS, INTS))
+def _as_columns(sums: Array, keys: Array, order: Array) -> tuple[Array, Array]:
+    count = 0
+    for at in order:
+        order[count] = at
+        count += sums[at, RETURNS] > 0
+    columns, kept = np.empty((8, count)), np.empty(count, dtype=np.int64)
+    for k in range(count):
+        each, kept[k] = sums[order[k]], keys[order[k]]
+        share = 1 / each[RETURNS]
+        for row in (X, Y, FLOOR, TIME, SPEED):
+            columns[row, k] = each[row] * share
+        spacing = thinning.RING_SPACING * norm(columns[X, k], columns[Y, k])
+        continued = each[LOWEST_ABOVE] - each[TOP] < max(thinning.CLEARANCE, spacing)
+        columns[TOP, k] = max(each[HIGHEST], each[TOP]) if continued else each[TOP]
+        columns[BOTTOM, k], columns[RETURNS, k] = (
+            min(each[BOTTOM], each[LOWEST_ABOVE]),
+            each[RETURNS],
+        )
+    return columns, kept
 
 
-@kernel('(f8[:, ::1], i8[::1])')
-def as_columns(pooled: Array, order: Array) -> Array:
-    columns = np.empty((5, len(order)))
-    for k, at in enumerate(order):
-        for row in range(5):
-            columns[row, k] = pooled[at, row] / pooled[at, 4] if row < 2 else pooled[at, row]
-    return columns
+def cluster(x: Array, y: Array, depth: Array, gap: float, growth: float) -> Array:
+    in_gaps, keys = _warp(x, y, depth, gap, growth)
+    return _link(in_gaps, keys, np.argsort(keys))
 
 
-@kernel('(i8[::1],)')
-def cell_order(keys: Array) -> Array:
-    """A radix sort, 11 bits at a time. Cells lie close together, so most passes are skipped."""
-    least_row = least_column = KEY_BASE
-    for key in keys:
-        row = (key + KEY_BASE // 2) // KEY_BASE
-        least_row, least_column = min(least_row, row), min(least_column, key - row * KEY_BASE)
-    rest, used = keys - (least_row * KEY_BASE + least_column), 0
-    for key in rest:
-        used |= key
-    order, spare = np.arange(len(keys)), np.empty(len(keys), dtype=np.int64)
-    for shift in (0, 11, 22, 31, 42, 53):
-        if used >> shift & (511 if shift == 22 else 2047):
-            starts = np.zeros(2049, dtype=np.int64)
-            for key in rest:
-                starts[(key >> shift & 2047) + 1] += 1
-            starts = np.cumsum(starts)
-            for k in order:
-                spare[starts[rest[k] >> shift & 2047]] = k
-                starts[rest[k] >> shift & 2047] += 1
-            order, spare = spare, order
-    return order
-
-
-@kernel('(f8[:, :], f8, f8)')
-def warp(offsets: Array, gap: float, growth: float) -> tuple[Array, Array]:
-    in_gaps, keys = np.empty((len(offsets), 2)), np.empty(len(offsets), dtype=np.int64)
-    for k in range(len(offsets)):
-        stretch = max(math.sqrt(offsets[k, 0] ** 2 + offsets[k, 1] ** 2) * (growth / gap), 1e-12)
+@kernel((FLOATS, FLOATS, FLOATS, types.f8, types.f8))
+def _warp(x: Array, y: Array, depth: Array, gap: float, growth: float) -> tuple[Array, Array]:
+    in_gaps, keys = np.empty((len(x), 3)), np.zeros(len(x), dtype=np.int64)
+    for k in range(len(x)):
+        stretch = max(norm(x[k], y[k]) * (growth / gap), 1e-12)
         scale = math.log1p(stretch) / stretch / gap
-        x, y = in_gaps[k, 0], in_gaps[k, 1] = offsets[k, 0] * scale, offsets[k, 1] * scale
-        keys[k] = math.floor(x * SITES_PER_GAP) * KEY_BASE + math.floor(y * SITES_PER_GAP)
+        in_gaps[k, 0], in_gaps[k, 1], in_gaps[k, 2] = x[k] * scale, y[k] * scale, depth[k]
+        for axis, bits in enumerate((PLANE_BITS, PLANE_BITS, DEPTH_BITS)):
+            index = clamp(in_gaps[k, axis] * SITES_PER_GAP + (1 << bits - 1), 0, (1 << bits) - 1)
+            keys[k] = keys[k] << bits | int(index)
     return in_gaps, keys
 
 
-@kernel('(f8[:, ::1], i8[::1], i8[::1])')
-def pool_sites(points: Array, keys: Array, order: Array) -> tuple[Array, Array, Array]:
-    means, site_keys, site = np.zeros_like(points), np.empty_like(keys), np.empty_like(keys)
-    count = members = 0
+@kernel((TABLE, INTS, INTS))
+def _link(points: Array, keys: Array, order: Array) -> Array:
+    """Pool the points into sites, and join those by their neighbours in the sorted keys."""
+    sites, cells, site = np.zeros_like(points), np.empty_like(keys), np.empty_like(keys)
+    count, members, last = 0, 0, -1
     for k in order:
-        if count == 0 or keys[k] != site_keys[count - 1]:
-            site_keys[count], count, members = keys[k], count + 1, 0
+        if keys[k] != last:
+            cells[count], count, members, last = keys[k] >> DEPTH_BITS, count + 1, 0, keys[k]
         site[k], members = count - 1, members + 1
-        for axis in range(2):
-            means[count - 1, axis] += (points[k, axis] - means[count - 1, axis]) / members
-    return means[:count], site_keys[:count], site
+        for axis in range(3):
+            sites[count - 1, axis] += (points[k, axis] - sites[count - 1, axis]) / members
 
-
-@kernel('(f8[:, ::1], i8[::1])')
-def link_sites(sites: Array, keys: Array) -> Array:
-    parent = np.arange(len(sites))
+    parent = np.arange(count)
     cursors = np.zeros(SITES_PER_GAP + 1, dtype=np.int64)  # One for each row within reach.
-    for site in range(len(sites)):
-        root = site
+    for this in range(count):
+        root, x, y, depth = this, sites[this, 0], sites[this, 1], sites[this, 2]
         for row in range(SITES_PER_GAP + 1):
-            beside = keys[site] - row * KEY_BASE
-            while keys[cursors[row]] < beside - SITES_PER_GAP:
+            beside = cells[this] - (row << PLANE_BITS)
+            while cells[cursors[row]] < beside - SITES_PER_GAP:
                 cursors[row] += 1
-            for other in range(cursors[row], site):
-                if keys[other] > beside + SITES_PER_GAP:
+            for index in range(cursors[row], this):
+                other = np.uint64(index)
+                if cells[other] > beside + SITES_PER_GAP:
                     break
-                dx, dy = sites[site, 0] - sites[other, 0], sites[site, 1] - sites[other, 1]
-                if dx * dx + dy * dy <= 1:
-                    top = other
+                if parent[other] == root:
+                    continue
+                dx, dy, dz = x - sites[other, 0], y - sites[other, 1], depth - sites[other, 2]
+                if dx * dx + dy * dy + dz * dz <= 1:
+                    top = index
                     while parent[top] != top:
                         parent[top] = parent[parent[top]]
                         top = parent[top]
                     parent[max(root, top)] = min(root, top)
                     root = min(root, top)
-    labels, count = np.empty(len(sites), dtype=np.int64), 0
-    for site in range(len(sites)):
-        labels[site] = count if parent[site] == site else labels[parent[site]]
-        count += parent[site] == site
-    return labels
-
-
-@helper
-def _millimetres(distance: float) -> int:
-    return int(min(max(distance * 1000, 0.0), FARTHEST))
-
-
-@helper
-def _slope(z: float, distance: float) -> int:
-    return int((min(max(z / distance, -STEEPEST), STEEPEST) + STEEPEST) * SLOPE_LEVELS)
-
-
-@kernel('(f8[:], f8[:], f8[:], f8, f8)')
-def pack_obstacles(
-    distances: Array, bearings: Array, tops: Array, width: float, beam_step: float
-) -> Array:
-    """Return (distance << 36 | slope << 20 | first beam << 10 | number of beams) of each."""
-    packed = np.empty(len(tops), dtype=np.int64)
-    for k in range(len(tops)):
-        distance, bearing = distances[k], bearings[k]
-        half_width = min(width / distance + beam_step, WIDEST) / 2
-        first = math.floor((bearing - half_width) / BEAM_WIDTH)
-        count = math.floor((bearing + half_width) / BEAM_WIDTH) - first + 1
-        shadow = _millimetres(distance) << 16 | _slope(tops[k], distance)
-        packed[k] = shadow << 20 | first % BEAMS << 10 | count
-    return packed
-
-
-@kernel('(i8[::1],)')
-def deal_to_beams(nearest_first: Array) -> Shadows:
-    counts = np.zeros(BEAMS + 1, dtype=np.int64)
-    for packed in nearest_first:
-        for step in range(packed & 0x3FF):
-            counts[((packed >> 10) + step) % BEAMS + 1] += 1
-    starts = np.cumsum(counts) + 1
-    entries, ends, horizons = (
-        np.empty(starts[-1] + 1, np.int64),
-        starts.copy(),
-        np.zeros_like(counts),
-    )
-    for packed in nearest_first:
-        for step in range(packed & 0x3FF):
-            beam = ((packed >> 10) + step) % BEAMS
-            horizons[beam] = max(horizons[beam], packed >> 20 & 0xFFFF)
-            entries[ends[beam]] = beam << 40 | packed >> 36 << 16 | horizons[beam]
-            ends[beam] += 1
-    entries[0], entries[-1] = -1, BEAMS << 40
-    return entries, starts
-
-
-def cast_shadows(obstacles: Array, tops: Array, width: float, beam_step: float) -> Shadows:
-    return deal_to_beams(np.sort(pack_obstacles(*polar(obstacles), tops, width, beam_step)))
-
-
-@kernel('(i8[::1], i8[::1], f8[::1], f8[:], f8[:], f8[:], f8[:], f8)')
-def trace(
-    shadows: Array,
-    starts: Array,
-    field: Array,
-    distances: Array,
-    bearings: Array,
-    z: Array,
-    beyond: Array,
-    aside: float,
-) -> Array:
-    found = np.zeros((3, len(z)), dtype=np.bool_)
-    for k in range(len(z)):
-        distance, bearing = distances[k], bearings[k]
-        off_middle = bearing - field[0] - 2 * np.pi * np.rint((bearing - field[0]) / (2 * np.pi))
-        found[0, k] = field[2] <= distance <= field[3] and abs(off_middle) <= field[1]
-        slope, stop = _slope(z[k], distance), _millimetres(distance + beyond[k])
-        for side in range(-1 if aside else 0, 2 if aside else 1):
-            turned = bearing + aside * beyond[k] / distance * side
-            beam = math.floor(turned / BEAM_WIDTH) % BEAMS << 24
-            key, last = (beam | stop) << 16, starts[beam >> 24] - 1
-            span = starts[(beam >> 24) + 1] - last
-            while span > 1:  # A binary search without branches to mispredict.
-                half = span >> 1
-                last += half * (shadows[last + half] < key)
-                span -= half
-            along = (shadows[last] >> 16) - beam
-            found[0, k] &= along < 0 or shadows[last] & 0xFFFF < slope
-            found[1, k] |= along > _millimetres(distance - beyond[k])
-            found[2, k] |= side == 0 and shadows[last + 1] >> 40 == beam >> 24
-    return found
+    clusters = 0
+    for this in range(count):  # The parents come first, and have been replaced by their numbers.
+        is_root = parent[this] == this
+        parent[this], clusters = clusters if is_root else parent[parent[this]], clusters + is_root
+    for k in range(len(site)):
+        site[k] = parent[site[k]]
+    return site

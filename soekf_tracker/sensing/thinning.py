@@ -1,49 +1,90 @@
-"""Thin points to one for each small upright column, so that dense parts do not outvote the rest."""
+"""Choose the points that stand on the ground, and pool them into small upright columns.
+
+Dense parts of an object then do not outvote the rest.
+"""
 
 import numpy as np
 
 from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.crop import Points
+from soekf_tracker.sensing.ground import Ground
+from soekf_tracker.sensing.rays import FINE_BITS, STEP
 
-KEY_BASE = 2**31  # Cell keys are row * KEY_BASE + column.
+HEADROOM = 1.9  # m; what starts higher is a ceiling, a beam or a crown
+CLEARANCE, RING_SPACING = 0.3, 0.04  # m, and rad: the gap that parts those from what is below
+SOLID = 0.2  # m; near returns of one thing lie this close in distance, and raindrops do not
+RAIN_RANGE = 20.0  # m; drops give no return from farther
+NEIGHBOURS = (0, 1), (0, -1), *((row, beam) for row in (1, -1) for beam in (0, 1, -1))
+NEIGHBOURS += tuple((sign * row, 0) for row in (2, 3, 4) for sign in (1, -1))  # a sparse lidar's
+KEY_BITS = 31  # Cell keys are row << KEY_BITS | column.
+# The rows of what `pool` returns.
+X, Y, BOTTOM, TOP, FLOOR, RETURNS, TIME, SPEED = range(8)
 
 
-def thin(points: Points, chosen: Array, resolution: float) -> Array:
-    """Return (5, n): mean x, mean y, lowest z, highest z and the count of each column.
+@has_kernel
+def standing(points: Array, kept: Array, ground: Ground, low: float, high: float) -> Array:
+    """Return the indices of the `kept` points between `low` and `high` above the ground."""
+    heights = points[2] - ground.under(points[0], points[1])
+    return np.flatnonzero(kept & (heights > low) & (heights <= high))
 
-    Only the `chosen` of the points take part. At a resolution of zero, each stays.
+
+@has_kernel
+def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Array:
+    """Drop the lone returns, as far out as a solid thing would be hit by the next ray too."""
+    beams, distance = image.shape[1], values[chosen] >> FINE_BITS
+    lone = np.flatnonzero(distance * STEP < min(SOLID * beams / (2 * np.pi), RAIN_RANGE))
+    lone = lone[image.take(cells[chosen[lone]]) == values[chosen[lone]]]
+    for row, beam in NEIGHBOURS:
+        other = image.take(cells[chosen[lone]] + (row * beams + beam), mode='clip') >> FINE_BITS
+        lone = lone[np.abs(other - distance[lone]) * STEP > SOLID]
+    return np.delete(chosen, lone)
+
+
+def unpooled(points: Array, chosen: Array, ground: Ground | None, *extras: Array) -> Array:
+    """As `pool`, with a column for each point."""
+    columns = np.zeros((8, len(chosen)))
+    columns[:3], columns[RETURNS] = points.take(chosen, axis=1), 1
+    columns[TOP] = columns[BOTTOM]
+    columns[FLOOR] = ground.under(columns[X], columns[Y]) if ground else columns[BOTTOM]
+    for row, values in zip((TIME, SPEED), extras, strict=True):
+        if len(values):
+            columns[row] = values[chosen]
+    return columns
+
+
+def column_keys(x: Array, y: Array, resolution: float) -> Array:
+    row, column = (np.floor(v * (1 / resolution)).astype(np.int64) for v in (x, y))
+    return (row << KEY_BITS) + column
+
+
+@has_kernel
+def pool(
+    points: Array,
+    chosen: Array,
+    ground: Ground,
+    times: Array,
+    speeds: Array,
+    resolution: float,
+    headroom: float,
+) -> tuple[Array, Array]:
+    """Return the columns (8, n) of the `chosen` points, and their keys, in the order of those.
+
+    Points over `headroom` make no column, and add to one's height only if they continue it.
+    `times` and `speeds` may be empty.
     """
-    if resolution == 0:
-        x, y, z = (values[chosen] for values in points)
-        return np.array([x, y, z, z, np.ones(len(x))])
-    return pool_columns(points, chosen, resolution)
-
-
-@has_kernel
-def cell_order(keys: Array) -> Array:
-    """Return the indices that sort cell keys."""
-    return np.argsort(keys, kind='stable')
-
-
-@has_kernel
-def pool_columns(points: Points, chosen: Array, resolution: float) -> Array:
-    if len(chosen) == 0:
-        return np.empty((5, 0))
-    x, y, z = (values[chosen] for values in points)
-    row, column = (_cells(values, resolution) for values in (x, y))
-    order = np.lexsort((column, row))
-    row, column, x, y, z = (values[order] for values in (row, column, x, y, z))
-    starts = np.flatnonzero(np.append(True, (row[1:] != row[:-1]) | (column[1:] != column[:-1])))
-    counts = np.diff(starts, append=len(chosen))
-    mean_x, mean_y = np.add.reduceat(x, starts) / counts, np.add.reduceat(y, starts) / counts
-    return np.array(
-        [mean_x, mean_y, np.minimum.reduceat(z, starts), np.maximum.reduceat(z, starts), counts]
-    )
-
-
-def _cells(values: Array, resolution: float) -> Array:
-    """Number the cells along one axis, in the smallest type, which sorts fastest."""
-    cells = np.floor(values * (1 / resolution))
-    cells -= cells.min()
-    return cells.astype(np.min_scalar_type(int(cells.max())))
+    keys = column_keys(points[0].take(chosen), points[1].take(chosen), resolution)
+    order = np.argsort(keys)
+    keys, each = keys[order], unpooled(points, chosen[order], ground, times, speeds)
+    starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    if len(starts) == 0:
+        return each, keys
+    z, low = each[BOTTOM].copy(), each[BOTTOM] <= each[FLOOR] + headroom
+    columns = np.add.reduceat(each * low, starts, axis=1)
+    counts = columns[RETURNS].copy()
+    columns /= np.maximum(counts, 1)
+    top = np.maximum.reduceat(np.where(low, z, -np.inf), starts)
+    gap = np.minimum.reduceat(np.where(low, np.inf, z), starts) - top
+    continued = gap < np.maximum(CLEARANCE, RING_SPACING * np.hypot(columns[X], columns[Y]))
+    columns[TOP] = np.where(continued, np.maximum.reduceat(z, starts), top)
+    columns[BOTTOM], columns[RETURNS] = np.minimum.reduceat(z, starts), counts
+    return columns.compress(counts > 0, axis=1), keys[starts[counts > 0]]

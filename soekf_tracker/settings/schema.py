@@ -126,9 +126,9 @@ class Motion:
     """How objects move, under `motion`."""
 
     model: str = setting(
-        'constant_velocity',
-        'The motion model.',
-        choices=('constant_velocity', 'static'),
+        'adaptive',
+        'The motion model. adaptive follows turns and braking, and is steadier in between.',
+        choices=('adaptive', 'constant_velocity', 'static'),
         live=False,
     )
     acceleration_noise: float = setting(

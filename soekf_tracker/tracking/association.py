@@ -1,154 +1,216 @@
-"""Give points to tracks. The tracks guide it: they cut clusters apart and join fragments."""
+"""Give columns to tracks. The tracks guide it: they cut clusters apart and join fragments."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.state import Array, mahalanobis_squared, principal_axes
-from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.assignment import assign
-from soekf_tracker.tracking.groups import cheapest, pairs_within, pick, scatter
-from soekf_tracker.tracking.model import GATE, Model
-from soekf_tracker.tracking.tracks import Tracks
+from soekf_tracker.filter.algebra import distance_squared, major_axis
+from soekf_tracker.filter.compiled import compiled, entry, has_kernel
+from soekf_tracker.filter.records import Ints, record, table
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.frame import Columns, Frame
+from soekf_tracker.tracking.gates import Gate, Gates, in_room, local
+from soekf_tracker.tracking.groups import Group, Sweepline, grouped, strip, sweepline
+from soekf_tracker.tracking.tracks import GATE, Tuning
 
 
-@dataclass(frozen=True)
-class Association:
-    """Rows from the number of tracks upward are new tracks, which the spare clusters start."""
+@record
+class Claim:
+    """The columns of one cluster that lie in one track's gate."""
 
-    owner: Array  # for each point, its track's row or -1
-    cluster: Array  # for each row, the cluster with most of its points, or -1
-    alone: Array  # for each row: neither another track nor background shares that cluster
+    cluster: int
+    track: int  # -1 once it is refused
+    count: int
+
+
+@record
+class Lot:
+    """What becomes of one cluster."""
+
+    length: float
+    background: bool  # It is too large to be an object.
+    chief: int  # the track that has it as its main cluster, and most of it; or -1
+    rivals: int
+    spare: float  # returns that no track has
+    taker: int  # the track that gets those, or -1
+    cost: float  # of that match
+
+
+class Association(NamedTuple):
+    owner: Array  # for each column, its track or -1; new tracks follow the present ones
+    births: Array  # the clusters that start those
     left: dict[str, int]  # the clusters that passed each test
 
 
-@dataclass(frozen=True)
-class Clusters:
-    points: Array
-    returns: Array
-    middles: Array
-    lengths: Array
-    background: Array  # too large to be an object
-
-
-def associate(
-    tracks: Tracks,
-    frame: Frame,
-    model: Model,
-    max_size: tuple[float, float],
-    min_points: int,
-    scenery: Array,
-) -> Association:
-    """Associate a frame's points. Those marked as `scenery` go to no moving track."""
-    clusters = _describe(frame, max_size)
-    if frame.labelled:
-        owner, main = np.full(len(frame.xy), -1), np.full(len(tracks), -1)
-    else:
-        owner, main = _by_gates(tracks, frame, model, clusters, scenery)
-
-    spare = np.bincount(frame.clusters, frame.returns * (owner < 0))
-    fertile = (spare >= min_points) & ~clusters.background
-    untouched = np.flatnonzero(fertile & (spare == clusters.returns))
-    cluster, track = _by_matching(
-        tracks, np.flatnonzero(main < 0), frame, model, clusters, untouched
-    )
-    main[track], fertile[cluster] = cluster, False
-
-    taker, births = np.full(len(spare), -1), np.flatnonzero(fertile)
-    taker[cluster], taker[births] = track, len(tracks) + np.arange(len(births))
-    rivals = np.bincount(main + 1, minlength=len(spare) + 1)[1:] + 2 * clusters.background
-    objects = ~clusters.background
-    owner = np.where(owner < 0, taker[frame.clusters], owner)
-    if _release(owner, tracks, scenery):
-        main[~np.isin(np.arange(len(main)), owner)] = -1
-    return Association(
-        owner,
-        np.concatenate([main, births]),
-        np.concatenate([pick(rivals, main) == 1, np.ones(len(births), dtype=bool)]),
-        {
-            'small enough': int(objects.sum()),
-            'with enough points': int((objects & (clusters.returns >= min_points)).sum()),
-        },
-    )
-
-
-def _release(owner: Array, tracks: Tracks, scenery: Array) -> bool:
-    """Take the scenery away from moving tracks, in place, and tell whether they had any."""
-    if not scenery.any():
-        return False
-    taken = scenery & np.isin(owner, np.flatnonzero(tracks.moving))
-    owner[taken] = -1
-    return bool(taken.any())
-
-
-def _describe(frame: Frame, max_size: tuple[float, float]) -> Clusters:
-    points, middles, cov = scatter(frame.xy, frame.clusters)
-    sizes = np.sqrt(12 * principal_axes(cov)[1])  # An even spread over L has the variance L^2 / 12.
-    too_large = (sizes[:, 0] > max_size[0]) | (sizes[:, 1] > max_size[1])
-    returns = np.bincount(frame.clusters, frame.returns)
-    return Clusters(points, returns, middles, sizes[:, 0], too_large & (not frame.labelled))
-
-
-def _by_gates(
-    tracks: Tracks, frame: Frame, model: Model, clusters: Clusters, scenery: Array
-) -> tuple[Array, Array]:
-    """Give each point to the likeliest track whose gate holds it; the rest of a cluster follows.
-
-    Returns each point's track and each track's main cluster.
-    """
-    owner = model.gate(tracks, frame)
-    _release(owner, tracks, scenery)
-    cluster, track, points, claim = claims(frame.clusters, owner, len(tracks))
-
-    # A gate that only brushes a neighbouring cluster takes nothing from it.
-    largest = cheapest(track, -1.0 * points, len(tracks))
-    is_main = largest[track] == np.arange(len(track))
-    fragment = model.holds(tracks, track, clusters.middles.take(cluster, axis=0))
-    valid = is_main | fragment & (2 * points >= clusters.points[cluster])
-    # Only a known object can be told from the background that it touches.
-    known = (tracks.id > 0) & ~(tracks.missed & tracks.moving)
-    valid &= ~clusters.background[cluster] | known[track]
-    owner = pick(np.where(valid, track, -1), claim)
-
-    cluster, track, points = (column[is_main & valid] for column in (cluster, track, points))
-    main = np.full(len(tracks), -1)
-    main[track] = cluster
-    chief = pick(track, cheapest(cluster, -1.0 * points, len(clusters.points)))
-    heir = np.where(clusters.background, -1, chief)[frame.clusters]
-    rest = np.flatnonzero((owner < 0) & (heir >= 0))
-    rest = rest[model.extends(tracks, heir[rest], frame.xy.take(rest, axis=0))]
-    owner[rest] = heir[rest]
-    return owner, main
+def associate(gates: Array, owner: Array, frame: Frame, tuning: Tuning) -> Association:
+    """Settle the claims in `owner`, note the outcome in the gates, and find new tracks."""
+    columns, labelled = frame.columns, frame.view.labelled
+    clusters: Array = grouped(columns, columns.cluster, frame.clusters).rows  # type: ignore[assignment]
+    lots, (claims, claim_of) = table(Lot, frame.clusters), tally(columns.cluster, owner, len(gates))
+    objects, dense = _judge_claims(gates, clusters, lots, claims, tuning, labelled)
+    owner = np.concatenate([claims['track'], [-1]])[claim_of]
+    rest = np.flatnonzero(owner < 0)
+    _share_out(gates, clusters, lots, sweepline(clusters['x']), columns, rest, owner, tuning)
+    births = np.flatnonzero(lots['taker'] >= len(gates))
+    return Association(owner, births, {'small enough': objects, 'with enough points': dense})
 
 
 @has_kernel
-def claims(clusters: Array, owner: Array, tracks: int) -> tuple[Array, Array, Array, Array]:
-    """Return the cluster, track and point count of each such pair, and each point's pair or -1."""
-    owned, claim = np.flatnonzero(owner >= 0), np.full(len(owner), -1)
+def tally(clusters: Array, owner: Array, tracks: int) -> tuple[Array, Array]:
+    """Return the claims as they first occur, and each column's claim or -1."""
+    owned, claim_of = np.flatnonzero(owner >= 0), np.full(len(owner), -1)
     keys = clusters[owned] * tracks + owner[owned]
-    _, firsts, points = np.unique(keys, return_index=True, return_counts=True)
-    order = np.argsort(firsts)  # as they first occur
-    claim[owned] = np.argsort(order)[np.searchsorted(keys[firsts], keys)]
-    return clusters[owned[firsts[order]]], owner[owned[firsts[order]]], points[order], claim
+    _, firsts, claim, counts = np.unique(keys, True, True, True)
+    order, claims = np.argsort(firsts), table(Claim, len(firsts))
+    claim_of[owned] = np.argsort(order)[claim]
+    column = owned[firsts[order]]
+    claims['cluster'], claims['track'] = clusters[column], owner[column]
+    claims['count'] = counts[order]
+    return claims, claim_of
 
 
-def _by_matching(
-    tracks: Tracks, rows: Array, frame: Frame, model: Model, clusters: Clusters, free: Array
-) -> tuple[Array, Array]:
-    """Pair the tracks in `rows` with the `free` clusters, by place and number of returns."""
-    if len(rows) == 0 or len(free) == 0:
-        return free[:0], rows[:0]
-    expected, (cov, longest) = tracks.centre + tracks.seen_offset, model.search_area(tracks, frame)
-    radii = GATE * np.sqrt(cov[rows, 0, 0] + cov[rows, 1, 1])
-    cluster, track = pairs_within(clusters.middles[free], expected[rows], radii)
-    cluster, track = free[cluster], rows[track]
+@entry
+def _judge_claims(
+    gates: Gates,
+    clusters: Sequence[Group],
+    lots: Sequence[Lot],
+    claims: Sequence[Claim],
+    tuning: Tuning,
+    labelled: bool,
+) -> tuple[int, int]:
+    """Find each track's main cluster and its fragments. Return how many clusters may be objects."""
+    objects = dense = 0
+    for index in range(len(lots)):
+        lot, cluster = lots[index], clusters[index]
+        _, along, across = major_axis(cluster.xx, cluster.xy, cluster.yy)
+        lot.length = math.sqrt(12 * along)  # An even spread over L has the variance L^2 / 12.
+        too_large = lot.length > tuning.max_length or math.sqrt(12 * across) > tuning.max_width
+        lot.background, lot.chief, lot.taker = too_large and not labelled, -1, -1
+        objects += not lot.background
+        dense += not lot.background and cluster.returns >= tuning.min_points
 
-    cov, before = cov[track], tracks.points[track]
-    distance = mahalanobis_squared(clusters.middles[cluster] - expected[track], cov)
-    unlike = np.log(clusters.returns[cluster] / before) ** 2 / (0.2 + 2 / before)
-    fits = (distance < GATE**2) & (clusters.lengths[cluster] <= longest[track])
-    # What comes back from behind something may look quite different.
-    fits &= (unlike < GATE**2) | (tracks.missed & tracks.moving)[track] | frame.labelled
-    cost = distance + unlike + 2 * np.log(cov[:, 0, 0] + cov[:, 1, 1])
-    return assign(cluster[fits], track[fits], cost[fits])
+    for gate in gates:
+        gate.cluster = -1
+    for claim in claims:
+        gate = gates[claim.track]
+        if lots[claim.cluster].background and not gate.known:
+            claim.track = -1
+        elif claim.count > gate.claimed:
+            gate.cluster, gate.claimed = claim.cluster, claim.count
+
+    for claim in claims:
+        if claim.track < 0:
+            continue
+        gate, lot = gates[claim.track], lots[claim.cluster]
+        if claim.cluster == gate.cluster:
+            lot.rivals += 1
+            if lot.chief < 0 or gate.claimed > gates[lot.chief].claimed:
+                lot.chief = claim.track
+        elif not _is_fragment(gate, clusters[claim.cluster], claim.count, tuning):
+            claim.track = -1
+    return objects, dense
+
+
+@compiled
+def _is_fragment(gate: Gate, cluster: Group, claimed: int, tuning: Tuning) -> bool:
+    """A gate that only brushes a neighbour takes nothing, and scenery swallows no passer-by."""
+    if 2 * claimed < cluster.count:
+        return False
+    if gate.resting and 2 * cluster.appeared > cluster.count:
+        return cluster.returns < tuning.min_points
+    along, across = local(gate, cluster.x, cluster.y, cluster.time)
+    return in_room(gate, along, across, tuning.noise)
+
+
+@entry
+def _share_out(
+    gates: Gates,
+    clusters: Sequence[Group],
+    lots: Sequence[Lot],
+    line: Sweepline,
+    columns: Columns,
+    rest: Ints,
+    owner: Ints,
+    tuning: Tuning,
+) -> None:
+    """Give the `rest` of the columns to their cluster's chief, to a lost track, or to a new one."""
+    for column in rest:
+        lot = lots[columns.cluster[column]]
+        if lot.background:
+            continue
+        if lot.chief >= 0 and _extends(gates[lot.chief], columns, column):
+            owner[column] = lot.chief
+        else:
+            lot.spare += columns.returns[column]
+
+    for index in range(len(gates)):
+        suitor = index if gates[index].cluster < 0 else -1
+        while suitor >= 0:
+            suitor = _propose(suitor, gates[suitor], clusters, lots, line, tuning)
+
+    count = len(gates)
+    for index in range(len(lots)):
+        lot = lots[index]
+        if lot.taker >= 0:
+            gates[lot.taker].cluster, lot.rivals = index, 1
+        elif lot.spare >= tuning.min_points:
+            lot.taker, count = count, count + 1
+    for gate in gates:
+        if gate.cluster >= 0:
+            gate.alone = lots[gate.cluster].rivals == 1 and not lots[gate.cluster].background
+    for column in rest:
+        if owner[column] < 0:
+            owner[column] = lots[columns.cluster[column]].taker
+
+
+@compiled
+def _extends(gate: Gate, columns: Columns, column: int) -> bool:
+    if gate.moving and columns.stood[column] > 0:
+        reach = 2 * gate.room_length + gate.slack
+        if columns.stood[column] ** 2 * (gate.vx**2 + gate.vy**2) > reach**2:
+            return False
+    along, across = local(gate, columns.x[column], columns.y[column], columns.time[column])
+    return abs(along) < gate.limit_length and abs(across) < gate.limit_width
+
+
+@compiled
+def _propose(
+    track: int,
+    gate: Gate,
+    clusters: Sequence[Group],
+    lots: Sequence[Lot],
+    line: Sweepline,
+    tuning: Tuning,
+) -> int:
+    """Take the best untouched cluster that has no better offer. Return the track that lost it."""
+    best, least = -1, math.inf
+    first, last = strip(line, gate.middle_x, GATE * math.sqrt(gate.xx))
+    for index in line.order[first:last]:
+        lot, cluster = lots[index], clusters[index]
+        if lot.spare < tuning.min_points or lot.spare < cluster.returns:
+            continue
+        cost = _match_cost(gate, cluster) if lot.length <= gate.longest else math.inf
+        if cost < least and (lot.taker < 0 or cost < lot.cost):
+            best, least = index, cost
+    if best < 0:
+        return -1
+    loser, lots[best].taker, lots[best].cost = lots[best].taker, track, least
+    return loser
+
+
+@compiled
+def _match_cost(gate: Gate, cluster: Group) -> float:
+    """Compare by place and by number of returns."""
+    x = cluster.x - gate.middle_x - gate.vx * cluster.time
+    y = cluster.y - gate.middle_y - gate.vy * cluster.time
+    distance = distance_squared(x, y, gate.xx, gate.xy, gate.yy)
+    if 2 * cluster.stood > cluster.count and x * x + y * y > GATE**2 * gate.at_rest:
+        return math.inf  # Nothing has travelled to where this has stood all along.
+    unlike = 0.0
+    if gate.returns:
+        unlike = math.log(cluster.returns / gate.returns) ** 2 / (0.2 + 2 / gate.returns)
+    if distance > GATE**2 or unlike > GATE**2 and not gate.moving and gate.longest < math.inf:
+        return math.inf
+    return distance + unlike + 2 * math.log(gate.xx + gate.yy)

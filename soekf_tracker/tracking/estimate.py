@@ -1,14 +1,39 @@
 """A track as users get it."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from soekf_tracker.filter.motion import constant_velocity_model
-from soekf_tracker.filter.state import ORIENTATION, VELOCITY, Array, swap_axes, wrap
-from soekf_tracker.tracking.tracks import Tracks
+from soekf_tracker.filter.algebra import copy_state, swap_axes, wrapped
+from soekf_tracker.filter.compiled import entry
+from soekf_tracker.filter.manoeuvre import (
+    ACCELERATION,
+    HEADING,
+    LENGTH,
+    STATES,
+    TURN,
+    VX,
+    VY,
+    WIDTH,
+    Dynamics,
+    X,
+    Y,
+    advance,
+)
+from soekf_tracker.filter.records import Floats2, Floats3
+from soekf_tracker.filter.state import Array
+from soekf_tracker.tracking.prediction import agitation
+from soekf_tracker.tracking.tracks import Tracks, Tuning
 
 ALONG_TRAVEL = np.pi / 6  # The heading is known if the long axis is this close to the travel.
+VAGUE = 1.5  # m; a still thing whose place is less certain is not published
+PREDICTION_STEP, MOST_STEPS = 0.25, 200  # s
+USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, False)
+# The columns that follow the state in a row of `_describe`.
+Z, HEIGHT, EXISTENCE, AGE, KIND_PROBABILITY, AGITATION = range(STATES, STATES + 6)
+ID, POINTS, KIND, MOVING, HEADING_KNOWN, STEERED = range(STATES + 6, STATES + 12)
 
 
 @dataclass(eq=False, slots=True)
@@ -30,48 +55,111 @@ class Estimate:
     kind: str = 'unknown'  # a name from the `sizes` setting
     kind_probability: float = 0.0
     turn_rate: float = 0.0  # rad/s, anticlockwise
+    # What `predict` needs besides: a frame's rows, covariances and dynamics, and the row's index.
+    _motion: Any = field(default=None, repr=False)
 
     def predict(self, seconds: float) -> 'Estimate':
-        """Return the estimate as it will be so much later, with its covariance."""
-        transition, noise = constant_velocity_model(seconds, 1.0)
+        """Return the estimate as it will be so much later, with its covariance.
+
+        A mover goes on turning and braking, though less and less. Other things stay in place.
+
+        Raises:
+            ValueError: `seconds` is negative or not finite.
+        """
+        if not 0 <= seconds < math.inf:
+            raise ValueError(f'seconds is {seconds}, but must be zero or more')
+        row, cov, dynamics = np.zeros(STEERED + 1), np.zeros((STATES, STATES)), USUAL_DYNAMICS
+        if self._motion:
+            (rows, covs, dynamics), index = self._motion
+            row, cov = rows[index].copy(), covs[index].copy()
+        mean = row[:STATES]
+        mean[:ACCELERATION] = (
+            *self.centre[:2],
+            self.orientation,
+            *self.semi_axes,
+            *self.velocity,
+            self.turn_rate,
+        )
+        cov[:TURN, :TURN] = self.covariance
+        if self.moving or self.velocity.any():
+            _advance(row[None], cov[None], float(seconds), dynamics)
         return replace(
             self,
-            centre=self.centre + np.append(self.velocity * seconds, 0),
-            covariance=transition @ self.covariance @ transition.T + noise * self.moving,
+            centre=np.append(mean[:2], self.centre[2]),
+            orientation=wrapped(mean[HEADING], (2 if self.heading_known else 1) * math.pi),
+            velocity=mean[VX:TURN].copy(),
+            covariance=cov[:TURN, :TURN].copy(),
             age=self.age + seconds,
+            turn_rate=float(mean[TURN]),
+            _motion=(([row], [cov], dynamics), 0),
         )
 
 
-def estimates(tracks: Tracks, shown: Array, stamp: float) -> list[Estimate]:
-    """Describe the tracks that are `shown`, in the order of their ids."""
-    rows = np.flatnonzero(shown)
-    tracks = tracks[rows[np.argsort(tracks.id[rows])]]
-    mean, cov = tracks.mean, tracks.cov
-    swap_axes(mean, cov, np.flatnonzero(tracks.semi_axes[:, 1] > tracks.semi_axes[:, 0]))
+@entry
+def _advance(rows: Floats2, covs: Floats3, seconds: float, dynamics: Dynamics) -> None:
+    row, steps = rows[0], min(int(seconds / PREDICTION_STEP) + 1, MOST_STEPS)
+    for _ in range(steps):
+        advance(row, covs[0], seconds / steps, dynamics, row[AGITATION], row[STEERED] > 0)
 
-    travel = tracks.travel
-    off_travel = wrap(tracks.orientation - travel, np.pi)
-    known = tracks.moving & (np.abs(off_travel) < ALONG_TRAVEL)
-    mean[:, ORIENTATION] = np.where(
-        known, wrap(travel + off_travel), wrap(tracks.orientation, np.pi)
-    )
-    # The velocity that is withheld goes into the covariance.
-    withheld = tracks.velocity * tracks.still[:, None]
-    mean[:, VELOCITY] -= withheld
-    cov[:, VELOCITY, VELOCITY] += withheld[:, :, None] * withheld[:, None]
 
+def estimates(
+    tracks: Array, stamp: float, tuning: Tuning, kinds: list[str], moving_only: bool
+) -> list[Estimate]:
+    """Describe the tracks that are to be published, in the order of their ids."""
+    rows, covs = np.empty((len(tracks), STEERED + 1)), np.empty((len(tracks), STATES, STATES))
+    count = _describe(tracks, stamp, moving_only, rows, covs)
+    order = np.argsort(rows[:count, ID])
+    rows, covs, names = rows[order], covs[order], [*kinds, 'unknown']
+    numbers, shared = rows.T.tolist(), (rows, covs, tuning.dynamics)
     columns = (
-        tracks.id.tolist(),
-        np.column_stack([tracks.centre, tracks.bottom + tracks.height / 2]),
-        tracks.orientation.tolist(),
-        tracks.semi_axes,
-        tracks.height.tolist(),
-        tracks.velocity,
-        cov,
-        tracks.existence.tolist(),
-        tracks.moving.tolist(),
-        known.tolist(),
-        (tracks.points * (tracks.last_seen == stamp)).tolist(),
-        (stamp - tracks.born).tolist(),
+        map(int, numbers[ID]),
+        rows.take((X, Y, Z), axis=1),
+        numbers[HEADING],
+        rows[:, LENGTH:VX],
+        numbers[HEIGHT],
+        rows[:, VX:TURN],
+        covs[:, :TURN, :TURN].copy(),
+        numbers[EXISTENCE],
+        map(bool, numbers[MOVING]),
+        map(bool, numbers[HEADING_KNOWN]),
+        map(int, numbers[POINTS]),
+        numbers[AGE],
+        [names[int(kind)] for kind in numbers[KIND]],
+        numbers[KIND_PROBABILITY],
+        numbers[TURN],
+        [(shared, index) for index in range(count)],
     )
     return list(map(Estimate, *columns))
+
+
+@entry
+def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, covs: Floats3) -> int:
+    count = 0
+    for track in tracks:
+        if track.id == 0 or track.ended or moving_only and not track.moving:
+            continue
+        if track.still and track.cov[X, X] + track.cov[Y, Y] > VAGUE**2:
+            continue
+        row, cov, count = rows[count], covs[count], count + 1
+        copy_state(track.mean, track.cov, row, cov)
+        if row[WIDTH] > row[LENGTH]:
+            swap_axes(row, cov)
+        travel = math.atan2(row[VY], row[VX])
+        off_travel = wrapped(row[HEADING] - travel, math.pi)
+        row[HEADING_KNOWN] = known = track.moving and abs(off_travel) < ALONG_TRAVEL
+        row[HEADING] = (
+            wrapped(travel + off_travel, 2 * math.pi) if known else wrapped(row[HEADING], math.pi)
+        )
+        if track.still:  # The velocity that is withheld goes into the covariance.
+            for i in (VX, VY):
+                for j in (VX, VY):
+                    cov[i, j] += row[i] * row[j]
+            row[VX] = row[VY] = 0.0
+        if not track.moving:
+            row[TURN] = row[ACCELERATION] = 0.0
+        row[Z], row[HEIGHT] = track.bottom + track.height / 2, track.height
+        row[ID], row[EXISTENCE], row[AGE] = track.id, track.existence, stamp - track.born
+        row[POINTS] = track.returns if track.last_seen == stamp else 0.0
+        row[KIND], row[KIND_PROBABILITY] = track.kind, track.kind_probability
+        row[MOVING], row[STEERED], row[AGITATION] = track.moving, track.steered, agitation(track)
+    return count

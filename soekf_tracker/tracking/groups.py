@@ -1,94 +1,112 @@
-"""Index helpers: points grouped by owner, and pairs of things near each other."""
+"""A frame's columns, grouped by cluster or by track."""
 
-from itertools import chain
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
 
-from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.compiled import compiled, has_kernel
+from soekf_tracker.filter.records import Floats, Ints, record, table
 from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.clustering import STOOD
+from soekf_tracker.sensing.frame import Columns
+from soekf_tracker.sensing.history import APPEARED
 
 
-class Groups:
-    """Items sorted by a label. Those with a negative label are left out."""
+@record
+class Group:
+    """What its columns have in common. It may have none."""
 
-    def __init__(self, labels: Array) -> None:
-        self.items, self.labels, self.bounds, self.index = sort_into_groups(labels)
+    first: int  # where they start in `Groups.items`
+    count: int
+    returns: float
+    x: float  # their mean and covariance
+    y: float
+    xx: float
+    xy: float
+    yy: float
+    time: float
+    floor: float  # the lowest
+    bottom: float
+    top: float  # the highest
+    appeared: int  # how many have
+    stood: int
 
-    def __len__(self) -> int:
-        return len(self.labels)
 
-    def lowest(self, values: Array) -> Array:
-        """Return the least of each group's values, which come in the items' first order."""
-        return np.minimum.reduceat(values[self.items], self.bounds[:-1])
+class Groups(NamedTuple):
+    rows: Sequence[Group]
+    items: Ints  # the columns, group after group
 
-    def highest(self, values: Array) -> Array:
-        return np.maximum.reduceat(values[self.items], self.bounds[:-1])
 
-    def total(self, values: Array) -> Array:
-        return np.add.reduceat(values.take(self.items, axis=0), self.bounds[:-1])
-
-    def mean(self, places: Array) -> Array:
-        return self.total(places) / (self.bounds[1:] - self.bounds[:-1])[:, None]
-
-    def midway(self, lows: Array, highs: Array) -> Array:
-        """Return the middle of the range that each group spans."""
-        return (self.lowest(lows) + self.highest(highs)) / 2
+def grouped(columns: Columns, labels: Array, count: int) -> Groups:
+    """Return `count` groups. Columns with a negative label are in none."""
+    rows = table(Group, count)
+    return Groups(rows, summarise(columns, labels, rows))  # type: ignore[arg-type]
 
 
 @has_kernel
-def sort_into_groups(labels: Array) -> tuple[Array, Array, Array, Array]:
-    """Return the items in order, and the groups' labels and bounds, and each item's group."""
+def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
+    """Fill in the groups, and return their items."""
     members = np.flatnonzero(labels >= 0)
     # The limits on tracks and clusters keep labels within 16 bits, which sort fastest.
     items = members[np.argsort(labels[members].astype(np.uint16), kind='stable')]
-    counts = np.bincount(labels[members])
-    present = np.flatnonzero(counts)
-    bounds = np.concatenate([[0], counts[present].cumsum()])
-    return items, present, bounds, np.repeat(np.arange(len(present)), counts[present])
+    rows['count'] = counts = np.bincount(labels[members], minlength=len(rows))
+    rows['first'] = firsts = counts.cumsum() - counts
+    used = np.flatnonzero(counts)
+    if len(used) == 0:
+        return items
+    each, starts, counts = Columns._make(v[items] for v in columns), firsts[used], counts[used]
+
+    def put(name: str, values: Array, reduce: np.ufunc = np.add) -> None:
+        rows[name][used] = reduce.reduceat(values, starts, dtype=float)
+
+    share = np.repeat(1 / counts, counts)
+    for name in ('x', 'y', 'time'):
+        put(name, getattr(each, name) * share)
+    x, y = (getattr(each, name) - np.repeat(rows[name][used], counts) for name in 'xy')
+    for name, product in (('xx', x * x), ('xy', x * y), ('yy', y * y)):
+        put(name, product * share)
+    put('returns', each.returns)
+    put('floor', each.floor, np.minimum)
+    put('bottom', each.bottom, np.minimum)
+    put('top', each.top, np.maximum)
+    put('appeared', each.appeared == APPEARED)
+    put('stood', each.stood > STOOD)
+    return items
 
 
-@has_kernel
-def even_sample(bounds: Array, most: int) -> Array:
-    """Return indices of at most so many items from each group, evenly spaced."""
-    sizes = np.diff(bounds)
-    counts = np.minimum(sizes, most)
-    group = np.repeat(np.arange(len(counts)), counts)
-    rank = np.arange(len(group)) - (counts.cumsum() - counts)[group]
-    return bounds[group] + rank * (sizes - 1)[group] // np.maximum(counts - 1, 1)[group]
+@compiled
+def sampled(group: Group, rank: int, count: int) -> int:
+    """Return the place in `Groups.items` of one of `count` evenly spaced columns."""
+    return group.first + rank * (group.count - 1) // max(count - 1, 1)
 
 
-@has_kernel
-def scatter(places: Array, labels: Array) -> tuple[Array, Array, Array]:
-    """Return the count, the mean (n, 2) and the covariance (n, 2, 2) of each label's places."""
-    counts = np.bincount(labels)
-    means = np.array([np.bincount(labels, values) for values in places.T]) / counts
-    x, y = places.T - means.take(labels, axis=1)
-    xx, xy, yy = (np.bincount(labels, product) / counts for product in (x * x, x * y, y * y))
-    return counts, means.T, np.array([[xx, xy], [xy, yy]]).T
+@compiled
+def first_from(ascending: Array, value: float) -> int:
+    """Return the first index whose entry is at least `value`."""
+    low, high = 0, len(ascending)
+    while low < high:
+        middle = (low + high) // 2
+        if ascending[middle] < value:
+            low = middle + 1
+        else:
+            high = middle
+    return low
 
 
-@has_kernel
-def pairs_within(places: Array, centres: Array, radii: Array) -> tuple[Array, Array]:
-    """Return (place, centre) indices of every place within a centre's radius, by centre."""
-    if len(places) == 0 or len(centres) == 0:
-        return np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
-    tree = cKDTree(places, balanced_tree=False, compact_nodes=False)
-    found = tree.query_ball_point(centres, radii, return_sorted=False)
-    place = np.fromiter(chain.from_iterable(found), dtype=np.int64)
-    return place, np.repeat(np.arange(len(centres)), [len(near) for near in found])
+class Sweepline(NamedTuple):
+    """Things in the order of their x, so that those near a place are found without trying all."""
+
+    order: Ints
+    x: Floats
 
 
-@has_kernel
-def cheapest(keys: Array, costs: Array, count: int) -> Array:
-    """Return, for each of `count` keys, the index of its first lowest cost, or -1."""
-    order = np.lexsort((costs, keys))
-    firsts = order[np.flatnonzero(np.diff(keys[order], prepend=-1))]
-    best = np.full(count, -1)
-    best[keys[firsts]] = firsts
-    return best
+def sweepline(x: Array) -> Sweepline:
+    order = np.argsort(x)
+    return Sweepline(order, x[order])
 
 
-def pick(values: Array, indices: Array) -> Array:
-    """Return values[indices], with -1 where the index is -1."""
-    return np.concatenate([values, [-1]])[indices]
+@compiled
+def strip(line: Sweepline, x: float, reach: float) -> tuple[int, int]:
+    """Return the part of the order in which x is within reach."""
+    return first_from(line.x, x - reach), first_from(line.x, x + reach)

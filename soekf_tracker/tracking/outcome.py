@@ -24,11 +24,12 @@ class Outcome:
     estimates: list[Estimate]
     frame: Frame
     left: dict[str, int]  # what remained after each stage
-    ids: Array  # for each of the frame's columns, as in `TrackedPoints`
-    moving: Array
+    owner: Array  # for each of the frame's columns, its row in `tracks`, or -1
+    tracks: Array
 
     def points(self) -> TrackedPoints:
         """Work out each return's track. Ask before the next step, which may reuse the memory."""
         index, xyz, column = self.frame.members()
-        ids, moving = np.append(self.ids, 0), np.append(self.moving, False)
-        return TrackedPoints(index, xyz, ids[column], moving[column])
+        row, ids = np.append(self.owner, -1)[column], np.append(self.tracks['id'], 0)
+        moving = np.append(self.tracks['moving'], False) & (ids > 0)
+        return TrackedPoints(index, xyz, ids[row], moving[row])

@@ -1,123 +1,113 @@
-"""All tracks as one table of arrays, so that each step handles them together."""
+"""A track, and the settings as the logic on objects takes them."""
 
-from dataclasses import dataclass, fields
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.state import (
-    CENTRE,
-    ORIENTATION,
-    SEMI_AXES,
-    VELOCITY,
-    Array,
-    along_axes,
-    length,
-    swap_axes,
-)
+from soekf_tracker.filter.manoeuvre import STATES, Dynamics
+from soekf_tracker.filter.records import Floats2, record, shaped
+from soekf_tracker.filter.state import Array
+from soekf_tracker.settings.schema import Settings, Source
 
-YOUNG = 3  # frames, in which a track's size and velocity are still open
+YOUNG = 3  # sightings, in which a track's size and velocity are still open
+GATE = 3.5  # standard deviations
+LEAST_NOISE = 1e-3  # m; gates and box fits need a scale, though the filter itself does not
+NO_KIND = -1
+UNBOUNDED = 1e6  # m
 
 
-@dataclass
-class Tracks:
-    """One row a track, oldest first."""
+@record
+class Track:
+    """Tracks are kept oldest first."""
 
-    mean: Array  # [x, y, orientation, l1, l2, vx, vy]
-    cov: Array
-    serial: Array  # counts all tracks ever started
-    id: Array  # counts the confirmed ones; 0 while tentative
-    born: Array
-    last_seen: Array
-    hits: Array
-    existence: Array
-    points: Array  # returns in the latest frame
-    cluster: Array  # the one that holds most of them, or -1
-    bottom: Array
-    height: Array
-    seen_offset: Array  # from the centre to the middle of the latest points
-    seen_size: Array  # the largest semi-axes seen lately
-    measured: Array  # 0 to 1 for each axis: how surely both ends have been seen
-    usual_size: Array  # the semi-axes of its kind
-    misfit: Array  # (kinds, 2): how badly each kind fits, lengthwise and crosswise
-    evidence: Array  # seconds for which it has been seen to move
-    missed: Array  # It had no points in the latest frame.
-    adrift: Array  # It is a vehicle whose front and back are both hidden.
-    moving: Array
-    still: Array  # Empty space has shown no motion, so its velocity is put down to the view.
+    mean: Array = shaped(STATES)
+    cov: Array = shaped(STATES, STATES)
+    work: Array = shaped(STATES)  # scratch space
+    id: int  # counts the confirmed ones; 0 while tentative
+    born: float
+    predicted: float  # the time at which the state holds
+    last_seen: float
+    measured: float  # when an outline was last fitted to it
+    hits: int
+    existence: float
+    missed: bool  # It had no points in the latest frame that could have shown it.
+    ended: bool
+    # Its latest points.
+    returns: float
+    offset: Array = shaped(2)  # from the centre to their middle
+    cluster: int  # the one that holds most of them, or -1
+    alone: bool  # Neither another track nor background shares that cluster.
+    fresh: bool  # Most lie where there was nothing before.
+    bottom: float
+    height: float
+    # Moving or still.
+    odds: float  # log-odds that it moves
+    moving: bool
+    has_moved: bool
+    still: bool  # Nothing speaks for motion, so its velocity is put down to the view.
+    resting: bool  # It has been still for a while; it stays in place, and is seldom measured.
+    # How it moves.
+    expected: Array = shaped(3)  # the predicted velocity and its variance
+    surprise: Array = shaped(2)  # the velocity's recent corrections, in standard deviations
+    steered: bool  # It points the way it travels.
+    # Its size, as semi-axes.
+    seen: Array = shaped(2)  # the largest seen lately
+    most: Array = shaped(2)  # beyond these, rays have crossed
+    kind: int  # a row of the kinds, or NO_KIND
+    kind_probability: float
 
-    @classmethod
-    def blank(cls, count: int, kinds: int) -> 'Tracks':
-        shapes = {'mean': (7,), 'cov': (7, 7), 'misfit': (kinds, 2)}
-        shapes |= dict.fromkeys(('seen_offset', 'seen_size', 'measured', 'usual_size'), (2,))
-        types = dict.fromkeys(('serial', 'id', 'hits', 'points', 'cluster'), 'i8')
-        types |= dict.fromkeys(('missed', 'adrift', 'moving', 'still'), '?')
-        names = [field.name for field in fields(cls)]
-        return cls(*(np.zeros((count, *shapes.get(n, ())), types.get(n, 'f8')) for n in names))
 
-    def __len__(self) -> int:
-        return len(self.mean)
+Tracks = Sequence[Track]
 
-    def __getitem__(self, rows: Array) -> 'Tracks':
-        return Tracks(*(column.take(rows, axis=0) for column in vars(self).values()))
 
-    def __setitem__(self, rows: Array, other: 'Tracks') -> None:
-        for column, values in zip(vars(self).values(), vars(other).values(), strict=True):
-            column[rows] = values
+class Tuning(NamedTuple):
+    """The settings that apply to one source's frames."""
 
-    def __add__(self, other: 'Tracks') -> 'Tracks':
-        return Tracks(
-            *map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True))
-        )
+    noise: float
+    bearing_noise: float  # rad
+    spread_along: float
+    spread_across: float
+    gap: float
+    min_points: int
+    detection: float
+    ceiling: float  # where heights are cut off; infinite if the sensor cannot tell them
+    max_length: float
+    max_width: float
+    max_coast: float
+    confirm_frames: int
+    max_speed: float
+    moving_speed: float
+    static: bool
+    dynamics: Dynamics
+    kinds: Floats2  # rows of half the length, half the width, and the height
 
-    @property
-    def centre(self) -> Array:
-        return self.mean[:, CENTRE]
 
-    @property
-    def orientation(self) -> Array:
-        return self.mean[:, ORIENTATION]
-
-    @property
-    def semi_axes(self) -> Array:
-        return self.mean[:, SEMI_AXES]
-
-    @property
-    def velocity(self) -> Array:
-        return self.mean[:, VELOCITY]
-
-    @property
-    def speed(self) -> Array:
-        return length(self.velocity)
-
-    @property
-    def travel(self) -> Array:
-        """Return the direction of each velocity."""
-        return np.arctan2(self.velocity[:, 1], self.velocity[:, 0])
-
-    @property
-    def settled(self) -> Array:
-        """Tell which tracks are still, and no longer young."""
-        return self.still & (self.hits > YOUNG)
-
-    @property
-    def speed_variance(self) -> Array:
-        return (self.cov[:, 5, 5] + self.cov[:, 6, 6]) / 2
-
-    def copy_row(self, source: int, target: int) -> None:
-        for column in vars(self).values():
-            column[target] = column[source]
-
-    def where(self, kept: Array) -> 'Tracks':
-        return self if kept.all() else self[np.flatnonzero(kept)]
-
-    def local(self, places: Array, rows: Array) -> Array:
-        """Express each place (n, 2) in the axes of the track in its row."""
-        offsets = places - self.centre.take(rows, axis=0)
-        return along_axes(offsets, self.orientation, rows)
-
-    def swap_axes(self, rows: Array) -> None:
-        if len(rows) == 0:
-            return
-        swap_axes(self.mean, self.cov, rows)
-        for column in (self.seen_size, self.measured, self.usual_size, self.misfit):
-            column[rows] = column[rows][..., ::-1]
+def tuning_for(settings: Settings, source: Source) -> Tuning:
+    motion, limits, static = settings.motion, settings.tracks, settings.motion.model == 'static'
+    kinds = np.reshape(list(settings.sizes.values()), (-1, 3)) * [0.5, 0.5, 1]
+    return Tuning(
+        noise=max(source.noise, LEAST_NOISE),
+        bearing_noise=math.radians(source.bearing_noise),
+        spread_along=source.spread[0],
+        spread_across=source.spread[1],
+        gap=source.gap,
+        min_points=source.min_points,
+        detection=source.detection_probability,
+        ceiling=source.max_height if source.remove_ground else math.inf,
+        max_length=limits.max_length,
+        max_width=limits.max_width,
+        max_coast=limits.max_coast,
+        confirm_frames=limits.confirm_frames,
+        max_speed=motion.max_speed,
+        moving_speed=motion.moving_speed,
+        static=static,
+        dynamics=Dynamics(
+            0.0 if static else motion.acceleration_noise,
+            motion.turn_noise,
+            motion.size_noise,
+            motion.model == 'adaptive',
+        ),
+        kinds=kinds,
+    )

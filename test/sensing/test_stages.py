@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
+from soekf_tracker.sensing.crop import crop
+from soekf_tracker.sensing.view import View
 
 from soekf_tracker.inputs.returns import returns_from_arrays
 from soekf_tracker.sensing.clustering import cluster
-from soekf_tracker.sensing.crop import crop
 from soekf_tracker.sensing.ground import above_ground
 from soekf_tracker.sensing.thinning import KEY_BASE, cell_order
-from soekf_tracker.sensing.view import View
 from soekf_tracker.simulation.scenes import SCENES
 from soekf_tracker.simulation.world import Road
 

@@ -1,92 +1,77 @@
 """Fit boxes to the faces that a sensor sees."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.state import Array, along_axes
-from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.groups import Groups, even_sample
-from soekf_tracker.tracking.outline.ends import end_blur
+from soekf_tracker.filter.records import record, shaped
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.frame import Columns
 
 SEARCH = np.radians(np.arange(-42, 48, 6)), np.radians([-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0])
 TIE = 1e-9  # Of headings whose costs differ by rounding only, the first wins.
-FIT_POINTS = 40  # a group; more add time but no accuracy
+FIT_POINTS = 32  # a box; more add time but no accuracy
 
 
-@dataclass(frozen=True)
-class Boxes:
-    """The box round each group of points, in its own axes, with the sensor at the origin."""
+@record
+class Box:
+    """The box round one track's columns, in its own axes, with the sensor at the origin."""
 
-    heading: Array
-    extents: Array  # (n, axis, end)
-    blur: Array  # (n, axis, end): the stretch within which the object ends; infinite if hidden
-    half_size: Array  # (n, axis)
-
-    @property
-    def middle(self) -> Array:
-        return (self.extents[..., 0] + self.extents[..., 1]) / 2
-
-    @property
-    def whole(self) -> Array:
-        """Tell which axes have both ends in view."""
-        return np.isfinite(self.blur[..., 0] + self.blur[..., 1])
-
-    @property
-    def adrift(self) -> Array:
-        """Tell which axes have neither end in view."""
-        return np.minimum(self.blur[..., 0], self.blur[..., 1]) == np.inf
-
-    @property
-    def surer_end(self) -> Array:
-        """Return -1 or 1 for the end of each axis that was seen much better, else 0."""
-        low, high = self.blur[..., 0], self.blur[..., 1]
-        return (high < low / 2) * 1.0 - (low < high / 2)
-
-
-def fit_boxes(
-    frame: Frame, groups: Groups, guess: Array, variance: Array, noise: float, gap: float
-) -> Boxes:
-    """Fit a box to each group of points.
-
-    Its heading puts the points closest to the faces that are turned to the sensor, and stays
-    near `guess` as far as that one's `variance` demands.
-    """
-    points = frame.view.obstacles.take(groups.items, axis=0)
-    heading, extents = fit_extents(points, groups.bounds, guess, variance, noise)
-    blur = end_blur(frame.view, heading, extents, gap, groups.midway(frame.bottom, frame.top))
-    return Boxes(heading, extents, blur, np.maximum(extents[..., 1] - extents[..., 0], noise) / 2)
+    track: int
+    first: int  # with the count, its columns in `Groups.items`
+    count: int
+    time: float  # at which it holds, after the stamp
+    vx: float  # by which each column is moved to that time
+    vy: float
+    heading: float  # before the fit, a guess
+    doubt: float  # the variance of that guess
+    extents: Array = shaped(2, 2)  # by axis, and low or high end
+    blur: Array = shaped(2, 2)  # the stretch within which the object ends; infinite if hidden
+    clear: Array = shaped(2, 2)  # how far past the end rays have crossed; infinite if nowhere
 
 
 @has_kernel
-def fit_extents(
-    points: Array, bounds: Array, guess: Array, variance: Array, noise: float
-) -> tuple[Array, Array]:
-    kept = even_sample(bounds, FIT_POINTS)
-    sample, sample_bounds = points.take(kept, axis=0), np.searchsorted(kept, bounds)
-    turn = np.zeros(len(guess))
+def fit_boxes(
+    boxes: Array, columns: Columns, items: Array, x: float, y: float, noise: float
+) -> None:
+    """Find each box's heading and extents, as seen from (x, y).
+
+    The heading puts the points closest to the faces that are turned to the sensor, and stays
+    near the guess as far as that one's doubt demands.
+    """
+    if len(boxes) == 0:
+        return
+
+    def sample(counts: Array) -> tuple[Array, Array]:
+        """Return evenly spaced points of each box as complex numbers, and where each box starts."""
+        starts, box = counts.cumsum() - counts, np.repeat(np.arange(len(boxes)), counts)
+        rank = np.arange(len(box)) - starts[box]
+        at = rank * (boxes['count'] - 1)[box] // np.maximum(counts - 1, 1)[box]
+        chosen = items[boxes['first'][box] + at]
+        drift = (boxes['vx'] + 1j * boxes['vy'])[box] * (columns.time[chosen] - boxes['time'][box])
+        return columns.x[chosen] - x + 1j * (columns.y[chosen] - y) - drift, starts
+
+    counts, turn = np.minimum(boxes['count'], FIT_POINTS), np.zeros(len(boxes))
+    points, starts = sample(counts)
     for steps in SEARCH:
-        cost = _face_distances(sample, sample_bounds, guess + turn, steps, noise)
-        cost += (turn[:, None] + steps) ** 2 / variance[:, None] / 2
+        turned = points * np.repeat(np.exp(-1j * (boxes['heading'] + turn)), counts)
+        cost = _face_distances(turned[:, None] * np.exp(-1j * steps), starts, counts, noise)
+        cost += (turn[:, None] + steps) ** 2 / boxes['doubt'][:, None] / 2
         turn += steps[np.argmax(cost <= cost.min(axis=1, keepdims=True) + TIE, axis=1)]
-    local = along_axes(points, np.repeat(guess + turn, np.diff(bounds)))
-    low, high = np.minimum.reduceat(local, bounds[:-1]), np.maximum.reduceat(local, bounds[:-1])
-    return guess + turn, np.stack([low, high], axis=-1)
+    boxes['heading'] += turn
+    points, starts = sample(boxes['count'])
+    points *= np.repeat(np.exp(-1j * boxes['heading']), boxes['count'])
+    for axis, along in enumerate((points.real, points.imag)):
+        boxes['extents'][:, axis, 0] = np.minimum.reduceat(along, starts)
+        boxes['extents'][:, axis, 1] = np.maximum.reduceat(along, starts)
 
 
-def _face_distances(
-    points: Array, bounds: Array, angles: Array, steps: Array, scale: float
-) -> Array:
-    """Return (groups, steps): the summed distances to the nearer visible face, each levelling off.
+def _face_distances(points: Array, starts: Array, counts: Array, scale: float) -> Array:
+    """Return (boxes, steps): the summed distances to the nearer visible face, each levelling off.
 
     Roofs and mirrors lie far from any face, and must not outweigh the points on it.
     """
-    starts, counts = bounds[:-1], np.diff(bounds)
-    turned = along_axes(points, np.repeat(angles, counts))
-    cos, sin = np.cos(steps), np.sin(steps)
-    nearest = np.full((len(points), len(steps)), 1e9)
-    for along in (turned @ np.array([cos, sin]), turned @ np.array([-sin, cos])):
+    nearest = np.full(points.shape, 1e9)
+    for along in (points.real, points.imag):
         low, high = np.minimum.reduceat(along, starts), np.maximum.reduceat(along, starts)
         face = np.where(low > 0, low, np.where(high < 0, high, np.inf))
         np.minimum(nearest, np.abs(along - np.repeat(face, counts, axis=0)), out=nearest)

@@ -4,55 +4,70 @@ They go through the sequential update, anchored at the object's corners. A corne
 along an axis whose end was hidden, so that side stays as uncertain as it was.
 """
 
-import numpy as np
+import math
+from typing import NamedTuple
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.soekf import update_many
-from soekf_tracker.filter.state import CENTRE, SEMI_AXES, Array, along_axes, rotation, transposed
-from soekf_tracker.tracking.outline.boxes import Boxes
-from soekf_tracker.tracking.outline.ends import OUTWARD
-from soekf_tracker.tracking.tracks import Tracks
+from soekf_tracker.filter.compiled import compiled
+from soekf_tracker.filter.manoeuvre import LENGTH, X, Y
+from soekf_tracker.filter.records import Floats2, Floats3, Ints
+from soekf_tracker.sensing.frame import Viewpoint
+from soekf_tracker.tracking.outline.boxes import Box
+from soekf_tracker.tracking.outline.ends import half_size
+from soekf_tracker.tracking.tracks import Track
 
-# The corners, diagonals first, as indices into a flat (axis, end) table.
-CORNERS = np.array([[0, 2], [1, 3], [0, 3], [1, 2]])
+CORNERS = (0, 0), (1, 1), (0, 1), (1, 0)  # the ends that meet in each, diagonals first
 UNSEEN = 100.0  # the noise of a hidden end, as a multiple of a seen one's
 
 
-def update_with_corners(
-    tracks: Tracks, boxes: Boxes, origin: Array, noise: float, spread: Array
+class Corners(NamedTuple):
+    """The arguments of `update_many`."""
+
+    counts: Ints  # for each track, from the second entry on
+    points: Floats2
+    noises: Floats3
+    anchors: Floats2
+
+
+@compiled
+def centre_along(track: Track, box: Box, axis: int, view: Viewpoint) -> float:
+    angle = box.heading + axis * math.pi / 2
+    return math.cos(angle) * (track.mean[X] - view.x) + math.sin(angle) * (track.mean[Y] - view.y)
+
+
+@compiled
+def list_corners(
+    track: Track, box: Box, view: Viewpoint, noise: float, corners: Corners, at: int
 ) -> None:
-    """Update the tracks in place. New ones, which were made from their box, are left alone."""
-    known = tracks.hits > 0
-    offsets = tracks.mean[:, :5] - [*origin, 0, 0, 0]
-    corners, noises, anchors = measure_corners(
-        offsets, boxes.heading, boxes.extents, boxes.blur, known, noise
-    )
-    bounds = np.concatenate([[0], 4 * known.cumsum()])
-    update_many(tracks.mean, tracks.cov, bounds, corners + origin, noises, spread, anchors)
-    np.maximum(tracks.semi_axes, noise / 2, out=tracks.semi_axes)
+    """Write the box's four corners into the rows from `at`."""
+    cos, sin = math.cos(box.heading), math.sin(box.heading)
+    first = _end(track, box, 0, 0, view, noise), _end(track, box, 0, 1, view, noise)
+    second = _end(track, box, 1, 0, view, noise), _end(track, box, 1, 1, view, noise)
+    corners.counts[box.track + 1] = len(CORNERS)
+    for one, other in CORNERS:
+        u, corners.anchors[at, 0], along = first[one]
+        v, corners.anchors[at, 1], across = second[other]
+        corners.points[at, 0] = view.x + cos * u - sin * v
+        corners.points[at, 1] = view.y + sin * u + cos * v
+        corners.noises[at, 0, 0] = along * cos * cos + across * sin * sin
+        corners.noises[at, 1, 1] = along * sin * sin + across * cos * cos
+        corners.noises[at, 0, 1] = corners.noises[at, 1, 0] = (along - across) * cos * sin
+        at += 1
 
 
-@has_kernel
-def measure_corners(
-    means: Array, heading: Array, extents: Array, blur: Array, wanted: Array, noise: float
-) -> tuple[Array, Array, Array]:
-    """Return the corners of the `wanted` boxes, relative to the sensor, with noises and anchors."""
-    sizes = means[:, SEMI_AXES, None]
-    seen_at = (extents - along_axes(means[:, CENTRE], heading)[..., None]) / sizes
-    # A silhouette of the wrong length more often means missing returns than another size.
-    misfit = 2 * sizes - np.maximum(extents[..., 1:] - extents[..., :1], noise)
-    deviation = np.sqrt(noise**2 + (blur / 2) ** 2 + (extents * OUTWARD >= 0) * misfit**2)
-    # With both ends hidden, points that stick out still show where the object must be.
-    excess = (seen_at * OUTWARD - 1) * sizes
-    sticks_out = (np.minimum(blur, blur[..., ::-1]) == np.inf) & (excess > 0)
-    deviation = np.where(sticks_out, 2 * noise + excess, deviation)
-
-    anchors = np.where(deviation < np.inf, OUTWARD, seen_at)
+@compiled
+def _end(
+    track: Track, box: Box, axis: int, end: int, view: Viewpoint, noise: float
+) -> tuple[float, float, float]:
+    """Return where an end was seen, where on the object that is, and its variance."""
+    outward, extent, size = 2.0 * end - 1, box.extents[axis, end], track.mean[LENGTH + axis]
+    blur, seen_at = box.blur[axis, end], (extent - centre_along(track, box, axis, view)) / size
+    variance = noise**2 + blur**2 / 4
+    if extent * outward >= 0:
+        # A silhouette of the wrong length more often means missing returns than another size.
+        variance += 4 * (size - half_size(box, axis, noise)) ** 2
+    excess = (seen_at * outward - 1) * size
+    if blur == box.blur[axis, 1 - end] == math.inf and excess > 0:
+        variance = (2 * noise + excess) ** 2  # What sticks out still shows where it must be.
     # Two corners share each end, so each has twice its variance.
-    variances = 2 * np.minimum(deviation, UNSEEN * noise) ** 2
-    ends = np.array([extents, anchors, variances]).reshape(3, -1, 4).compress(wanted, axis=1)
-    corners, anchors, variances = ends.take(CORNERS, axis=2)
-    turn = rotation(heading[wanted])
-    projections = (turn[:, :, None] * turn[:, None]).reshape(-1, 4, 2)  # onto each axis
-    noises = (variances @ transposed(projections)).reshape(-1, 2, 2)
-    return (corners @ transposed(turn)).reshape(-1, 2), noises, anchors.reshape(-1, 2)
+    anchor = outward if variance < math.inf else seen_at
+    return extent, anchor, 2 * min(variance, (UNSEEN * noise) ** 2)

@@ -1,56 +1,111 @@
-"""Tell which ends of a seen box are the object's own, and how sharply they were seen."""
+"""Ask the rays which ends of a seen box are the object's own, and how far it can reach."""
 
-import numpy as np
+import math
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.state import Array, rotation
-from soekf_tracker.sensing.shadows import BEAM_WIDTH
-from soekf_tracker.sensing.view import View
+from soekf_tracker.filter.algebra import clamp, norm
+from soekf_tracker.filter.compiled import compiled
+from soekf_tracker.sensing.frame import Viewpoint
+from soekf_tracker.sensing.rays import EMPTY, SILENT, Rays, look
+from soekf_tracker.tracking.groups import Group
+from soekf_tracker.tracking.outline.boxes import Box
 
-OUTWARD = np.array([-1.0, 1.0])  # the low and the high end of an axis
 ROUND_FACE = 0.5  # the most depth, for its breadth, that one face can show
 MAX_GRAZING = 8.0  # 1 / sin of the flattest angle at which beams still find the end of a side
+CLEAR_OF = 1.2  # beams past an end, from where its own returns are out of the way
+WAIST = 0.3, 0.6  # of the height: above the wheels and below the windows
+PROBES = 2  # along a stretch that is hidden
 
 
-def end_blur(view: View, heading: Array, extents: Array, clearance: float, z: Array) -> Array:
-    """Return (n, axis, end): the stretch within which each end lies, or infinity if it is hidden.
+@compiled
+def take_as_seen(box: Box) -> None:
+    for axis in range(2):
+        for end in range(2):
+            box.blur[axis, end] = box.clear[axis, end] = 0.0
 
-    An end counts as seen if the sensor sees empty space just past it. That fails behind the
-    object itself, behind something in front, and outside the field of view. `extents` are
-    relative to the sensor; `z` is the height at which to look.
+
+@compiled
+def inspect_end(
+    box: Box,
+    axis: int,
+    end: int,
+    wanted: float,
+    group: Group,
+    rays: Rays,
+    view: Viewpoint,
+    gap: float,
+) -> None:
+    """Set an end's blur, and its clearance as far as `wanted` past it.
+
+    An end counts as seen if nothing hides the place just past it. That fails behind the object
+    itself, behind something in front, and outside the field of view.
     """
-    blur, probes, beyond = end_probes(heading, extents, view.beam_step, view.width, clearance)
-    free = view.sees(probes + view.origin[:2], np.repeat(z, 8), beyond).reshape(-1, 2, 2, 2)
-    return np.where(free[..., 0] | free[..., 1], blur, np.inf)
+    outward, extent = 2.0 * end - 1, box.extents[axis, end]
+    low, high = box.extents[1 - axis, 0], box.extents[1 - axis, 1]
+    nearest = clamp(0.0, low, high)
+    box.blur[axis, end] = box.clear[axis, end] = math.inf
 
-
-@has_kernel
-def end_probes(
-    heading: Array, extents: Array, beam_step: float, width: float, clearance: float
-) -> tuple[Array, Array, Array]:
-    """Return each end's blur if it is in view, two places to look, and how far past them."""
-    across = extents[:, ::-1]  # for each axis, the extents along the other
-    nearest = np.minimum(np.maximum(across[..., :1], 0), across[..., 1:])
-    farthest = np.where(across[..., 1:] > -across[..., :1], across[..., 1:], across[..., :1])
-    distance = np.hypot(extents, nearest)
-    facing = extents * OUTWARD < 0
+    if extent * outward < 0:  # It faces the sensor.
+        for across in (nearest, (low + high) / 2):
+            found = _probe(box, axis, extent + outward * gap, across, gap / 2, group, rays, view)
+            if found in (EMPTY, SILENT):
+                box.blur[axis, end] = box.clear[axis, end] = 0.0
+                return
+        return
 
     # An end that is turned away shows only as a silhouette, where beams slide along the side.
-    grazing = distance / np.maximum(np.abs(nearest), 1e-6)
-    blur = np.where(facing, 0.0, beam_step * distance * grazing)
-    shadow = (width / 2 + (beam_step / 2 + BEAM_WIDTH) * distance) * grazing
-    step = np.where(facing, clearance, np.maximum(shadow, clearance / 2))
+    distance, depth = norm(extent, nearest), box.extents[axis, 1] - box.extents[axis, 0]
+    grazing = distance / max(abs(nearest), 1e-6)
+    spacing = 2 * math.pi / rays.images.shape[2] * distance * min(grazing, MAX_GRAZING)
     # A rounded face has a little depth, which is not the object's.
-    size = extents[..., 1:] - extents[..., :1]
-    shallow = size < np.minimum(ROUND_FACE * size[:, ::-1], 3 * clearance)
-    resolved = facing | (grazing < MAX_GRAZING) & ~shallow
+    if grazing < MAX_GRAZING and depth >= min(ROUND_FACE * (high - low), 3 * gap):
+        step = max(CLEAR_OF * spacing, gap / 2)
+        found = _probe(
+            box, axis, extent + outward * step, nearest, max(gap, step), group, rays, view
+        )
+        if found in (EMPTY, SILENT):
+            box.blur[axis, end] = spacing
+        if found == EMPTY:
+            box.clear[axis, end] = step
+            return
+    inside = nearest + ((low + high) / 2 - nearest) / 2
+    for count in range(1, PROBES + 1):
+        step = wanted * count / PROBES
+        if step > max(CLEAR_OF * spacing, gap):
+            place = extent + outward * step
+            if _probe(box, axis, place, inside, max(gap, spacing), group, rays, view) == EMPTY:
+                box.clear[axis, end] = step * (1 - 0.5 / count)
+                return
 
-    # Look past the corner nearest to the sensor, and for a face also past its middle.
-    local = np.empty((len(extents), 2, 2, 2, 2))  # (n, axis, end, probe, xy)
-    local[..., 0] = (extents + OUTWARD * step)[..., None]
-    local[..., 0, 1] = nearest
-    local[..., 1, 1] = np.where(facing, (nearest + farthest) / 2, nearest)
-    local[:, 1] = local[:, 1, ..., ::-1]
-    probes = local.reshape(-1, 8, 2) @ rotation(-heading)
-    beyond = np.repeat(np.where(facing, 0.0, clearance).ravel(), 2)
-    return np.where(resolved, blur, np.inf), probes.reshape(-1, 2), beyond
+
+@compiled
+def _probe(
+    box: Box,
+    axis: int,
+    along: float,
+    across: float,
+    margin: float,
+    group: Group,
+    rays: Rays,
+    view: Viewpoint,
+) -> int:
+    """Look at a place given along and across one of the box's axes, at the height of its waist."""
+    u, v = (across, along) if axis else (along, across)
+    cos, sin, height = math.cos(box.heading), math.sin(box.heading), group.top - group.floor
+    low = max(group.floor + WAIST[0] * height, group.bottom)
+    high = min(low + (WAIST[1] - WAIST[0]) * height, group.top)
+    x, y = view.x + cos * u - sin * v, view.y + sin * u + cos * v
+    return look(rays, rays.order[0], x, y, low, high, margin, False)
+
+
+@compiled
+def half_size(box: Box, axis: int, noise: float) -> float:
+    return max(box.extents[axis, 1] - box.extents[axis, 0], noise) / 2
+
+
+@compiled
+def surer_end(box: Box, axis: int) -> float:
+    """Return -1 or 1 for the end that was seen much better, else 0."""
+    low, high = box.blur[axis, 0], box.blur[axis, 1]
+    if low == high == math.inf:
+        low, high = box.clear[axis, 0], box.clear[axis, 1]
+    return 1.0 if high < low / 2 else -1.0 if low < high / 2 else 0.0

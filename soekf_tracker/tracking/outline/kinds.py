@@ -1,55 +1,104 @@
 """Choose the kind of object whose usual size fits what was seen."""
 
-import numpy as np
+import math
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.state import Array
+from soekf_tracker.filter.compiled import compiled
+from soekf_tracker.tracking.movement import speed_of
+from soekf_tracker.tracking.tracks import NO_KIND, Track, Tuning
 
 VARIETY = 0.12  # Sizes within a kind differ by about this share.
 # Misfits are negative log-likelihoods; the scales are standard deviations of a log ratio.
-TOO_LARGE = 0.15
-TOO_SMALL, MOST_FOR_SMALL = 0.4, 1.3  # Dark paint and glass give no returns.
+TOO_LARGE, TOO_SMALL, MOST_FOR_SMALL = 0.15, 0.3, 2.5
 TOO_TALL, TOO_LOW = 0.2, 0.4  # Beams pass over the top.
 HIDDEN_BREADTH, BROADSIDE = 0.4, 0.8
 SLIVER, SLIVER_COST = 1.5, 2.5  # From this log ratio of breadths on, a pole is no van.
-NO_KIND = 4.0  # the misfit from which an object is taken as it is seen
+LONGER_STILL = 1.0  # the most for being longer than the longest kind, as trailers and trams are
+SIDEWAYS = 3.0  # for a mover that does not travel lengthwise
+SMALL, RUNNING, TOO_FAST = 0.5, 3.0, 1.5  # m, m/s: what is under a metre long seldom goes faster
+ANYTHING, SCENERY = 4.0, 1.6  # the misfit of no kind, for what has moved and for what has not
+LOYALTY = 0.4  # what another kind must gain to replace the present one
+ELONGATED = 1.5
 
 
-@has_kernel
-def misfits(kinds: Array, seen: Array, measured: Array, height: Array, across: Array) -> Array:
-    """Return (n, kind, way round): how badly each kind fits, lengthwise and crosswise.
+@compiled
+def usual_size(track: Track, axis: int, tuning: Tuning) -> float:
+    """Return a semi-axis of the track's kind, or zero."""
+    return 0.0 if track.kind == NO_KIND else tuning.kinds[track.kind, axis]
 
-    `kinds` are rows of two semi-axes and a height, `seen` (n, 2) the semi-axes seen, `measured`
-    how surely they are whole, and `across` the share of each that lies across the line of
-    sight. A height of zero is unknown.
+
+@compiled
+def choose_kind(
+    track: Track, across: tuple[float, float], tuning: Tuning
+) -> tuple[int, bool, float, float, float]:
+    """Return the best kind, whether it lies crosswise, its probability, and two variances.
+
+    Those are of the semi-axes, over all kinds. `across` is how much of each axis lies across the
+    line of sight.
     """
-    sizes = both_ways(kinds)
-    ratio = np.log(seen)[:, None, None] - np.log(sizes)
-    small = measured[:, None, None] * np.minimum((ratio / TOO_SMALL) ** 2 / 2, MOST_FOR_SMALL)
-    by_axis = np.where(ratio > 0, (ratio / TOO_LARGE) ** 2 / 2, small)
+    lively = track.has_moved or not track.still
+    least = ANYTHING if lively else SCENERY
+    best, crosswise, total, weight = NO_KIND, False, math.exp(-least), 0.0
+    longest = sum_0 = sum_1 = squares_0 = squares_1 = 0.0
+    for kind in range(len(tuning.kinds)):
+        longest = max(longest, tuning.kinds[kind, 0])
+    for kind in range(len(tuning.kinds)):
+        length, width, height = tuning.kinds[kind, 0], tuning.kinds[kind, 1], tuning.kinds[kind, 2]
+        # Unless it has moved, a small thing is a post or a bush, and a tall one a wall.
+        if not lively and (length < max(ELONGATED * width, longest / 4) or height > tuning.ceiling):
+            continue
+        both_ways = 0.0
+        for turned in range(2):
+            one, other = (width, length) if turned else (length, width)
+            most = LONGER_STILL if lively and length == longest else math.inf
+            misfit = min(_size_misfit(track, turned, length), most)
+            misfit += _size_misfit(track, 1 - turned, width)
+            if misfit > 2 * ANYTHING:
+                continue
+            misfit += _height_misfit(track, height, tuning) + _view_misfit(
+                track, one, other, across
+            )
+            misfit += SIDEWAYS * (turned and track.moving)
+            misfit += TOO_FAST * (length < SMALL and track.moving and speed_of(track) > RUNNING)
+            likelihood = math.exp(-misfit)
+            both_ways += likelihood
+            sum_0, squares_0 = sum_0 + likelihood * one, squares_0 + likelihood * one**2
+            sum_1, squares_1 = sum_1 + likelihood * other, squares_1 + likelihood * other**2
+            misfit -= LOYALTY * (kind == track.kind) + LOYALTY * (kind == track.kind and not turned)
+            if misfit < least:
+                best, crosswise, least = kind, bool(turned), misfit
+        total += both_ways
+        weight = both_ways if best == kind else weight
+    if best == NO_KIND:
+        doubt = (max(track.seen[0], track.seen[1]) / 2) ** 2 if lively else 0.0
+        return NO_KIND, False, 0.0, min(doubt, tuning.max_length), min(doubt, tuning.max_width / 4)
+    one, other = tuning.kinds[best, int(crosswise)], tuning.kinds[best, 1 - int(crosswise)]
+    known = total - math.exp(-(ANYTHING if lively else SCENERY))
+    doubt_0 = (squares_0 * (1 + VARIETY**2) - one * (2 * sum_0 - one * known)) / total
+    doubt_1 = (squares_1 * (1 + VARIETY**2) - other * (2 * sum_1 - other * known)) / total
+    return best, crosswise, weight / total, doubt_0, doubt_1
 
-    tall = np.log(np.maximum(height, 0.01))[:, None] - np.log(kinds[:, 2])
-    by_height = (height > 0)[:, None] * (tall / np.where(tall > 0, TOO_TALL, TOO_LOW)) ** 2 / 2
 
-    # Of two that fit, the one that needs less of its breadth to be hidden is likelier.
-    breadth = np.log(across @ sizes.reshape(-1, 2).T).reshape(len(seen), -1, 2)
-    hidden = np.maximum(breadth - np.log((across * seen).sum(axis=1))[:, None, None], 0)
-    by_view = HIDDEN_BREADTH * hidden + BROADSIDE * np.maximum(breadth - breadth[..., ::-1], 0)
-    by_view += SLIVER_COST * np.maximum(hidden - SLIVER, 0)
-    total = by_axis[..., 0] + by_axis[..., 1] + by_height[..., None] + by_view
-    return np.minimum(total, 3 * NO_KIND)
+@compiled
+def _size_misfit(track: Track, axis: int, size: float) -> float:
+    if track.seen[axis] > size:
+        return (math.log(track.seen[axis] / size) / TOO_LARGE) ** 2 / 2
+    if track.most[axis] < size:
+        return min((math.log(track.most[axis] / size) / TOO_SMALL) ** 2 / 2, MOST_FOR_SMALL)
+    return 0.0
 
 
-def both_ways(kinds: Array) -> Array:
-    """Return the semi-axes (kind, way round, axis)."""
-    return kinds[:, [[0, 1], [1, 0]]]
+@compiled
+def _height_misfit(track: Track, height: float, tuning: Tuning) -> float:
+    if track.height <= 0 or tuning.ceiling == math.inf:
+        return 0.0
+    tall = math.log(track.height / min(height, tuning.ceiling))
+    return (tall / (TOO_TALL if tall > 0 else TOO_LOW)) ** 2 / 2
 
 
-def best_kind(kinds: Array, misfit: Array, seen: Array) -> tuple[Array, Array]:
-    """Return the best kind's semi-axes (n, 2), or zeros, and their variance over all kinds."""
-    sizes, misfit = both_ways(kinds).reshape(-1, 2), misfit.reshape(len(misfit), -1)
-    usual = sizes[misfit.argmin(axis=1)] * (misfit.min(axis=1) < NO_KIND)[:, None]
-    weights, best = np.exp(NO_KIND - misfit), np.maximum(usual, seen)
-    total = weights.sum(axis=1, keepdims=True)
-    squares = weights @ sizes**2 * (1 + VARIETY**2) - best * (2 * weights @ sizes - best * total)
-    return usual, squares / (total + 1)
+@compiled
+def _view_misfit(track: Track, one: float, other: float, across: tuple[float, float]) -> float:
+    """Of two kinds that fit, the one that needs less of its breadth to be hidden is likelier."""
+    breadth = across[0] * one + across[1] * other
+    hidden = max(math.log(breadth / (across[0] * track.seen[0] + across[1] * track.seen[1])), 0.0)
+    broadside = max(math.log(breadth / (across[0] * other + across[1] * one)), 0.0)
+    return HIDDEN_BREADTH * hidden + BROADSIDE * broadside + SLIVER_COST * max(hidden - SLIVER, 0.0)

@@ -1,163 +1,207 @@
 """The outline model: points lie on the faces that are turned to the sensor."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.state import (
-    CENTRE,
-    ORIENTATION,
-    SEMI_AXES,
-    Array,
-    along_axes,
-    length,
-    wrap,
-)
-from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.groups import Groups, cheapest, pairs_within, pick
-from soekf_tracker.tracking.outline.boxes import Boxes, fit_boxes
-from soekf_tracker.tracking.outline.corners import update_with_corners
-from soekf_tracker.tracking.outline.kinds import VARIETY
-from soekf_tracker.tracking.outline.sizes import SizePriors, lengthen
-from soekf_tracker.tracking.tracks import YOUNG, Tracks
+from soekf_tracker.filter.algebra import norm, observe, restart, wrapped
+from soekf_tracker.filter.compiled import compiled, entry
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y, coast
+from soekf_tracker.filter.records import table
+from soekf_tracker.filter.soekf import update_many
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
+from soekf_tracker.sensing.rays import BLIND, Rays, look
+from soekf_tracker.tracking.groups import Group, Groups
+from soekf_tracker.tracking.lifecycle import note_height, note_hit, note_miss
+from soekf_tracker.tracking.movement import LEAST, PRIOR, speed_of, weigh
+from soekf_tracker.tracking.outline.boxes import Box, fit_boxes
+from soekf_tracker.tracking.outline.corners import Corners, centre_along, list_corners
+from soekf_tracker.tracking.outline.ends import half_size, inspect_end, take_as_seen
+from soekf_tracker.tracking.outline.evidence import by_rays
+from soekf_tracker.tracking.outline.gating import claim, is_vehicle
+from soekf_tracker.tracking.outline.kinds import ELONGATED, VARIETY, usual_size
+from soekf_tracker.tracking.outline.sizes import complete, lengthen, turn_round
+from soekf_tracker.tracking.prediction import bring_up, note_surprise
+from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
 
-SLIP = 0.1  # rad, between a vehicle's heading and its travel
-VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
-DOUBTFUL = 3.0  # the cost by which a tentative or coasting track loses a point to another
+__all__ = ['claim', 'update']
 
+SLIP, DRIFTING = 0.1, 0.35  # rad between heading and travel: a vehicle's usual, and too much
+REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
 
-@dataclass(frozen=True)
-class Outline:
-    noise: float
-    spread: Array
-    gap: float
-    sizes: SizePriors
-
-    def gate(self, tracks: Tracks, frame: Frame) -> Array:
-        shift, reach = self._room(tracks)
-        doubt = np.sqrt(2 * (tracks.cov[:, 0, 0] + tracks.cov[:, 1, 1]))
-        reach += np.minimum(np.maximum(doubt, self.gap / 2), self.gap)[:, None]
-        reach[tracks.hits == 1] = 0  # Without a velocity, whole clusters are matched instead.
-        pairs = pairs_within(frame.xy, tracks.centre, length(reach) + np.abs(shift[:, 0]))
-        # Where boxes overlap, a point goes to the smaller and the surer one.
-        handicap = np.log(length(tracks.semi_axes)) + DOUBTFUL * ((tracks.id == 0) | tracks.missed)
-        return nearest_box(frame.xy, *pairs, tracks.mean, shift, reach, handicap, self.noise)
-
-    def holds(self, tracks: Tracks, rows: Array, places: Array) -> Array:
-        return self._in_room(tracks, rows, tracks.local(places, rows))
-
-    def extends(self, tracks: Tracks, rows: Array, places: Array) -> Array:
-        """A known object may turn out longer, but what lies beside it is something else."""
-        sizes = tracks.semi_axes
-        width = np.minimum(sizes[:, :1], sizes[:, 1:])
-        reach = sizes + np.where(sizes > width, 2 * width + self.gap, (width + self.gap) / 2)
-        reach[self._is_vehicle(tracks), 0] = np.inf
-        reach[(tracks.hits < YOUNG) | ~tracks.moving & (tracks.usual_size[:, 0] == 0)] = np.inf
-        inside = np.abs(tracks.local(places, rows)) < reach.take(rows, axis=0)
-        return inside[:, 0] & inside[:, 1]
-
-    def search_area(self, tracks: Tracks, frame: Frame) -> tuple[Array, Array]:
-        """What is known to stand still is looked for only where it stood."""
-        free = (tracks.evidence > 0) | (tracks.hits < YOUNG)
-        slack = self.noise**2 + (length(tracks.seen_size) / 4) ** 2
-        cov = tracks.cov[:, CENTRE, CENTRE] * free[:, None, None] + np.eye(2) * slack[:, None, None]
-        return cov, 4 * length(tracks.semi_axes) + self.gap
-
-    def same_object(self, tracks: Tracks, large: Array, small: Array, touching: Array) -> Array:
-        local = tracks.local((tracks.centre + tracks.seen_offset).take(small, axis=0), large)
-        # Vehicles do not drive within touching distance, so a train of pieces is one of them.
-        in_line = np.abs(local[:, 1]) < tracks.semi_axes[large, 1] + self.gap / 2
-        in_line &= self._is_vehicle(tracks)[large]
-        older, newer = np.minimum(large, small), np.maximum(large, small)
-        unproven = (tracks.hits[newer] == 2) & (tracks.evidence[older] == 0)
-        # So are two still scraps, as long as one has never been seen whole.
-        scraps = (
-            tracks.still[large] & tracks.still[small] & (tracks.measured.min(axis=1)[small] < 0.5)
-        )
-        unproven |= scraps & (length(tracks.semi_axes)[large] < self._largest_scrap)
-        return self._in_room(tracks, large, local) | touching & (in_line | unproven)
-
-    def in_view(self, tracks: Tracks, frame: Frame) -> Array:
-        z = tracks.bottom + tracks.height / 2
-        return frame.view.sees(tracks.centre, z, -length(tracks.semi_axes))
-
-    def update(self, tracks: Tracks, frame: Frame, groups: Groups, alone: Array) -> None:
-        boxes = fit_boxes(frame, groups, *self._expected_heading(tracks), self.noise, self.gap)
-        self._start(tracks, np.flatnonzero(tracks.hits == 0), boxes, frame.view.origin[:2])
-        tracks.cov[:, ORIENTATION, ORIENTATION] += (boxes.heading - tracks.orientation) ** 2 / 4
-        tracks.adrift[:] = boxes.adrift[:, 0] & self._is_vehicle(tracks)
-        if tracks.adrift.any():
-            lengthen(tracks, boxes, frame.view.origin[:2], self.noise)
-        self.sizes.adapt(tracks, boxes, alone)
-        update_with_corners(tracks, boxes, frame.view.origin[:2], self.noise, self.spread)
-        tracks.seen_offset[:] = groups.mean(frame.xy) - tracks.centre
-
-    def _start(self, tracks: Tracks, new: Array, boxes: Boxes, origin: Array) -> None:
-        heading, sizes = boxes.heading[new], boxes.half_size[new]
-        tracks.centre[new] = origin + along_axes(boxes.middle[new], -heading)
-        tracks.orientation[new], tracks.semi_axes[new] = heading, sizes
-        tracks.cov[new, :5, :5] = self.noise**2 * np.eye(5)
-        turn = np.minimum(2 * self.noise / length(sizes), 0.7)
-        tracks.cov[new, ORIENTATION, ORIENTATION] = turn**2
-
-    @property
-    def _largest_scrap(self) -> float:
-        return min(VEHICLE * self.gap, self.sizes.kinds[:, 0].max(initial=0) / 3)
-
-    def _is_vehicle(self, tracks: Tracks) -> Array:
-        return tracks.moving & (tracks.semi_axes[:, 0] > VEHICLE * self.gap)
-
-    def _room(self, tracks: Tracks) -> tuple[Array, Array]:
-        return room(tracks.mean, tracks.cov, tracks.usual_size, self._is_vehicle(tracks))
-
-    def _in_room(self, tracks: Tracks, rows: Array, local: Array) -> Array:
-        shift, reach = self._room(tracks)
-        inside = np.abs(local - shift.take(rows, axis=0)) < reach.take(rows, axis=0) + self.noise
-        return inside[:, 0] & inside[:, 1]
-
-    def _expected_heading(self, tracks: Tracks) -> tuple[Array, Array]:
-        """Return a heading and its variance. A mover's first axis is turned to its travel."""
-        travel, speed = tracks.travel, tracks.speed
-        crosswise = np.abs(wrap(travel - tracks.orientation, np.pi)) > np.pi / 4
-        tracks.swap_axes(np.flatnonzero(tracks.moving & crosswise))
-        travel_weight = tracks.moving * speed**2 / (tracks.speed_variance + (SLIP * speed) ** 2)
-        weight = 1 / (tracks.cov[:, ORIENTATION, ORIENTATION] + SLIP**2) + travel_weight
-        turn = wrap(travel - tracks.orientation, np.pi) * travel_weight / weight
-        return tracks.orientation + turn, np.where(tracks.hits > 0, 1 / weight, np.inf)
+Boxes = Sequence[Box]
 
 
-@has_kernel
-def room(means: Array, covs: Array, usual_size: Array, vehicle: Array) -> tuple[Array, Array]:
-    """Return the box, as a local shift and semi-axes, in which loose pieces are each object's.
+def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: Tuning) -> None:
+    """Update each track with its columns, or start it from them. `seconds` is the frame's."""
+    view, rays, boxes = frame.view, frame.rays, table(Box, len(tracks))
+    boxes = boxes[: _prepare(tracks, groups, boxes, rays, view, seconds, tuning)]
+    fit_boxes(boxes, frame.columns, groups.items, view.x, view.y, tuning.noise)
+    most, counts = 4 * len(boxes), np.zeros(len(tracks) + 1, dtype=np.int64)
+    corners = Corners(counts, np.empty((most, 2)), np.empty((most, 2, 2)), np.empty((most, 2)))
+    _measure(tracks, groups, boxes, rays, view, tuning, corners)
+    spread = np.array([tuning.spread_along, tuning.spread_across])
+    update_many(
+        tracks['mean'], tracks['cov'], counts.cumsum(), *corners[1:3], spread, corners.anchors
+    )
+    _conclude(tracks, groups, boxes, frame.columns, rays, view, tuning)
 
-    A vehicle's reaches on past its hidden end, where grazing beams leave pieces of its side.
-    """
-    reach = np.maximum(means[:, SEMI_AXES], (1 + VARIETY) * usual_size)
-    # The centre and the length err together, towards the hidden end.
-    link = along_axes(covs[:, CENTRE, 3], means[:, ORIENTATION])
-    further = vehicle * np.minimum(2 * np.sqrt(np.abs(link[:, 0])), reach[:, 0] / 2)
-    reach[:, 0] += further
-    return np.sign(link) * further[:, None] * [1, 0], reach
+
+@entry
+def _prepare(
+    tracks: Tracks,
+    groups: Groups,
+    boxes: Boxes,
+    rays: Rays,
+    view: Viewpoint,
+    seconds: float,
+    tuning: Tuning,
+) -> int:
+    """Set up a box for each track that is to be measured, and return their number."""
+    count = 0
+    for index in range(len(tracks)):
+        track, group = tracks[index], groups.rows[index]
+        if group.count == 0:
+            note_miss(track, _in_view(track, rays), seconds, tuning)
+            track.resting |= track.still and track.hits > YOUNG
+        elif _stays_put(track, group, view.stamp, tuning):
+            note_hit(track, group, view.stamp, tuning)
+        else:
+            if track.resting:
+                bring_up(track, view.stamp, tuning)
+            box, count = boxes[count], count + 1
+            box.track, box.first, box.count, box.time = index, group.first, group.count, group.time
+            if not track.still:
+                box.vx, box.vy = track.mean[VX], track.mean[VY]
+            box.heading, box.doubt = _expected_heading(track)
+    return count
 
 
-@has_kernel
-def nearest_box(
-    places: Array,
-    point: Array,
-    track: Array,
-    means: Array,
-    shift: Array,
-    reach: Array,
-    handicap: Array,
-    noise: float,
-) -> Array:
-    """Return each place's best track among the pairs (point, track) within reach, or -1."""
-    offsets = places.take(point, axis=0) - means[:, CENTRE].take(track, axis=0)
-    local = along_axes(offsets, means[:, ORIENTATION], track)
-    inside = np.abs(local - shift.take(track, axis=0)) < reach.take(track, axis=0)
-    kept = np.flatnonzero(inside[:, 0] & inside[:, 1])
-    point, track, local = point[kept], track[kept], local.take(kept, axis=0)
-    outside = np.maximum(np.abs(local) - means[:, SEMI_AXES].take(track, axis=0), 0)
-    cost = (length(outside) / noise) ** 2 / 2 + handicap[track]
-    return pick(track, cheapest(point, cost, len(places)))
+@compiled
+def _in_view(track: Track, rays: Rays) -> bool:
+    x, y = track.mean[X] + track.offset[0], track.mean[Y] + track.offset[1]
+    low, high = track.bottom + 0.4 * track.height, track.bottom + 0.8 * track.height
+    reach = norm(track.mean[LENGTH], track.mean[WIDTH])
+    return look(rays, rays.order[0], x, y, low, high, reach, True) != BLIND
+
+
+@compiled
+def _stays_put(track: Track, group: Group, stamp: float, tuning: Tuning) -> bool:
+    """Tell whether it can take the cheap path of still scenery, and skip this measurement."""
+    if not track.resting or stamp - track.predicted > REST_PERIOD:
+        return False
+    x, y = group.x - track.mean[X] - track.offset[0], group.y - track.mean[Y] - track.offset[1]
+    return 4 * group.appeared < group.count and norm(x, y) < tuning.gap + track.seen[0] / 4
+
+
+@compiled
+def _expected_heading(track: Track) -> tuple[float, float]:
+    """Return a heading and its variance. A mover's first axis is turned to its travel."""
+    mean, cov = track.mean, track.cov
+    if track.hits == 0:
+        return 0.0, math.inf
+    if not track.moving:
+        return mean[HEADING], cov[HEADING, HEADING] + SLIP**2
+    travel, squared = math.atan2(mean[VY], mean[VX]), speed_of(track) ** 2
+    if abs(wrapped(travel - mean[HEADING], math.pi)) > math.pi / 4:
+        turn_round(track)
+        track.kind = NO_KIND
+    travel_weight = squared / ((cov[VX, VX] + cov[VY, VY]) / 2 + SLIP**2 * squared)
+    weight = 1 / (cov[HEADING, HEADING] + SLIP**2) + travel_weight
+    turn = wrapped(travel - mean[HEADING], math.pi) * travel_weight / weight
+    return mean[HEADING] + turn, 1 / weight
+
+
+@entry
+def _measure(
+    tracks: Tracks,
+    groups: Groups,
+    boxes: Boxes,
+    rays: Rays,
+    view: Viewpoint,
+    tuning: Tuning,
+    corners: Corners,
+) -> None:
+    """Complete each box, and list its corners. The tracks are left at their boxes' times."""
+    listed = 0
+    for box in boxes:
+        track, group = tracks[box.track], groups.rows[box.track]
+        if track.hits == 0:
+            _start(track, box, view, tuning)
+        elif box.time and not track.still:
+            coast(track.mean, track.cov, box.time)
+        else:
+            box.time = 0.0
+        note_height(track, group, view)
+        if track.resting and track.kind == NO_KIND and not track.has_moved:
+            take_as_seen(box)
+        else:
+            for axis in range(2):
+                usual = (1 + VARIETY) * max(usual_size(track, axis, tuning), track.seen[axis])
+                wanted = 2 * (usual - half_size(box, axis, tuning.noise))
+                for end in range(2):
+                    inspect_end(box, axis, end, wanted, group, rays, view, tuning.gap)
+        if is_vehicle(track, tuning) and min(box.blur[0, 0], box.blur[0, 1]) == math.inf:
+            lengthen(track, box, centre_along(track, box, 0, view), tuning.noise)
+        track.cov[HEADING, HEADING] += (box.heading - track.mean[HEADING]) ** 2 / 4
+        complete(track, box, view.stamp - track.measured, tuning)
+        if track.hits:  # A new track was made from its box.
+            list_corners(track, box, view, tuning.noise, corners, listed)
+            listed += 4
+
+
+@compiled
+def _start(track: Track, box: Box, view: Viewpoint, tuning: Tuning) -> None:
+    mean, cov, noise = track.mean, track.cov, tuning.noise
+    cos, sin = math.cos(box.heading), math.sin(box.heading)
+    u, v = (box.extents[0, 0] + box.extents[0, 1]) / 2, (box.extents[1, 0] + box.extents[1, 1]) / 2
+    length, width = half_size(box, 0, noise), half_size(box, 1, noise)
+    restart(mean, cov, X, view.x + cos * u - sin * v, noise**2)
+    restart(mean, cov, Y, view.y + sin * u + cos * v, noise**2)
+    restart(mean, cov, HEADING, box.heading, min(2 * noise / norm(length, width), 0.7) ** 2)
+    restart(mean, cov, LENGTH, length, noise**2)
+    restart(mean, cov, WIDTH, width, noise**2)
+
+
+@entry
+def _conclude(
+    tracks: Tracks,
+    groups: Groups,
+    boxes: Boxes,
+    columns: Columns,
+    rays: Rays,
+    view: Viewpoint,
+    tuning: Tuning,
+) -> None:
+    for box in boxes:
+        track, group = tracks[box.track], groups.rows[box.track]
+        mean, seconds = track.mean, view.stamp - track.measured
+        mean[LENGTH] = max(mean[LENGTH], tuning.noise / 2)
+        mean[WIDTH] = max(mean[WIDTH], tuning.noise / 2)
+        track.offset[0], track.offset[1] = group.x - mean[X], group.y - mean[Y]
+        if box.time:
+            coast(mean, track.cov, -box.time)
+        if track.hits:
+            note_surprise(track, seconds)
+            weigh(
+                track, by_rays(track, group, groups, columns, rays, view, tuning), seconds, tuning
+            )
+            track.still, track.resting = track.odds <= PRIOR, track.odds <= LEAST
+            _steer(track, tuning)
+        track.measured = view.stamp
+        note_hit(track, group, view.stamp, tuning)
+
+
+@compiled
+def _steer(track: Track, tuning: Tuning) -> None:
+    """Tie a vehicle's heading to its travel; not a person's, and not that of a boat adrift."""
+    mean = track.mean
+    slip = wrapped(math.atan2(mean[VY], mean[VX]) - mean[HEADING], math.pi)
+    track.steered = tuning.dynamics.adaptive and track.moving and abs(slip) < DRIFTING
+    track.steered &= mean[LENGTH] > ELONGATED * mean[WIDTH]
+    if track.steered:
+        squared = speed_of(track) ** 2
+        terms = (HEADING, 1.0), (VX, mean[VY] / squared), (VY, -mean[VX] / squared)
+        observe(mean, track.cov, terms, slip, SLIP**2, track.work)

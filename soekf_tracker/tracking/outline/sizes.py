@@ -1,106 +1,110 @@
-"""Size beyond what is in view: from what was seen before, and from the usual size of its kind."""
+"""Size beyond what is in view: from earlier views and from its kind, as far as rays leave room."""
 
-from dataclasses import dataclass
+import math
 
-import numpy as np
+from soekf_tracker.filter.algebra import clamp, gain_over, swap_axes
+from soekf_tracker.filter.compiled import compiled
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, X, Y
+from soekf_tracker.tracking.outline.boxes import Box
+from soekf_tracker.tracking.outline.ends import half_size, surer_end
+from soekf_tracker.tracking.outline.kinds import VARIETY, choose_kind, usual_size
+from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Track, Tuning
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.state import (
-    CENTRE,
-    ORIENTATION,
-    SEMI_AXES,
-    Array,
-    along_axes,
-    rotation,
-    transposed,
-)
-from soekf_tracker.tracking.outline.boxes import Boxes
-from soekf_tracker.tracking.outline.kinds import NO_KIND, VARIETY, best_kind, both_ways, misfits
-from soekf_tracker.tracking.tracks import Tracks
-
-MEMORY = 0.8  # the weight of earlier frames in a kind's misfit
-LOYALTY = 0.3  # what another kind must gain to replace the present one
-# How fast, a frame, the remembered size follows a larger view, a smaller whole one, and a part.
-GROW, SHRINK, FORGET = 0.5, 0.1, 0.002
-MEASURE, UNMEASURE = 0.3, 0.02  # the same, for having seen both ends
-ROUNDING = 0.5  # the share of its radius of curvature that a rounded end can hide
+# Seconds in which a remembered size follows a larger view, a smaller whole one, and a part.
+GROW, SHRINK, FORGET = 0.1, 0.8, 40.0
+NARROW, WIDEN = 0.15, 1.5  # the same for the room that rays leave
+ROUNDING = 0.12  # the share of a thing's width that a rounded end can hide
 
 
-@dataclass(frozen=True)
-class SizePriors:
-    kinds: Array  # rows of [length, width, height]
-    ceiling: float | None  # where heights are cut off; None if the sensor cannot tell them
+@compiled
+def complete(track: Track, box: Box, seconds: float, tuning: Tuning) -> None:
+    """Resize a track to agree with its box, its past and its kind."""
+    for axis in range(2):
+        _remember(track, box, axis, seconds, tuning)
+    across = abs(box.extents[1, 0] + box.extents[1, 1]), abs(box.extents[0, 0] + box.extents[0, 1])
+    kind, crosswise, track.kind_probability, doubt_0, doubt_1 = choose_kind(
+        track, (across[0] + 1e-9, across[1] + 1e-9), tuning
+    )
+    if crosswise:
+        turn_round(track)
+        _turn_box(box)
+        doubt_0, doubt_1 = doubt_1, doubt_0
+    revised, track.kind = crosswise or kind != track.kind or track.hits == 0, kind
 
-    def adapt(self, tracks: Tracks, boxes: Boxes, alone: Array) -> None:
-        """Resize each track to agree with its box, its past and its kind."""
-        whole, new = boxes.whole, (tracks.hits == 0)[:, None]
-        self._remember(tracks, boxes.half_size, whole, new, alone)
-        usual, doubt = self._usual_size(tracks, boxes)
-        new_kind = new | (usual != tracks.usual_size)
-        tracks.usual_size[:] = usual
-
-        seen = tracks.seen_size
-        rounded = seen + ROUNDING * np.minimum(usual, usual[:, ::-1]) ** 2 / np.maximum(usual, 1e-9)
-        least = np.minimum((1 - VARIETY) * usual, np.where(tracks.measured > 0.5, rounded, np.inf))
-        kept = np.minimum(
-            np.maximum(tracks.semi_axes, least), np.maximum((1 + VARIETY) * seen, usual)
-        )
-        sizes = np.maximum(np.where(new_kind, usual, kept), seen)
-        hidden_doubt = doubt * ~whole * (1 - tracks.measured) ** 2
-        variances = np.maximum(new_kind * (VARIETY * sizes) ** 2, hidden_doubt)
-        resize(tracks.mean, tracks.cov, sizes, variances, boxes.surer_end)
-
-    @staticmethod
-    def _remember(tracks: Tracks, seen: Array, whole: Array, new: Array, alone: Array) -> None:
-        """Update the size seen. A track that shares its cluster cannot grow into its neighbour."""
-        seen = np.where(alone[:, None], seen, np.minimum(seen, tracks.semi_axes))
-        grow = GROW * (1 - 0.7 * tracks.measured * ~tracks.moving[:, None])
-        rate = np.where(seen > tracks.seen_size, grow, np.where(whole, SHRINK, FORGET))
-        tracks.seen_size += np.maximum(rate, new) * (seen - tracks.seen_size)
-        tracks.measured += np.where(whole, MEASURE, UNMEASURE) * (whole - tracks.measured)
-
-    def _usual_size(self, tracks: Tracks, boxes: Boxes) -> tuple[Array, Array]:
-        """Update `tracks.misfit`; return the best kind's semi-axes (n, 2) and their variance."""
-        seen = tracks.seen_size
-        if len(self.kinds) == 0:
-            return np.zeros_like(seen), np.maximum(seen, seen[:, ::-1]) ** 2 / 4
-        ceiling = self.ceiling or np.inf
-        kinds = np.minimum(self.kinds * [0.5, 0.5, 1], [np.inf, np.inf, ceiling])
-        heights, across = tracks.height * (ceiling < np.inf), np.abs(boxes.middle[:, ::-1]) + 1e-9
-        latest = misfits(kinds, seen, tracks.measured, heights, across)
-        gain = np.maximum(1 / (tracks.hits + 1), 1 - MEMORY)[:, None, None]
-        tracks.misfit += gain * (latest - tracks.misfit)
-
-        sizes, usual = both_ways(kinds), tracks.usual_size[:, None, None]
-        same = (usual[..., 0] == sizes[..., 0]) & (usual[..., 1] == sizes[..., 1])
-        # What is too tall to see whole and has not moved is likelier a wall than a lorry.
-        wall = (tracks.evidence == 0)[:, None, None] & (self.kinds[:, 2:] > ceiling)
-        misfit = tracks.misfit + np.where(same, -LOYALTY, NO_KIND * wall)
-        misfit[..., 1] += NO_KIND * tracks.moving[:, None]  # What moves, moves lengthwise.
-        return best_kind(kinds, misfit, seen)
+    for axis in range(2):
+        seen, most = track.seen[axis], track.most[axis] + ROUNDING * usual_size(track, 1, tuning)
+        usual = clamp(usual_size(track, axis, tuning), seen, most)
+        least, greatest = max((1 - VARIETY) * usual, seen), max((1 + VARIETY) * seen, usual)
+        size = usual if revised else clamp(track.mean[LENGTH + axis], least, greatest)
+        variance = (VARIETY * size) ** 2 if revised else 0.0
+        if box.blur[axis, 0] + box.blur[axis, 1] == math.inf:
+            variance = max(variance, min(doubt_1 if axis else doubt_0, (most - seen) ** 2 / 4))
+        if kind == NO_KIND and track.still and not track.has_moved:  # as large as its points
+            size = half_size(box, axis, tuning.noise)
+        resize(track, axis, size, variance, surer_end(box, axis))
 
 
-def lengthen(tracks: Tracks, boxes: Boxes, origin: Array, slack: float) -> None:
-    """Let vehicles that are adrift grow at the back: a tram passing a gap has not stopped."""
-    ahead = np.sign(along_axes(tracks.velocity, boxes.heading))
-    centre = along_axes(tracks.centre - origin, boxes.heading)
-    trailing = boxes.half_size - ahead * (boxes.middle - centre) - tracks.semi_axes
-    growth = np.maximum(trailing + slack, 0) / 2 * tracks.adrift[:, None] * [1, 0]
-    sizes = tracks.semi_axes + growth
-    tracks.seen_size[:] = np.where(growth > 0, sizes, tracks.seen_size)
-    resize(tracks.mean, tracks.cov, sizes, np.zeros_like(sizes), ahead)
+@compiled
+def _remember(track: Track, box: Box, axis: int, seconds: float, tuning: Tuning) -> None:
+    half, before = half_size(box, axis, tuning.noise), track.seen[axis]
+    room = min(half + (box.clear[axis, 0] + box.clear[axis, 1]) / 2, UNBOUNDED)
+    if track.hits == 0 or track.resting and track.kind == NO_KIND and not track.has_moved:
+        track.seen[axis], track.most[axis] = half, room if track.hits == 0 else track.most[axis]
+    else:
+        if not track.alone:  # A track that shares its cluster cannot grow into its neighbour.
+            half = min(half, track.mean[LENGTH + axis])
+        whole = box.blur[axis, 0] + box.blur[axis, 1] < math.inf
+        pace = GROW if half > before else SHRINK if whole or room < before else FORGET
+        track.seen[axis] += gain_over(seconds, pace) * (half - before)
+        most = min(track.most[axis], 2 * room)
+        pace = NARROW if room < most else WIDEN if room < UNBOUNDED else FORGET
+        track.most[axis] = most + gain_over(seconds, pace) * (min(room, 3 * most) - most)
+    track.most[axis] = clamp(track.most[axis], track.seen[axis], UNBOUNDED)
 
 
-@has_kernel
-def resize(means: Array, covs: Array, sizes: Array, variances: Array, held: Array) -> None:
-    """Set the semi-axes to `sizes` and raise their variances to at least `variances`, in place.
+@compiled
+def lengthen(track: Track, box: Box, centre: float, slack: float) -> None:
+    """Let a vehicle whose ends are both hidden grow at the back: it has not stopped.
+
+    `centre` is the track's, along the box's first axis.
+    """
+    travel = math.cos(box.heading) * track.mean[VX] + math.sin(box.heading) * track.mean[VY]
+    behind = centre - box.extents[0, 0] if travel > 0 else box.extents[0, 1] - centre
+    growth = (behind - track.mean[LENGTH] + slack) / 2
+    if growth > 0:
+        track.seen[0] = track.mean[LENGTH] + growth
+        resize(track, 0, track.seen[0], 0.0, math.copysign(1.0, travel))
+
+
+@compiled
+def resize(track: Track, axis: int, size: float, variance: float, held: float) -> None:
+    """Set a semi-axis, and raise its variance to at least `variance`.
 
     The end `held` (-1, 1, or 0 for neither) stays where it is and as certain as it is, so that
     a change of size is not taken for motion.
     """
-    lever = np.zeros((len(means), 2, 7))  # how the state moves as each semi-axis grows
-    lever[..., CENTRE] = -held[..., None] * transposed(rotation(means[:, ORIENTATION]))
-    lever[..., SEMI_AXES] = np.eye(2)
-    means += ((sizes - means[:, SEMI_AXES])[:, None] @ lever)[:, 0]
-    added = np.maximum(variances - covs[:, [3, 4], [3, 4]], 0)
-    covs += transposed(lever) * added[:, None] @ lever
+    mean, cov, index = track.mean, track.cov, LENGTH + axis
+    angle = mean[HEADING] + axis * math.pi / 2
+    lever = (X, -held * math.cos(angle)), (Y, -held * math.sin(angle)), (index, 1.0)
+    growth, added = size - mean[index], max(variance - cov[index, index], 0.0)
+    for i, one in lever:
+        mean[i] += growth * one
+        for j, other in lever:
+            cov[i, j] += added * one * other
+
+
+@compiled
+def turn_round(track: Track) -> None:
+    """Put the track's other axis first."""
+    swap_axes(track.mean, track.cov)
+    track.seen[0], track.seen[1] = track.seen[1], track.seen[0]
+    track.most[0], track.most[1] = track.most[1], track.most[0]
+
+
+@compiled
+def _turn_box(box: Box) -> None:
+    box.heading += math.pi / 2
+    for values, sign in ((box.extents, -1.0), (box.blur, 1.0), (box.clear, 1.0)):
+        low, high = values[0, 0], values[0, 1]
+        values[0, 0], values[0, 1] = values[1, 0], values[1, 1]
+        values[1, 0], values[1, 1] = sign * high, sign * low

@@ -1,0 +1,142 @@
+"""Keep one sensor's recent range images, and ask them what has changed."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.records import table
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.rays import (
+    EMPTY,
+    NO_RAY,
+    ROWS,
+    SILENT,
+    TAKEN,
+    Rays,
+    View,
+    bearing_share,
+    cast,
+    look_many,
+)
+
+LAGS = 0.28, 0.65, 1.4  # s; the short one sees into a queue's gaps, the long one slow things
+SLOTS = 9
+POSE_ERROR = 0.007  # rad between two frames, and so a share of the range
+MOST_BEAMS, FEWEST_BEAMS, USUAL_BEAMS = 1000, 90, 720
+TELLING = 200  # returns, from which a cloud shows how dense its rays are
+BLIND_SECTOR = 1 / 12  # of a turn; a wider gap in a cloud that shows the ground is out of view
+APPEARED, MAYBE_APPEARED = 1.0, 0.5  # A place was empty, or gave no return.
+
+
+class History:
+    """The images, as `rays`. Their size suits the sensor."""
+
+    def __init__(self) -> None:
+        self._fitted = False
+        self._resize(1, USUAL_BEAMS)
+
+    def add(self, points: Array, planar: bool, beam_step: float | None) -> tuple[Array, Array]:
+        """Start the present frame's image, and return what `cast` does. `locate` finishes it."""
+        rows, beams = 1 if planar else ROWS, self.rays.images.shape[2]
+        if beam_step is not None:  # A little wider than the step, so that each beam has a ray.
+            beams = int(min(max(5.8 / max(beam_step, 1e-6), FEWEST_BEAMS), MOST_BEAMS))
+        elif not self._fitted and np.count_nonzero(points[0]) >= TELLING:
+            beams, self._fitted = _fitting_beams(points, rows), True
+        if self.rays.images.shape[1:] != (rows, beams):
+            self._resize(rows, beams)
+        order = self.rays.order.tolist()
+        slot = len(order) if len(order) < SLOTS else order.pop(self._most_dispensable())
+        self._stamps.insert(0, math.nan)
+        self.rays = self.rays._replace(order=np.array([slot, *order]))
+        return cast(points, self.rays.images[slot])
+
+    def locate(
+        self, stamp: float, origin: Array, ranges: tuple[float, float], sector: Any | None
+    ) -> None:
+        """Say where the image was taken. Without a `sector`, its returns show the field of view."""
+        slot, (_, rows, beams) = self.rays.order[0], self.rays.images.shape
+        image, lowest, highest = self.rays.images[slot], 0, 0
+        if rows > 1 and len(used := np.flatnonzero(image.min(axis=1) < NO_RAY)):
+            lowest, highest = int(used[0]), int(used[-1])
+        if sector is None:
+            field = _swept_beams(image[lowest : highest + 1].min(axis=0) < NO_RAY)
+        else:
+            start = sector[0] - sector[1]
+            first = int(bearing_share(math.cos(start), math.sin(start)) * beams) % beams
+            field = first, round(sector[1] / math.pi * beams)
+        self._views[slot] = stamp, *origin.tolist(), 1.0, 0.0, *ranges, *field, lowest, highest
+        self._stamps[0] = stamp
+
+    def changes(self, columns: Array, margin: float) -> tuple[Array, Array]:
+        """Return how surely each column (x, y, bottom, top) is new, or how long it has stood."""
+        ages = [self._stamps[0] - stamp for stamp in self._stamps]
+        usable = [k for k, age in enumerate(ages) if 0 < age < 2 * LAGS[-1]]
+        chosen = {min(usable, key=lambda k: abs(ages[k] - lag)) for lag in LAGS} if usable else ()
+        return look_back(self.rays, self.rays.order[sorted(chosen)], columns, margin)
+
+    def shift(self, jump: Array, first: int = 0) -> None:
+        """Let the images follow a jump (4, 4) of the fixed frame, from the `first` newest on."""
+        views = self._views[self.rays.order[first:]]
+        places = jump[:3, :3] @ [views['x'], views['y'], views['z']] + jump[:3, 3:]
+        views['x'], views['y'], views['z'] = places
+        views['cos'], views['sin'] = jump[:2, :2] @ [views['cos'], views['sin']]
+        self._views[self.rays.order[first:]] = views
+
+    def _resize(self, rows: int, beams: int) -> None:
+        self._views, self._stamps = table(View, SLOTS), list[float]()
+        images = np.zeros((SLOTS, rows, beams), dtype=np.int32)
+        self.rays = Rays(images, self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]
+
+    def _most_dispensable(self) -> int:
+        """Drop the image that leaves the least gap for its age, so that older ones are sparser."""
+        ages = [self._stamps[0] - stamp for stamp in self._stamps]
+        gaps = {k: (ages[k + 1] - ages[k - 1]) / (ages[k] + LAGS[0]) for k in range(1, SLOTS - 1)}
+        index = SLOTS - 1 if ages[-2] >= 0.8 * LAGS[-1] else min(gaps, key=gaps.__getitem__)
+        del self._stamps[index]
+        return index
+
+
+@has_kernel
+def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[Array, Array]:
+    """Look at the columns in the images in `slots`, newest first.
+
+    A column has appeared if any shows its place empty. Else it has stood since the oldest one that
+    shows it taken.
+    """
+    views, (x, y) = np.asarray(rays.views), columns[:2]
+    now, appeared, stood = views[rays.order[0]], np.zeros(len(x)), np.zeros(len(x))
+    margins = margin + POSE_ERROR * np.hypot(x - now['x'], y - now['y'])
+    for slot in slots:
+        found = look_many(rays, slot, x, y, columns[2], columns[3], margins)
+        stood[(found == TAKEN) & (appeared == 0)] = now['stamp'] - views[slot]['stamp']
+        appeared[(found == SILENT) & (appeared == 0) & (stood == 0)] = MAYBE_APPEARED
+        appeared[found == EMPTY] = APPEARED
+    return appeared, stood * (appeared == 0)
+
+
+def _fitting_beams(points: Array, rows: int) -> int:
+    """Return the most beams at which a ray still has a neighbour in the next one."""
+
+    def joined(beams: int) -> float:
+        cast(points, image := np.empty((rows, beams), dtype=np.int32))
+        filled = image < NO_RAY
+        near = filled | np.roll(filled, 1, axis=0) | np.roll(filled, -1, axis=0)
+        return float(np.roll(near, 1, axis=1)[filled].mean()) if filled.any() else 0.0
+
+    choices = np.geomspace(MOST_BEAMS, FEWEST_BEAMS, 24).astype(int).tolist()
+    best = joined(choices[-6])
+    return int(next(beams for beams in choices if joined(beams) >= 0.98 * best))
+
+
+def _swept_beams(filled: Array) -> tuple[int, int]:
+    """Return the first of the beams that a sweep covers, and their number."""
+    used, beams = np.flatnonzero(filled), len(filled)
+    if len(used) == 0 or len(used) > (1 - BLIND_SECTOR) * beams:
+        return 0, beams
+    gaps = np.concatenate([used[1:], used[:1] + beams]) - used
+    widest = int(gaps.argmax())
+    if gaps[widest] < BLIND_SECTOR * beams:
+        return 0, beams
+    return int(used[(widest + 1) % len(used)]), beams + 1 - int(gaps[widest])

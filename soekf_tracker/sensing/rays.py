@@ -1,0 +1,194 @@
+"""Range images of a frame's rays, and what they say about a place.
+
+An image has a row for each band of elevation and a column, here a beam, for each band of bearing.
+A cell holds the nearest return's distance in its high bits and its exact elevation in the low ones.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+
+from soekf_tracker.filter.algebra import norm
+from soekf_tracker.filter.compiled import compiled, has_kernel
+from soekf_tracker.filter.records import record
+from soekf_tracker.filter.state import Array
+
+# What the rays say of a place.
+BLIND = 0  # It was hidden or out of view.
+SILENT = 1  # Nothing hid it, but no ray came back from there or beyond.
+EMPTY = 2  # Rays crossed it.
+TAKEN = 3  # A ray ended in it.
+
+ROWS = 200  # 0.57 degrees each at the horizon, and coarser towards the poles
+FINE_BITS = 12
+FINE = 1 << FINE_BITS  # levels of elevation in a row
+STEP = 0.005  # m, the unit of distance
+NO_RAY = 2**31 - 1
+FARTHEST = (NO_RAY >> FINE_BITS) - 1
+TALLEST, OVERHEAD = 6, 3  # rows: the most that a place spans, and those searched above it
+THROUGH, BESIDE = 0.04, 0.12  # m above or below a place, at which a ray still crosses or hits it
+BREADTH = 0.1  # m to either side that must be free too; at least one beam
+
+
+@record
+class View:
+    """Where one image was taken."""
+
+    stamp: float
+    x: float
+    y: float
+    z: float
+    cos: float  # of the image's turn in the fixed frame, which is none until that frame jumps
+    sin: float
+    nearest: float
+    farthest: float
+    first_beam: int  # with the count, the field of view
+    beam_count: int
+    lowest: int  # rows that have returns
+    highest: int
+
+
+class Rays(NamedTuple):
+    """One sensor's recent images. With a single row, the sensor is planar."""
+
+    images: Annotated[Array, 'i4[:, :, ::1]']
+    views: Sequence[View]
+    order: Annotated[Array, 'i8[::1]']  # the slots in use, from the present frame's backwards
+
+
+@compiled
+def bearing_share(x: Any, y: Any) -> Any:
+    """Return the bearing as a share of a turn, from 0.5 to 1.5; smooth, and within 0.3 degrees."""
+    tangent = (abs(y) - abs(x)) / (abs(x) + abs(y) + 1e-300)  # of the angle from the diagonal
+    to_pole = 0.125 - tangent * (0.125 + 0.0435 * (1 - abs(tangent)))
+    return 1.000137 + (1 - 2 * (y < 0)) * (0.25 - (1 - 2 * (x < 0)) * to_pole)
+
+
+@compiled
+def level(z: Any, distance: Any, rows: int) -> Any:
+    """Return the elevation in fine levels from the nadir, before rounding."""
+    return (z / (distance + abs(z) + 1e-300) + 1) * ((rows * FINE - 1) / 2)
+
+
+@has_kernel
+def cast(points: Array, image: Array) -> tuple[Array, Array]:
+    """Draw points (3, n) into the image. Return each one's cell, and its value there."""
+    (rows, beams), (x, y, z) = image.shape, points
+    distance = np.sqrt(x * x + y * y)
+    levels = level(z, distance, rows).astype(np.int32)
+    beam = (bearing_share(x, y) * beams).astype(np.int32)
+    cells = (levels >> FINE_BITS) * beams + np.where(beam < beams, beam, beam - beams)
+    steps = np.minimum(distance * (1 / STEP), FARTHEST).astype(np.int32)
+    values = np.where(steps > 0, steps << FINE_BITS | levels & FINE - 1, NO_RAY)
+    image.fill(NO_RAY)
+    np.minimum.at(image.reshape(-1), cells, values)
+    return cells, values
+
+
+@compiled
+def look(
+    rays: Rays, slot: int, x: float, y: float, low: float, high: float, margin: float, broad: bool
+) -> int:
+    """Say what an image shows of the upright stretch from `low` to `high` at (x, y).
+
+    A ray ends in it if it does so within `margin`. A `broad` look takes in the beams on either
+    side as well, as it must where poses err.
+    """
+    view, rows, beams = rays.views[slot], rays.images.shape[1], rays.images.shape[2]
+    dx, dy = x - view.x, y - view.y
+    distance = max(norm(dx, dy), STEP)
+    middle = int(
+        bearing_share(view.cos * dx + view.sin * dy, view.cos * dy - view.sin * dx) * beams
+    )
+    if not view.nearest <= distance <= view.farthest:
+        return BLIND
+    if within_turn(middle - view.first_beam, beams) >= view.beam_count:
+        return BLIND
+    bottom, top, per_metre = 0.0, float(FINE), 0.0
+    if rows > 1:
+        bottom, per_metre = level(low - view.z, distance, rows), rows * FINE / 2 / max(distance, 2)
+        top = level(high - view.z, distance, rows)
+        if top < view.lowest * FINE or bottom > (view.highest + 1) * FINE:
+            return BLIND
+        bottom = max(bottom, float(view.lowest * FINE))
+        top = min(top, bottom + TALLEST * FINE)
+    through, beside = min(THROUGH * per_metre, FINE), min(BESIDE * per_metre, FINE)
+    near, far = (distance - margin) / STEP, (distance + margin) / STEP
+    aside = min(int(BREADTH * beams / (2 * math.pi) / distance) + 1, beams // 8)
+
+    verdict = EMPTY
+    for side in range(3 if broad else 1):
+        beam = within_turn(middle + (0, -aside, aside)[side], beams)
+        crossed = blocked = overhead = 0
+        for row in range(max(int(bottom - beside), 0) >> FINE_BITS, rows):
+            if row > (int(top) >> FINE_BITS) + (1 if crossed + blocked else OVERHEAD):
+                break
+            cell = int(rays.images[slot, row, beam])
+            height, steps = row * FINE + (cell & FINE - 1), cell >> FINE_BITS
+            if cell == NO_RAY or height < bottom - beside:
+                continue
+            if height > top + beside:
+                overhead += steps <= far
+            elif steps > far:
+                crossed += bottom - through <= height <= top + through
+            elif steps >= near:
+                return TAKEN
+            else:
+                blocked += 1
+        if crossed < max(blocked, 1):
+            verdict = min(verdict, BLIND if blocked + overhead else SILENT)
+    return verdict
+
+
+def look_many(
+    rays: Rays, slot: int, x: Array, y: Array, low: Array, high: Array, margin: Array
+) -> Array:
+    """Return a broad `look` at each place. NumPy uses it where compiled code calls `look`."""
+    view, image = np.asarray(rays.views)[slot], rays.images[slot]
+    rows, beams = image.shape
+    dx, dy = x - view['x'], y - view['y']
+    distance = np.maximum(np.sqrt(dx * dx + dy * dy), STEP)
+    turned = view['cos'] * dx + view['sin'] * dy, view['cos'] * dy - view['sin'] * dx
+    middle = (bearing_share(*turned) * beams).astype(np.int32)
+    seen = (view['nearest'] <= distance) & (distance <= view['farthest'])
+    seen &= (middle - view['first_beam']) % beams < view['beam_count']
+    bottom, top, per_metre = 0 * x, FINE + 0 * x, 0 * x
+    if rows > 1:
+        bottom, top = (level(z - view['z'], distance, rows) for z in (low, high))
+        seen &= (top >= view['lowest'] * FINE) & (bottom <= (view['highest'] + 1) * FINE)
+        bottom = np.maximum(bottom, view['lowest'] * FINE)
+        top = np.minimum(top, bottom + TALLEST * FINE)
+        per_metre = rows * FINE / 2 / np.maximum(distance, 2)
+    through, beside = (np.minimum(metres * per_metre, FINE) for metres in (THROUGH, BESIDE))
+    lower = np.ceil([bottom - beside, bottom - through, (distance - margin) / STEP])
+    upper = np.floor([top + beside, top + through, (distance + margin) / STEP, top])
+    limits = np.clip([*lower, *upper], 0, NO_RAY).astype(np.int32)
+    first = np.maximum(bottom - beside, 0).astype(np.int32) >> FINE_BITS
+    aside = np.minimum((BREADTH * beams / (2 * math.pi) / distance).astype(int) + 1, beams // 8)
+
+    verdict = np.where(seen, EMPTY, BLIND)
+    window = np.arange(min(TALLEST + OVERHEAD + 2, rows), dtype=np.int32)[:, None]
+    for side in (0, -1, 1):
+        at = np.flatnonzero(seen & (verdict != TAKEN))
+        under, base, near, over, cap, far, last = limits.take(at, axis=1)
+        row = first[at] + window
+        cell = image.take(row * beams + (middle[at] + side * aside[at]) % beams, mode='clip')
+        height, steps = row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
+        real = (cell != NO_RAY) & (row < rows) & (height >= under)
+        inside, short = real & (height <= over), steps <= far
+        crossed = (inside & ~short & (base <= height) & (height <= cap)).sum(axis=0, dtype='i1')
+        blocked = (inside & short).sum(axis=0, dtype='i1')
+        reach = (last >> FINE_BITS) + np.where(crossed + blocked, 1, OVERHEAD)
+        hidden = (real & short & (row <= reach)).any(axis=0)
+        found = np.where(crossed < np.maximum(blocked, 1), np.where(hidden, BLIND, SILENT), EMPTY)
+        taken = (inside & short & (steps >= near)).any(axis=0)
+        verdict[at] = np.where(taken, TAKEN, np.minimum(verdict[at], found))
+    return verdict
+
+
+@compiled
+def within_turn(beam: int, beams: int) -> int:
+    """Return beam % beams, for one that is less than a turn outside, without the division."""
+    return beam + beams if beam < 0 else beam - beams if beam >= beams else beam

@@ -1,0 +1,208 @@
+"""One source's way from returns to a frame."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.sensing import thinning
+from soekf_tracker.sensing.body import OwnBody
+from soekf_tracker.sensing.clustering import cluster_by_change, count_clusters
+from soekf_tracker.sensing.ego import Ego
+from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
+from soekf_tracker.sensing.ground import Ground, find_ground
+from soekf_tracker.sensing.history import History, look_back
+from soekf_tracker.sensing.placing import NOTHING, place
+from soekf_tracker.sensing.skew import SkewCheck
+from soekf_tracker.sensing.thinning import BOTTOM, FLOOR, SPEED
+from soekf_tracker.settings.schema import Settings, Source
+
+LONGEST_SWEEP = 1.0  # s
+NO_GROUND = Ground(np.zeros((2, 2)), 1.0)
+BETTER_FIT = 0.1  # the share of columns by which a jump must fit the last image better
+SURE_JUMP = 0.5  # m, for a sensor with no rays to check it by
+
+
+class Sensor:
+    """What is remembered of one source. `report` takes a line on what its data showed."""
+
+    def __init__(self, report: Callable[..., object]) -> None:
+        self._report = report
+        self._ego, self._history, self._skew = Ego(), History(), SkewCheck()
+        self._body = OwnBody((0.0,) * 4)
+
+    def sense(self, posed: PosedFrame, settings: Settings) -> Frame:
+        source, returns = settings.sources[posed.source], posed.returns
+        origin, margin = posed.pose[:3, 3], source.gap / 2
+        has_rays = source.model == 'outline'
+        jump = self._ego.suspect_jump(posed.stamp, posed.pose)
+        if jump is None:
+            self._ego.follow(posed.stamp, posed.pose)
+        twist = self._ego.twist if posed.twist is None or jump is not None else posed.twist
+
+        times = _times(posed, source)
+        raw = len(times) > 0 and self._is_raw(posed, source, times, twist)
+        limits = np.array([source.min_range, source.max_range, *settings.body])
+        points, kept, counts = place(posed, times if raw else NOTHING, twist, limits)
+        left = dict(zip(('valid', 'in range', 'off the body'), counts.tolist(), strict=True))
+        left['received'] = returns.count
+        view = _viewpoint(posed, source, points)
+
+        ground = None
+        if source.remove_ground:
+            ground = find_ground(points, kept, source.max_range, source.ground_slope)
+            chosen = thinning.standing(points, kept, ground, source.min_height, source.max_height)
+            left['above the ground'] = len(chosen)
+        else:
+            chosen = np.flatnonzero(kept)
+        if has_rays:
+            chosen = self._cast(posed, source, view, points, chosen)
+        if returns.labels is not None:
+            chosen = chosen[returns.labels[chosen] >= 0]
+            left['labelled'] = len(chosen)
+        pooled, keys = _columns(points, chosen, ground, times, source, view.labelled)
+        offsets = pooled[:3].copy()
+        pooled[:2] += origin[:2, None]
+        pooled[BOTTOM : FLOOR + 1] += origin[2]
+
+        if jump is not None:
+            jump = self._confirmed(jump, posed, pooled[:4], margin if has_rays else None)
+        appeared = stood = np.zeros(len(keys))
+        if has_rays:
+            appeared, stood = self._history.changes(pooled[:4], margin)
+        if has_rays and not view.labelled:
+            own = self._own_body(settings).covers(
+                offsets, stood, posed.pose, posed.to_base, self._ego, margin
+            )
+            if len(own):
+                self._report("parts of the vehicle lie outside 'body'; they are left out")
+                others = np.delete(np.arange(len(keys)), own)
+                pooled, offsets, keys, appeared, stood = (
+                    values.take(others, axis=-1)
+                    for values in (pooled, offsets, keys, appeared, stood)
+                )
+
+        if returns.labels is None:
+            x, y, _ = offsets
+            clusters = cluster_by_change(x, y, appeared, stood, source.gap, source.gap_growth)
+        else:
+            clusters = np.unique(returns.labels[chosen], return_inverse=True)[1].astype(np.int64)
+        left['clusters'] = count_clusters(clusters)
+        columns = Columns._make([*pooled, appeared, stood, clusters])
+        resolution = 0.0 if view.labelled else source.resolution
+        members = partial(_members, points, kept, chosen, keys, resolution, origin)
+        rays, skewed = self._history.rays, len(times) > 0
+        return Frame(view, columns, left['clusters'], rays, skewed, jump, left, members)
+
+    def shift(self, jump: Array) -> None:
+        """Follow a jump (4, 4) of the fixed frame."""
+        self._ego.shift(jump)
+        self._history.shift(jump)
+
+    def _is_raw(self, posed: PosedFrame, source: Source, times: Array, twist: Array) -> bool:
+        if source.skew != 'auto' or posed.returns.deskewed:
+            return source.skew == 'raw'
+        if self._skew.is_corrected(posed.returns, times, posed.pose[:3, :3], twist):
+            self._report("its sweeps are already corrected for the sensor's motion")
+            return False
+        return True
+
+    def _cast(
+        self, posed: PosedFrame, source: Source, view: Viewpoint, points: Array, chosen: Array
+    ) -> Array:
+        """Draw the frame's rays, and return the `chosen` points that are no rain."""
+        history, is_scan = self._history, posed.returns.sector is not None
+        cells, values = history.add(
+            points, view.planar, posed.returns.beam_step if is_scan else None
+        )
+        shows_field = source.remove_ground and source.field_of_view == 360
+        sector = None if shows_field else (view.bearing, view.half_width)
+        history.locate(view.stamp, view.origin, (view.nearest, view.farthest), sector)
+        if view.planar or view.labelled or not source.remove_ground:
+            return chosen
+        return thinning.without_rain(
+            chosen, cells, values, history.rays.images[history.rays.order[0]]
+        )
+
+    def _own_body(self, settings: Settings) -> OwnBody:
+        if self._body.outline != settings.body:
+            self._body = OwnBody(settings.body)
+        return self._body
+
+    def _confirmed(
+        self, jump: Array, posed: PosedFrame, columns: Array, margin: float | None
+    ) -> Array | None:
+        """Return the jump, and follow it, if the scene has moved with the pose."""
+        origin, rays = posed.pose[:3, 3], self._history.rays
+        if margin is None or len(rays.order) < 2:
+            real = np.linalg.norm(jump[:3, :3] @ origin + jump[:3, 3] - origin) > SURE_JUMP
+            real &= self._ego.interval < 0.2
+        else:
+            undone = columns - jump[[0, 1, 2, 2], 3:]
+            undone[:2] = jump[:2, :2].T @ undone[:2]
+            fits = [look_back(rays, rays.order[1:2], c, margin / 2)[1] for c in (columns, undone)]
+            real = np.count_nonzero(fits[1]) - np.count_nonzero(fits[0]) > BETTER_FIT * len(fits[0])
+        if real:
+            self._report('the fixed frame has jumped; the tracks have jumped with it')
+            self._ego.shift(jump)
+            self._history.shift(jump, first=1)
+        self._ego.follow(posed.stamp, posed.pose)
+        return jump if real else None
+
+
+def _times(posed: PosedFrame, source: Source) -> Array:
+    times = posed.returns.times
+    if times is None or source.skew == 'ignore' or not len(times):
+        return NOTHING
+    times = np.array(times, dtype=float)
+    if not (times.min() > -LONGEST_SWEEP and times.max() < LONGEST_SWEEP):
+        times[~(np.abs(times) < LONGEST_SWEEP)] = 0
+    return times
+
+
+def _viewpoint(posed: PosedFrame, source: Source, points: Array) -> Viewpoint:
+    returns, middle, half_width = posed.returns, 0.0, math.radians(source.field_of_view) / 2
+    if returns.sector is not None and returns.sector[1] < half_width:
+        middle, half_width = returns.sector
+    x, y = (posed.pose[:2, :2] @ [math.cos(middle), math.sin(middle)]).tolist()
+    planar = returns.sector is not None or not source.remove_ground and _is_flat(returns.z)
+    return Viewpoint._make(
+        [float(posed.stamp), *posed.pose[:3, 3].tolist(), math.atan2(y, x), float(half_width)]
+        + [source.min_range, min(source.max_range, returns.max_range)]
+        + [bool(planar), returns.labels is not None]
+    )
+
+
+def _is_flat(z: Array) -> bool:
+    real = z[np.isfinite(z) & (z != 0)]
+    return len(real) == 0 or float(real.max()) - float(real.min()) < 1e-3
+
+
+def _columns(
+    points: Array, chosen: Array, ground: Ground | None, times: Array, source: Source, single: bool
+) -> tuple[Array, Array]:
+    """Return the columns, relative to the sensor, and the keys by which points find them."""
+    if single or not source.resolution:
+        columns, keys = thinning.unpooled(points, chosen, ground, times, NOTHING), chosen
+    else:
+        headroom = source.min_height + thinning.HEADROOM - 0.25 if ground else math.inf
+        columns, keys = thinning.pool(
+            points, chosen, ground or NO_GROUND, times, NOTHING, source.resolution, headroom
+        )
+        if ground is None:
+            columns[FLOOR] = columns[BOTTOM]
+    columns[SPEED] = np.nan
+    return columns, keys
+
+
+def _members(
+    points: Array, kept: Array, chosen: Array, keys: Array, resolution: float, origin: Array
+) -> tuple[Array, Array, Array]:
+    wanted = thinning.column_keys(*points[:2, chosen], resolution) if resolution else chosen
+    found, column = np.searchsorted(keys, wanted), np.full(len(kept), -1)
+    column[chosen] = np.where(np.append(keys, wanted[:1] - 1)[found] == wanted, found, -1)
+    indices = np.flatnonzero(kept)
+    return indices, points.T[indices] + origin, column[indices]
