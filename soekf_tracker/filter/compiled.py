@@ -4,7 +4,8 @@ Work on every point has two forms. A function marked `@has_kernel` is NumPy, and
 twin of the same name in the `kernels` module beside it.
 
 Logic on objects has one: plain Python marked `@compiled`, or `@entry` where ordinary code calls it.
-It allocates nothing, and takes numbers, arrays, tables of `records`, and named tuples of those.
+It allocates no array and returns none. It takes numbers,
+arrays, tables of `records`, and named tuples of those.
 """
 
 import functools

@@ -34,6 +34,7 @@ class History:
     """The images, as `rays`. Their size suits the sensor."""
 
     def __init__(self) -> None:
+        self.rays: Rays
         self._fitted = False
         self._resize(1, USUAL_BEAMS)
 

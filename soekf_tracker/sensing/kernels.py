@@ -4,6 +4,7 @@ Indices are unsigned where that spares Numba a check for negative ones.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 from numba import types
@@ -135,7 +136,7 @@ def _look_into(
 
 
 @compiled
-def _cell(x: float, y: float, cell: float, half: int) -> int:
+def _cell(x: float, y: float, cell: float, half: int) -> Any:
     row = np.int32(clamp(x * (1 / cell) + half, 0.0, 2 * half - 1.0))
     return np.uint32(row * 2 * half + np.int32(clamp(y * (1 / cell) + half, 0.0, 2 * half - 1.0)))
 
@@ -149,8 +150,8 @@ def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: fl
     quarter = (len(x) + 3) // 4  # Neighbours share a cell and wait on each other; far ones do not.
     for first in range(quarter):
         for part in range(4):
-            at = np.uint64(min(first + part * quarter, len(x) - 1))
-            flat[cells[at]] = min(flat[cells[at]], z[at])
+            point = np.uint64(min(first + part * quarter, len(x) - 1))
+            flat[cells[point]] = min(flat[cells[point]], z[point])
     heights, middles = flat[:-1].reshape(size, size), np.empty(size)
     for k in range(size):
         middles[k] = (k - half + 0.5) * cell
@@ -254,7 +255,8 @@ def _nearby_plane(lowest: Array, middles: Array) -> tuple[float, float, float]:
 
 @kernel((TABLE, MASK, GROUND, types.f8, types.f8))
 def standing(points: Array, kept: Array, ground: Ground, low: float, high: float) -> Array:
-    floors, half, x, y, z = ground.heights.ravel(), len(ground.heights) // 2, *_rows(points)
+    floors, half = ground.heights.ravel(), len(ground.heights) // 2
+    x, y, z = points[0], points[1], points[2]
     cells, chosen, count = np.empty(len(x), np.uint32), np.empty(len(x), np.int64), np.uint64(0)
     for k in range(len(x)):
         cells[k] = _cell(x[k], y[k], ground.cell, half)
@@ -262,11 +264,6 @@ def standing(points: Array, kept: Array, ground: Ground, low: float, high: float
         height, chosen[count] = z[k] - floors[cells[k]], k
         count += np.uint64(kept[k] & (height > low) & (height <= high))
     return chosen[:count]
-
-
-@compiled
-def _rows(points: Array) -> tuple[Array, Array, Array]:
-    return points[0], points[1], points[2]
 
 
 @kernel((INTS, types.i4[::1], types.i4[::1], types.i4[:, ::1]))
@@ -286,9 +283,9 @@ def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Ar
     return solid[:count]
 
 
-def pool(*arguments: object) -> tuple[Array, Array]:
+def pool(*arguments: Any) -> tuple[Array, Array]:
     for bits in range(14, 31, 2):  # A small table stays in the cache.
-        keys, sums = _pool_unsorted(*arguments, bits)
+        keys, sums = _pool_unsorted(bits, *arguments)
         if len(keys) < 2 ** (bits - 1):
             break
     return _as_columns(sums, keys, np.argsort(keys))
@@ -297,8 +294,9 @@ def pool(*arguments: object) -> tuple[Array, Array]:
 LOWEST_ABOVE, HIGHEST = 8, 9  # what a column's sums hold besides the rows of `pool`
 
 
-@kernel((TABLE, INTS, GROUND, FLOATS, FLOATS, types.f8, types.f8, types.i8))
+@kernel((types.i8, TABLE, INTS, GROUND, FLOATS, FLOATS, types.f8, types.f8))
 def _pool_unsorted(
+    bits: int,
     points: Array,
     chosen: Array,
     ground: Ground,
@@ -306,12 +304,12 @@ def _pool_unsorted(
     speeds: Array,
     resolution: float,
     headroom: float,
-    bits: int,
 ) -> tuple[Array, Array]:
     """Pool in a hash table of 2^bits slots. It stops when the table is half full."""
     table, floors = np.full(1 << bits, -1, dtype=np.int32), ground.heights.ravel()
     keys, sums = np.empty(len(table) // 2, dtype=np.int64), np.empty((len(table) // 2, 10))
-    (xs, ys, zs), scale, count, half = _rows(points), 1 / resolution, 0, len(ground.heights) // 2
+    xs, ys, zs = points[0], points[1], points[2]
+    scale, count, half = 1 / resolution, 0, len(ground.heights) // 2
     for index in chosen:
         k = np.uint64(index)
         x, y, z = xs[k], ys[k], zs[k]

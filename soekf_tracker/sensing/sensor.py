@@ -201,7 +201,8 @@ def _columns(
 def _members(
     points: Array, kept: Array, chosen: Array, keys: Array, resolution: float, origin: Array
 ) -> tuple[Array, Array, Array]:
-    wanted = thinning.column_keys(*points[:2, chosen], resolution) if resolution else chosen
+    x, y = points[:2, chosen]
+    wanted = thinning.column_keys(x, y, resolution) if resolution else chosen
     found, column = np.searchsorted(keys, wanted), np.full(len(kept), -1)
     column[chosen] = np.where(np.append(keys, wanted[:1] - 1)[found] == wanted, found, -1)
     indices = np.flatnonzero(kept)

@@ -27,9 +27,9 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
         rows[label].first, rows[label].count = total, ends[label]
         ends[label], total = total, total + ends[label]
     items = np.empty(total, dtype=np.int64)
-    for k, label in enumerate(labels):
+    for column, label in enumerate(labels):
         if label >= 0:
-            items[ends[label]] = k
+            items[ends[label]] = column
             ends[label] += 1
 
     xs, ys, bottoms, tops, floors, counts, times, _, appeared, stood, _ = columns

@@ -49,7 +49,7 @@ def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
         first = int(min(max((gate.x - reach_x - least) * scale, 0.0), STRIPS))
         last = int(min(max((gate.x + reach_x - least) * scale + 1, 0.0), STRIPS))
         for at in range(starts[first], starts[last]):
-            k = np.uint64(order[np.uint64(at)])
+            k = order[np.uint64(at)]
             if abs(ys[k] - gate.y) > reach_y:
                 continue
             along, across = local(gate, xs[k], ys[k], times[k])
