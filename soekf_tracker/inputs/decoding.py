@@ -99,7 +99,7 @@ class Fields(Mapping[str, Array]):
 
 
 def single_echo(scan: Any) -> Any:
-    """Return a MultiEchoLaserScan as a LaserScan of the nearest echoes, and a LaserScan as it is."""
+    """Return a MultiEchoLaserScan as a LaserScan of the nearest echoes; a LaserScan stays."""
     if not (len(scan.ranges) and hasattr(scan.ranges[0], 'echoes')):
         return scan
     check_point_count(len(scan.ranges))

@@ -1,33 +1,28 @@
 """From arriving sensor and tf messages to posed frames, in stamp order."""
 
 import math
-import os
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from soekf_tracker.filter.compiled import compute_path
-from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.decoding import decode, single_echo
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import unpack
-from soekf_tracker.inputs.returns import FrameError, PosedFrame
+from soekf_tracker.inputs.poses import USUAL_FRAME, Poses
+from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
+from soekf_tracker.inputs.survey import Survey
 from soekf_tracker.inputs.timeline import MAX_FRAMES, PATIENCE, Entry, Timeline
-from soekf_tracker.inputs.topics import absolute
 from soekf_tracker.inputs.transforms import (
     SECOND,
     NotYet,
-    Origin,
+    Placement,
     TooOld,
-    TransformBuffer,
     TransformError,
     frame_name,
     nanoseconds,
 )
+from soekf_tracker.inputs.viewpoint import WORLD, seen_from, sensor_frame
 from soekf_tracker.settings.schema import Settings
 
-USUAL_FRAME = 'odom'
 OVERLOAD = {  # by compute path
     'numba': 'frames come faster than they are processed; lower max_range, or raise resolution',
     'numpy': 'frames come faster than they are processed; install Numba, or lower max_range',
@@ -38,28 +33,33 @@ class Delivery(NamedTuple):
     entry: Entry
     frame: PosedFrame
     afresh: bool  # Time has jumped back or the fixed frame is another, so old tracks mean nothing.
+    transforms: tuple[Placement, ...]  # that tf lacks
+
+
+class _Late(Exception):
+    """A frame from before the one last handed out."""
 
 
 class Feed:
-    """Takes messages with `add_frame` and `add_transforms`, and hands out `next_frame`.
+    """Takes sensor, tf and odometry messages, and hands out `next_frame`.
 
     Args:
-        inform: takes a line for the log.
         live: drop old frames when the work falls behind.
     """
 
-    def __init__(
-        self, settings: Settings, health: Health, inform: Callable[[str], object], live: bool
-    ) -> None:
+    def __init__(self, settings: Settings, health: Health, live: bool = False) -> None:
         self.settings, self.health = settings, health
-        self.fixed_frame = frame_name(settings.fixed_frame)  # empty until it is chosen
         self.work = 0.0  # s spent on frames so far; the consumer adds to it
-        self._transforms = TransformBuffer(settings.base_frame, settings.mounts)
-        self._origins: dict[str, Origin] = {}
-        self._moved_by_tf = False
-        self._timeline = Timeline(self._drop)
-        self._inform, self._live = inform, live
+        self.poses = Poses(settings, health)
+        self.surveys = {name: Survey(name, self.poses, health) for name in settings.sources}
+        self._timeline, self._live = Timeline(self._drop), live
         self._latest = -math.inf  # the stamp last handed out, since the last fresh start
+        self._sensors: dict[str, tuple[object, str]] = {}  # a source's frame, and what decided it
+
+    @property
+    def fixed_frame(self) -> str:
+        """Return the frame to track in; empty until it is chosen."""
+        return self.poses.fixed_frame
 
     @property
     def waiting(self) -> bool:
@@ -69,30 +69,14 @@ class Feed:
     @property
     def wants_odometry(self) -> bool:
         """Tell whether odometry could be of use, because tf does not move the sensors."""
-        return not self._moved_by_tf
+        links = (self.poses.tf.moving_links(frame) for _, frame in self._sensors.values())
+        return not any(origin.is_tf for each in links for _, _, origin in each)
 
     def add_transforms(self, message: Any, static: bool, topic: str = '/tf') -> None:
-        origin = self._origin(topic.removesuffix('_static'), True)
-        for transform in message.transforms:
-            try:
-                self._transforms.add(transform, static, origin)
-            except TransformError as error:
-                self.health.warn_once(f'Ignored a transform: {error}')
+        self.poses.add_transforms(message, static, topic)
 
     def add_odometry(self, message: Any, topic: str = '/odom') -> None:
-        try:
-            self._transforms.add_odometry(message, self._origin(topic, False))
-        except TransformError as error:
-            self.health.warn_once(f'Ignored odometry on {topic}: {error}')
-
-    def _origin(self, topic: str, is_tf: bool) -> Origin:
-        if topic not in self._origins:
-            sensors = (absolute(source.topic) for source in self.settings.sources.values())
-            shared = max(os.path.commonprefix([topic, sensor]).count('/') for sensor in sensors)
-            nearness = topic.count('/') if is_tf else shared
-            preference = 0 if is_tf else 2 * ('filtered' in topic) + topic.endswith('/odom')
-            self._origins[topic] = Origin(is_tf, nearness, preference, topic)
-        return self._origins[topic]
+        self.poses.add_odometry(message, topic)
 
     def add_packed(self, source: str, kind: str, data: bytes, now: float, clock: int) -> None:
         """Take a serialised message of one of the types in PACKED."""
@@ -125,11 +109,13 @@ class Feed:
                     self._start_run(entry)
                 if self._is_stale(entry):
                     self._drop(entry, 'overload', OVERLOAD[compute_path()])
-                elif (poses := self._poses(entry, now)) is None:
+                elif (delivery := self._deliver(entry, now)) is None:
                     return None
-                elif delivery := self._deliver(entry, *poses):
+                else:
                     self._timeline.pop()
                     return delivery
+            except _Late as error:
+                self._drop(entry, 'late', str(error))
             except TransformError as error:
                 self._drop(entry, 'no transform', str(error))
             except FrameError as error:
@@ -142,83 +128,111 @@ class Feed:
 
     def _start_run(self, entry: Entry) -> None:
         entry.starts_run = False
-        self._inform('Time jumped back; tracks and transforms start afresh')
+        self.health.inform('Time jumped back; tracks and transforms start afresh')
         self._latest = -math.inf
-        self._transforms.rewind()
+        self.poses.tf.rewind()
+        for survey in self.surveys.values():
+            if survey.odometer:
+                survey.odometer.reset()
 
     def _is_stale(self, entry: Entry) -> bool:
         behind = self._live and self.work - entry.work > self.settings.max_wait
         return behind and any(newer.source == entry.source for newer in self._timeline.queue[1:])
 
-    def _poses(self, entry: Entry, now: float) -> tuple[Array, Array] | None:
-        """Return the sensor's pose in the fixed frame and in the base, or None to wait."""
+    def _deliver(self, entry: Entry, now: float) -> Delivery | None:
+        """Return the frame with its pose, or None to wait."""
         timeline, max_wait = self._timeline, self.settings.max_wait
         waited = timeline.waited(entry, now)
-        forced = now == np.inf or len(timeline.queue) > MAX_FRAMES
+        forced = now == math.inf or len(timeline.queue) > MAX_FRAMES
         # Both clocks must agree that the wait is over: a replay may be slow, fast or paused.
         overdue = forced or min(waited, timeline.overtaken_by(entry)) >= max_wait
         given_up = overdue or waited > max_wait + 2 * PATIENCE
         if timeline.expects_earlier(entry) and not given_up:
             return None
 
-        frame, stamp = self._frame_of(entry), entry.stamp if entry.stamped else None
-        hurry = forced or waited >= max_wait
-        if not self.settings.fixed_frame and not self._choose_frame(frame, entry, hurry):
-            return None
+        frame, sensor = self.frames_of(entry.source, entry.message)
+        if self._is_about_to_choose(sensor, entry) and not (forced or waited >= max_wait):
+            return None  # tf may yet come.
+        if entry.returns is None:
+            entry.returns = self._read(entry, sensor)
+        self._choose_frame(sensor, entry)
+        if (behind := self._latest - entry.stamp / SECOND) > 0:
+            raise _Late(f"it came {behind:.3f} s behind another sensor's; raise max_wait")
         try:
-            pose = self._transforms.lookup(self.fixed_frame, frame, stamp)
+            posed = self._posed(entry, entry.returns, frame, sensor)
         except TransformError as error:
             if isinstance(error, TooOld) or (overdue if isinstance(error, NotYet) else given_up):
                 raise
             return None
-        self._moved_by_tf = any(origin.is_tf for origin in self._transforms.origins(frame))
-        try:
-            return pose, self._transforms.lookup(frame_name(self.settings.base_frame), frame, None)
-        except TransformError:
-            return pose, np.eye(4)
+        self.poses.report(sensor)
+        afresh, self._latest = self._latest == -math.inf, posed.stamp
+        return Delivery(entry, posed, afresh, self.poses.news(sensor, entry.stamp))
 
-    def _frame_of(self, entry: Entry) -> str:
-        if frame := frame_name(entry.message.header.frame_id):
-            return frame
-        frame = frame_name(self.settings.sources[entry.source].frame or self.settings.base_frame)
-        self.health.warn_once(
-            f"{entry.source} sends no frame_id, so '{frame}' is used; "
-            f'sources.{entry.source}.frame sets it'
-        )
-        return frame
+    def frames_of(self, name: str, message: Any) -> tuple[str, str]:
+        """Return the frame of a message's points, and that of the sensor."""
+        source, tf = self.settings.sources[name], self.poses.tf
+        if not (frame := frame_name(message.header.frame_id)):
+            frame = frame_name(source.frame or self.settings.base_frame)
+            self.health.warn_once(
+                f"{name} sends no frame_id, so '{frame}' is used; sources.{name}.frame sets it"
+            )
+        grounds = frame, source.frame, tf.version
+        if name not in self._sensors or self._sensors[name][0] != grounds:
+            sensor = sensor_frame(tf, frame, source, frame_name(self.settings.base_frame))
+            self._sensors[name] = grounds, sensor
+            comes = f"{name}: the cloud comes in the frame '{frame}'"
+            if sensor != frame:
+                how = f"its rays start at '{sensor}'; sources.{name}.frame sets another"
+                self.health.find(f'{name}: rays', f'{comes}, and {how}')
+            lost = sensor == frame and WORLD.search(frame) and not source.frame
+            doubt = (
+                f'{comes}, and nothing says yet where the sensor is, so rays are taken to start at '
+                f'its origin. Publish tf or odometry of the sensor, or set sources.{name}.frame'
+            )
+            outline = source.model == 'outline' and source.type == 'cloud'
+            self.health.doubt(f'{name}: rays', doubt if lost and outline else None)
+        return frame, self._sensors[name][1]
 
-    def _choose_frame(self, frame: str, entry: Entry, hurry: bool) -> bool:
-        """Pick the fixed frame, or a better one as tf grows. False asks to wait for tf first."""
-        tf = self._transforms
-        best = USUAL_FRAME if tf.connects(frame, USUAL_FRAME) else tf.root(frame)
-        if best == self.fixed_frame:
-            return True
-        in_use = entry.stamp / SECOND - self._latest < self.settings.tracks.max_coast
-        if in_use and not tf.connects(best, self.fixed_frame):
-            return True
-        if best != USUAL_FRAME and not hurry:
-            return False
-        self.fixed_frame = best
-        self._latest = -math.inf
-        note = f"; {tf.describe()}. If '{best}' moves, still things will seem to move"
-        self._inform(f"Tracking in the frame '{best}'{note * (best != USUAL_FRAME)}")
-        return True
-
-    def _deliver(self, entry: Entry, pose: Array, to_base: Array) -> Delivery | None:
-        stamp = entry.stamp / SECOND
-        if stamp < self._latest:
-            late = f"it came {self._latest - stamp:.3f} s behind another sensor's; raise max_wait"
-            self._drop(entry, 'late', late)
-            return None
+    def _read(self, entry: Entry, sensor: str) -> Returns:
+        name, source = entry.source, self.settings.sources[entry.source]
 
         def note(subject: str, text: str) -> None:
-            self.health.find(f'{entry.source}: {subject}', f'{entry.source}: {text}')
+            self.health.find(f'{name}: {subject}', f'{name}: {text}')
 
-        if self.settings.sources[entry.source].type == 'scan':
+        if source.type == 'scan':
             entry.message = single_echo(entry.message)
-        returns = decode(entry.message, self.settings.sources[entry.source], note)
-        afresh, self._latest = self._latest == -math.inf, stamp
-        return Delivery(entry, PosedFrame(entry.source, stamp, returns, pose, to_base), afresh)
+        returns = decode(entry.message, source, note)
+        if self.surveys[name].look(self.settings, sensor, returns, entry.stamp):
+            self._latest = -math.inf
+        for other, survey in self.surveys.items():
+            if survey.odometer and entry.stamp / SECOND >= self._latest:
+                survey.estimate(sensor, entry.stamp, returns if other == name else None)
+        return returns
+
+    def _posed(self, entry: Entry, returns: Returns, frame: str, sensor: str) -> PosedFrame:
+        poses, stamp = self.poses, entry.stamp if entry.stamped else None
+        pose, twist = poses.tf.lookup(poses.fixed_frame, sensor, stamp), None
+        if sensor != frame:
+            registered = poses.tf.span(frame, sensor) is not None
+            returns = seen_from(returns, poses.tf.lookup(frame, sensor, stamp), registered)
+        if stamp and (returns.times is not None or returns.speeds is not None):
+            twist = poses.twist(sensor, stamp, returns)
+        seconds = entry.stamp / SECOND
+        return PosedFrame(entry.source, seconds, returns, pose, poses.to_base(sensor), twist)
+
+    def _better_frame(self, sensor: str, entry: Entry) -> str:
+        """Return a better fixed frame, as tf grows, or ''."""
+        if self.settings.fixed_frame or (best := self.poses.best_frame(sensor)) == self.fixed_frame:
+            return ''
+        in_use = entry.stamp / SECOND - self._latest < self.settings.tracks.max_coast
+        return '' if in_use and not self.poses.tf.connects(best, self.fixed_frame) else best
+
+    def _is_about_to_choose(self, sensor: str, entry: Entry) -> bool:
+        return self._better_frame(sensor, entry) not in ('', USUAL_FRAME) and entry.returns is None
+
+    def _choose_frame(self, sensor: str, entry: Entry) -> None:
+        if better := self._better_frame(sensor, entry):
+            self.poses.fixed_frame, self._latest = better, -math.inf
 
     def _drop(self, entry: Entry, kind: str, reason: str) -> None:
         self.health.drop(entry.source, kind, reason)

@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.transforms import SECOND
 
 LATE = 0.5  # s; a stamp farther back is out of step
@@ -29,6 +30,7 @@ class Entry:
     stamped: bool = True  # False if the time of arrival stands in for a zero stamp
     work: float = 0.0  # the time spent on frames, up to its arrival
     starts_run: bool = False  # It is the first after a jump back.
+    returns: Returns | None = None  # once it is decoded
     offset: float = 0.0  # s from the newest stamp at its arrival, if it was out of step
 
 

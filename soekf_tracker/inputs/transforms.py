@@ -61,9 +61,10 @@ class _Link:
     parent: str
     static: bool
     origin: 'Origin'
+    via: str  # Odometry gives the poses of this frame, at or below the link's child.
+    matrix: Array | None = None  # if it is static
     stamps: list[int] = field(default_factory=list)
     poses: list[Sequence[float]] = field(default_factory=list)  # x, y, z and a quaternion
-    via: str = ''  # Odometry gives the poses of this frame, at or below the link's child.
     behind: list[tuple[int, Sequence[float]]] = field(default_factory=list)  # since the newest came
 
     def store(self, stamp: int, pose: Sequence[float]) -> None:
@@ -101,46 +102,55 @@ class TransformBuffer:
     def __init__(self, base: str = '', mounts: Mapping[str, Sequence[float]] | None = None) -> None:
         self._base = frame_name(base)
         self._links: dict[str, _Link] = {}
+        self.version = 0  # It counts the changes to the tree's shape.
         for child, mount in (mounts or {}).items():
-            pose = [*mount[:3], *Placement('', '', from_angles(*mount[3:]), True).quaternion]
-            self._links[frame_name(child)] = _Link(self._base, True, MOUNTS, [0], [pose])
+            pose = from_angles(*mount[3:])
+            pose[:3, 3] = mount[:3]
+            if frame_name(child) != self._base:
+                self.place(Placement(self._base, frame_name(child), pose, True), 0, MOUNTS)
 
     def add(self, transform: Any, static: bool, origin: Origin = TF) -> None:
         """Store a TransformStamped."""
-        child, motion = frame_name(transform.child_frame_id), transform.transform
-        self._add(transform.header, child, motion.translation, motion.rotation, static, origin)
+        header, motion = transform.header, transform.transform
+        frames = frame_name(header.frame_id), frame_name(transform.child_frame_id)
+        pose = _numbers(motion.translation, motion.rotation)
+        self._add(*frames, nanoseconds(header.stamp), pose, static, origin)
 
     def add_odometry(self, odometry: Any, origin: Origin) -> None:
         """Hang the tree of an Odometry's child on its frame, unless tf already moves that tree."""
-        via, pose = frame_name(odometry.child_frame_id) or self._base, odometry.pose.pose
-        top = via
+        parent, pose = frame_name(odometry.header.frame_id), odometry.pose.pose
+        top = via = frame_name(odometry.child_frame_id) or self._base
         while (link := self._links.get(top)) and link.origin.is_tf:
-            if not link.static or link.parent == frame_name(odometry.header.frame_id):
+            if not link.static or link.parent == parent:
                 return
             top = link.parent
-        self._add(odometry.header, top, pose.position, pose.orientation, False, origin, via)
+        stamp = nanoseconds(odometry.header.stamp)
+        self._add(parent, top, stamp, _numbers(pose.position, pose.orientation), False, origin, via)
+
+    def place(self, placement: Placement, stamp: int, origin: Origin) -> None:
+        pose = (*placement.pose[:3, 3].tolist(), *placement.quaternion.tolist())
+        self._add(placement.parent, placement.child, stamp, pose, placement.static, origin)
 
     def _add(
         self,
-        header: Any,
+        parent: str,
         child: str,
-        shift: Any,
-        turn: Any,
+        stamp: int,
+        pose: Sequence[float],
         static: bool,
         origin: Origin,
         via: str = '',
     ) -> None:
-        parent, link = frame_name(header.frame_id), self._links.get(child)
+        link = self._links.get(child)
         if link is not None and origin < link.origin:
             return
-        pose = shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
         if not (math.hypot(*pose[:3]) < FARTHEST and abs(math.hypot(*pose[3:]) - 1) < 0.1):
             raise TransformError(
                 f"the transform from '{parent}' to '{child}' is not finite, or its quaternion is "
                 'not of unit length; fix the node that publishes it'
             )
-        same = link and (link.parent, link.origin, link.via) == (parent, origin, via)
-        if link is None or not same or static or link.static:
+        shape = parent, static, origin, via
+        if link is None or (link.parent, link.static, link.origin, link.via) != shape:
             if not parent or not child or child in self._ancestors(parent):
                 raise TransformError(
                     f"a transform from '{parent}' to '{child}' does not fit a tree; "
@@ -148,9 +158,12 @@ class TransformBuffer:
                 )
             if link is None and len(self._links) >= MAX_FRAMES:
                 raise TransformError(f'tf has over {MAX_FRAMES:,} frames; publish fewer')
-            link = self._links[child] = _Link(parent, static, origin, via=via)
-
-        link.store(nanoseconds(header.stamp), pose)
+            link = self._links[child] = _Link(*shape)
+            self.version += 1
+        if static:
+            link.matrix = _matrix(pose)
+        else:
+            link.store(stamp, pose)
 
     def rewind(self) -> None:
         """Forget the run before a jump back. Static frames stay, and so does the new run."""
@@ -159,10 +172,39 @@ class TransformBuffer:
                 run = dict(sorted(dict(link.behind).items()))
                 link.stamps, link.poses, link.behind = list(run), list(run.values()), []
 
-    def origins(self, frame: str) -> list[Origin]:
-        """Return where the moving transforms above a frame come from."""
-        links = (self._links[child] for child in self._ancestors(frame)[:-1])
-        return [link.origin for link in links if not link.static]
+    def moving_links(self, frame: str) -> list[tuple[str, str, Origin]]:
+        """Return the child, parent and origin of each moving transform above a frame."""
+        found = []
+        while link := self._links.get(frame):
+            if not link.static:
+                found.append((frame, link.parent, link.origin))
+            frame = link.parent
+        return found
+
+    def span(self, one: str, other: str) -> tuple[int, int] | None:
+        """Return the first and last stamp at which two frames' motion is known, if they move."""
+        links = set(self.moving_links(one)) ^ set(self.moving_links(other))
+        stamps = [self._links[child].stamps for child, _, _ in links]
+        if not (stamps and all(stamps)):
+            return None
+        return max(each[0] for each in stamps), min(each[-1] for each in stamps)
+
+    def rigid_root(self, frame: str) -> str:
+        while (link := self._links.get(frame)) and link.static:
+            frame = link.parent
+        return frame
+
+    def parent(self, frame: str) -> str:
+        return self._links[frame].parent
+
+    def below(self, frame: str) -> list[str]:
+        """Return the frames that hang on this one, the nearest first."""
+        chains = {child: self._ancestors(child) for child in self._links}
+        found = (child for child, chain in chains.items() if frame in chain[1:])
+        return sorted(found, key=lambda child: (len(chains[child]), child))
+
+    def knows(self, frame: str) -> bool:
+        return frame in self._links or any(link.parent == frame for link in self._links.values())
 
     def root(self, frame: str) -> str:
         return self._ancestors(frame)[-1]
@@ -186,26 +228,28 @@ class TransformBuffer:
             )
         pose = self._chain([frame for frame in up if frame not in down], stamp)
         if rest := [frame for frame in down if frame not in up]:
-            pose = np.linalg.inv(self._chain(rest, stamp)) @ pose
+            pose = _inverse(self._chain(rest, stamp)) @ pose
         return pose
 
     def _ancestors(self, frame: str) -> list[str]:
         chain = [frame]
-        while (link := self._links.get(chain[-1])) and link.parent not in chain:
+        while link := self._links.get(chain[-1]):
             chain.append(link.parent)
         return chain
 
     def _chain(self, frames: list[str], stamp: int | None) -> Array:
-        pose = np.eye(4)
+        pose = None
         for frame in frames:
-            if (via := self._links[frame].via) not in ('', frame):
-                pose = self.lookup(via, frame, None) @ pose
-            pose = _matrix(self._at(frame, stamp)) @ pose
-        return pose
+            link = self._links[frame]
+            step = _matrix(self._at(frame, stamp)) if link.matrix is None else link.matrix
+            if link.via not in ('', frame):
+                step = step @ self.lookup(link.via, frame, None)
+            pose = step.copy() if pose is None else step @ pose
+        return np.eye(4) if pose is None else pose
 
     def _at(self, frame: str, stamp: int | None) -> Sequence[float]:
         link = self._links[frame]
-        if link.stamps and (link.static or stamp is None):
+        if link.stamps and stamp is None:
             return link.poses[-1]
         edge = f"tf from '{link.parent}' to '{frame}'"
         if stamp is None or not link.stamps:
@@ -229,26 +273,37 @@ class TransformBuffer:
 
 def _between(before: Sequence[float], after: Sequence[float], share: float) -> Sequence[float]:
     """Interpolate the position along a line, and the rotation along the shorter arc."""
-    one, other = np.array(before), np.array(after)
-    start, end = one[3:] / math.hypot(*one[3:]), other[3:] / math.hypot(*other[3:])
-    cosine = float(start @ end)
+    start, end = math.hypot(*before[3:]), math.hypot(*after[3:])
+    cosine = sum(a * b for a, b in zip(before[3:], after[3:], strict=True)) / (start * end)
     angle = max(math.acos(min(abs(cosine), 1.0)), 1e-9)
-    turn = math.sin((1 - share) * angle) * start
-    turn += math.copysign(math.sin(share * angle), cosine) * end
-    return [*(one[:3] + share * (other[:3] - one[:3])), *(turn / math.sin(angle))]
+    old = math.sin((1 - share) * angle) / start
+    new = math.copysign(math.sin(share * angle), cosine) / end
+    weights = [(1 - share, share)] * 3 + [(old, new)] * 4  # `_matrix` scales the quaternion.
+    return [p * a + q * b for (p, q), a, b in zip(weights, before, after, strict=True)]
+
+
+def _numbers(shift: Any, turn: Any) -> Sequence[float]:
+    return shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, turn.w
 
 
 def _matrix(pose: Sequence[float]) -> Array:
     """SciPy's Rotation would do, but takes a twentieth of a whole frame's time for it."""
-    x, y, z, w = (part * math.sqrt(2) / math.hypot(*pose[3:]) for part in pose[3:])
+    scale = math.sqrt(2) / math.hypot(*pose[3:])
+    x, y, z, w = pose[3] * scale, pose[4] * scale, pose[5] * scale, pose[6] * scale
     return np.array(
         [
             [1 - y * y - z * z, x * y - z * w, x * z + y * w, pose[0]],
             [x * y + z * w, 1 - x * x - z * z, y * z - x * w, pose[1]],
             [x * z - y * w, y * z + x * w, 1 - x * x - y * y, pose[2]],
-            [0, 0, 0, 1],
+            [0.0, 0.0, 0.0, 1.0],
         ]
     )
+
+
+def _inverse(pose: Array) -> Array:
+    inverse = np.eye(4)
+    inverse[:3, :3], inverse[:3, 3] = pose[:3, :3].T, -pose[:3, 3] @ pose[:3, :3]
+    return inverse
 
 
 def from_angles(roll: float, pitch: float, yaw: float) -> Array:

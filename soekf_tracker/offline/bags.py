@@ -1,13 +1,14 @@
 """Read rosbag2 (MCAP or SQLite) and ROS 1 bags: split, compressed, bare or cut off."""
 
 import functools
+import os
 import re
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Collection, Generator, Iterator
+from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import yaml
 import zstandard
@@ -15,18 +16,35 @@ from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from soekf_tracker.inputs.packed import PACKED, unpack
-from soekf_tracker.inputs.topics import OLD_TRANSFORMS, TRANSFORMS, absolute
-from soekf_tracker.offline.files import InputError
+from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.inputs.topics import ACCEPTED, OLD_TRANSFORMS, TRANSFORMS, absolute
+from soekf_tracker.offline.files import InputError, read_ahead
 from soekf_tracker.offline.salvage import Record, salvage
 
 STORAGE = re.compile(r'.+\.(mcap|db3|bag)(\.zstd|\.active)?')
+NO_SUMMARY = (
+    OSError,
+    yaml.YAMLError,
+    KeyError,
+    TypeError,
+    ValueError,
+)  # A recorder that died wrote none.
+LARGE = 50_000  # bytes of bag for each cloud
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
 
 
 class Message(NamedTuple):
     topic: str
     time: int  # of recording, in nanoseconds
-    content: Any  # None if it cannot be deserialised
+    content: Any  # a FrameError if it cannot be read
+
+
+class Recording(Protocol):
+    topics: dict[str, str]  # their types
+    counts: Counter[str]
+    damaged: bool
+
+    def messages(self, topics: Collection[str]) -> Generator[Message, None, None]: ...
 
 
 class Bag:
@@ -34,62 +52,86 @@ class Bag:
 
     def __init__(self, path: Path, warn: Callable[[str], object]) -> None:
         self.damaged = False
-        self._warn = warn
+        self._warn, self._told = warn, set[str]()
         self._files = _storage_files(path)
-        self.topics: dict[str, str] = {}  # their types
+        self._unpacked: tuple[Path, tempfile.TemporaryDirectory[str]] | None = None
+        self.topics: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         for name in _missing_files(path):
             self._damage(f'{path / name} is missing; the other files are used')
-        for file in self._files:
-            with _readable(file) as readable:
-                for topic, kind, count in _contents(readable):
-                    self.topics[absolute(topic)] = kind
-                    self.counts[absolute(topic)] += count
+        compressed = any(file.suffix == '.zstd' for file in self._files)
+        contents = _listed_topics(path) if compressed else []
+        for file in () if contents else reversed(self._files):  # The first then stays unpacked.
+            contents += _contents(self._readable(file))
+        for topic, kind, count in contents:
+            self.topics[absolute(topic)] = kind
+            self.counts[absolute(topic)] += count
         if not self.counts.total():
             raise InputError(f'{path} holds no message that can be read; is it a whole ROS bag?')
 
-    def messages(self, topics: Collection[str]) -> Iterator[Message]:
-        for file in self._files:
-            with _readable(file) as readable:
-                ros1 = readable.suffix == '.bag'
-                for topic, kind, time, data in self._records(readable, file, topics):
-                    yield Message(absolute(topic), time, _deserialised(data, kind, ros1))
+    def messages(self, topics: Collection[str]) -> Generator[Message, None, None]:
+        records = ((file, record) for file in self._files for record in self._records(file, topics))
+        # A thread pays where the work is decompression, which lets the tracker run meanwhile.
+        size = sum(file.stat().st_size for file in self._files)
+        clouds = sum(self.counts[t] for t in topics if self.topics.get(t) in ACCEPTED['cloud'])
+        if 0 < LARGE * clouds < size:
+            records = read_ahead(records)
+        with closing(records):
+            for file, (topic, kind, time, data) in records:
+                ros1 = '.bag' in file.suffixes[-2:]
+                yield Message(absolute(topic), time, _deserialised(data, kind, ros1))
 
-    def _records(self, path: Path, shown: Path, topics: Collection[str]) -> Iterator[Record]:
+    def _records(self, file: Path, topics: Collection[str]) -> Iterator[Record]:
         read: Counter[str] = Counter()
+        path = self._readable(file)
         try:
             with _reader(path) as reader:
                 wanted = [c for c in reader.connections if absolute(c.topic) in topics]
                 for connection, time, data in reader.messages(wanted) if wanted else ():
                     read[connection.topic] += 1
                     yield connection.topic, connection.msgtype, time, data
-        except Exception:  # Damage shows as errors of many types.
-            self._damage(f'{shown} is truncated or damaged; what can be read of it is used')
+        except Exception:  # Damage shows as errors of many types; so does an unusual MCAP file.
+            whole = False
             with suppress(Exception):
                 for record in salvage(path):
                     read[record[0]] -= 1
                     if absolute(record[0]) in topics and read[record[0]] < 0:
                         yield record
+                whole = _is_closed_mcap(path)
+            if not whole:
+                self._damage(f'{file} is truncated or damaged; what can be read of it is used')
+
+    def _readable(self, file: Path) -> Path:
+        """Return the file under a name that its reader knows; unpacked, unless it streams."""
+        if file.suffix not in ('.zstd', '.active') or file.name.endswith('.mcap.zstd'):
+            return file
+        if not self._unpacked or self._unpacked[0] != file:
+            if self._unpacked:
+                self._unpacked[1].cleanup()
+            self._unpacked = file, tempfile.TemporaryDirectory()
+            plain = Path(self._unpacked[1].name) / file.stem
+            if file.suffix == '.active':
+                plain.symlink_to(file.resolve())
+            else:
+                with (
+                    file.open('rb') as packed,
+                    plain.open('wb') as out,
+                    suppress(zstandard.ZstdError),
+                ):
+                    zstandard.ZstdDecompressor().copy_stream(packed, out)
+        return Path(self._unpacked[1].name) / file.stem
 
     def _damage(self, text: str) -> None:
         self.damaged = True
-        self._warn(text)
+        if text not in self._told:
+            self._told.add(text)
+            self._warn(text)
 
 
-@contextmanager
-def _readable(file: Path) -> Iterator[Path]:
-    """Yield the file under a name that its reader knows, unpacked if it is compressed."""
-    if file.suffix not in ('.zstd', '.active'):
-        yield file
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        plain = Path(folder) / file.stem
-        if file.suffix == '.active':
-            plain.symlink_to(file.resolve())
-        else:
-            with file.open('rb') as packed, plain.open('wb') as out, suppress(zstandard.ZstdError):
-                zstandard.ZstdDecompressor().copy_stream(packed, out)
-        yield plain
+def _is_closed_mcap(path: Path) -> bool:
+    with path.open('rb') as file:
+        file.seek(-8, os.SEEK_END)
+        return path.name.endswith('.mcap.zstd') or file.read().startswith(b'\x89MCAP')
 
 
 def _storage_files(path: Path) -> list[Path]:
@@ -101,7 +143,9 @@ def _storage_files(path: Path) -> list[Path]:
     if not files:
         inside = sorted(str(summary.parent) for summary in path.glob('*/metadata.yaml'))
         forms = f'one inside it, such as {inside[0]}' if inside else 'a .mcap, .db3 or .bag file'
-        raise InputError(f"{path} is no bag; give a bag's folder, or {forms}")
+        raise InputError(
+            f"{path} is no bag; give a bag's folder, a folder of .pcd or .bin clouds, or {forms}"
+        )
     # `ros2 bag play` leaves an unpacked copy beside a compressed file.
     files = [file for file in files if file.with_name(f'{file.name}.zstd') not in files]
     if listed := [file for name in _listed_files(path) for file in files if file.name == name]:
@@ -113,12 +157,24 @@ def _storage_files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: [int(n) for n in re.findall(r'\d+', file.name)])
 
 
+def _summary(folder: Path) -> Any:
+    return yaml.safe_load((folder / 'metadata.yaml').read_bytes())['rosbag2_bagfile_information']
+
+
 def _listed_files(folder: Path) -> list[str]:
-    try:
-        summary = yaml.safe_load((folder / 'metadata.yaml').read_bytes())
-        return [Path(p).name for p in summary['rosbag2_bagfile_information']['relative_file_paths']]
-    except (OSError, yaml.YAMLError, KeyError, TypeError):  # A recorder that died wrote none.
-        return []
+    with suppress(*NO_SUMMARY):
+        return [Path(name).name for name in _summary(folder)['relative_file_paths']]
+    return []
+
+
+def _listed_topics(folder: Path) -> list[tuple[str, str, int]]:
+    with suppress(*NO_SUMMARY):
+        return [
+            (str(entry['topic_metadata']['name']), str(entry['topic_metadata']['type']), count)
+            for entry in _summary(folder)['topics_with_message_count']
+            if (count := int(entry['message_count']))
+        ]
+    return []
 
 
 def _missing_files(folder: Path) -> list[str]:
@@ -126,6 +182,8 @@ def _missing_files(folder: Path) -> list[str]:
 
 
 def _reader(path: Path) -> Any:
+    if path.suffix == '.zstd':
+        raise ValueError('A compressed file has no index to read by.')
     return rosbag1.Reader(path) if path.suffix == '.bag' else rosbag2.Reader(path)
 
 
@@ -150,8 +208,10 @@ def _deserialised(data: bytes, kind: str, ros1: bool) -> Any:
         return (_types(True).deserialize_ros1 if ros1 else _types(False).deserialize_cdr)(
             data, kind
         )
+    except FrameError as error:
+        return error
     except Exception:  # Bad bytes show as errors of many types.
-        return None
+        return FrameError('its bytes are no message; the bag is damaged')
 
 
 @functools.cache

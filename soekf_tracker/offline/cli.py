@@ -6,6 +6,7 @@ import logging
 import math
 import signal
 import sys
+import time
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from soekf_tracker.settings.runtime import tune_process
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(arguments)
+    options = parser().parse_args(arguments, argparse.Namespace(started=time.monotonic()))
     tune_process()
     logging.basicConfig(format='warning: %(message)s')
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -43,16 +44,30 @@ def parser() -> argparse.ArgumentParser:
         ).add_argument
 
     repeatable = {'action': 'append', 'default': []}
-    add = command('track', 'Run the tracker over a bag.')
-    add('bag', type=Path, help="a rosbag2's folder, or a .mcap, .db3 or ROS 1 .bag file")
-    add(
-        '--config',
-        metavar='NAME_OR_FILE',
-        help=f'a parameter file, or one of {", ".join(preset_names())}; '
-        'by default lidar for clouds and laser for scans',
-    )
-    add('--topic', help="the sensor's topic, if several fit; repeatable", **repeatable)
-    add('--param', metavar='KEY=VALUE', help='change a setting; repeatable', **repeatable)
+
+    def reader(name: str, summary: str) -> Callable[..., object]:
+        add = command(name, summary)
+        add(
+            'bag',
+            type=Path,
+            help="a rosbag2's folder, a .mcap, .db3 or ROS 1 .bag file, or a folder of .pcd or "
+            'KITTI .bin files',
+        )
+        add(
+            '--config',
+            metavar='NAME_OR_FILE',
+            help=f'a parameter file, or one of {", ".join(preset_names())}; '
+            'by default lidar, laser or radar, whichever fits',
+        )
+        add('--topic', help="the sensor's topic, if several fit; repeatable", **repeatable)
+        add('--param', metavar='KEY=VALUE', help='change a setting; repeatable', **repeatable)
+        add('--rate', metavar='HZ', type=_at_least(0.001), help="of a folder's files")
+        return add
+
+    add = reader('inspect', 'Say what the tracker would use in a bag, and why.')
+    add('--write-config', metavar='FILE', type=Path, help='write a parameter file for the node')
+
+    add = reader('track', 'Run the tracker over a bag.')
     add(
         '--output',
         metavar='CSV_OR_DIR',
@@ -75,6 +90,8 @@ def parser() -> argparse.ArgumentParser:
     )
     add('--storage', choices=('mcap', 'sqlite3'), default='mcap', help='of the output bag')
     add('--stats', metavar='JSON', type=Path, help='write frame counts and times')
+
+    command('compile', 'Compile the tracker now, so that no later start has to.')
 
     add = command('simulate', 'Write a simulated scene as a bag, with its truth.')
     add(

@@ -1,11 +1,18 @@
-"""Write outputs whole or not at all."""
+"""Write outputs whole or not at all, and read inputs ahead."""
 
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Generator, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from itertools import islice
 from pathlib import Path
+from typing import TypeVar
+
+Item = TypeVar('Item')
+BATCH, BATCHES = 4, 3  # items read at a time, and such batches held
 
 
 class InputError(ValueError):
@@ -38,3 +45,19 @@ def replacing(target: Path, folder: bool = False) -> Iterator[Path]:
         if old.exists() and not target.exists():
             old.rename(target)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def read_ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
+    """Yield the items, while another thread makes the next few. On one core it would only delay."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count()
+    if cores == 1:
+        yield from items
+        return
+    with ThreadPoolExecutor(1) as thread:
+        try:
+            batches = deque(thread.submit(list, islice(items, BATCH)) for _ in range(BATCHES))
+            while batch := batches.popleft().result():
+                batches.append(thread.submit(list, islice(items, BATCH)))
+                yield from batch
+        finally:
+            thread.submit(items.close)  # A database is closed by the thread that opened it.

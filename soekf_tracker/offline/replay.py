@@ -1,59 +1,118 @@
-"""Run a bag through the same stream as the node."""
+"""Run a recording through the same feed as the node."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Generator, Iterator
 
-from soekf_tracker.inputs.topics import ACCEPTED, ODOMETRY, absolute, pose_topics, topics_that_fit
+from soekf_tracker.inputs.feed import Feed
+from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.inputs.topics import (
+    ACCEPTED,
+    ODOMETRY,
+    OLD_TRANSFORMS,
+    TRANSFORMS,
+    absolute,
+    pose_topics,
+    topics_that_fit,
+)
 from soekf_tracker.inputs.transforms import SECOND
-from soekf_tracker.offline.bags import Bag, Message
+from soekf_tracker.offline.bags import Message, Recording
 from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.lidar_odometry import with_estimated_poses
 from soekf_tracker.outputs.stream import Result, Stream
+from soekf_tracker.settings.schema import Settings
+
+HEAD, LONGEST_HEAD = SECOND // 2, 50  # ns, and frames
 
 
-def sources_by_topic(bag: Bag, stream: Stream) -> dict[str, list[str]]:
+def sources_by_topic(
+    bag: Recording, settings: Settings, warn: Callable[[str], object] = lambda _: None
+) -> dict[str, list[str]]:
     """Return the sources that read each topic. One without a topic is told what would fit."""
     found: dict[str, list[str]] = {}
     problems = []
-    for name, source in stream.settings.sources.items():
+    for name, source in settings.sources.items():
         topic = absolute(source.topic)
         if bag.topics.get(topic) in ACCEPTED[source.type]:
             found.setdefault(topic, []).append(name)
         else:
-            how = '--topic' if len(stream.settings.sources) == 1 else f'sources.{name}.topic'
-            remedy = topics_that_fit(how, source.type, bag.topics)
+            alone = len(settings.sources) == 1 or ' on ' in name
+            remedy = topics_that_fit(
+                '--topic' if alone else f'sources.{name}.topic', source.type, bag.topics
+            )
             problems.append(f'the bag has no {source.type} on {topic}: {remedy}')
     if not found:
         raise InputError('; '.join(problems))
     for problem in problems:
-        stream.health.warn_once(problem)
+        warn(problem)
     return found
 
 
 def replay(
-    bag: Bag, stream: Stream, progress: Callable[[], object] = lambda: None
+    bag: Recording, stream: Stream, progress: Callable[[], object] = lambda: None
 ) -> Iterator[tuple[int, Result | Message]]:
     """Yield each result and each tf message, with the time in the bag."""
-    sources = sources_by_topic(bag, stream)
-    poses = pose_topics(bag.topics, sources, stream.settings.pose_topic)
-    time = 0
-    for message in bag.messages([*sources, *poses]):
+    time, sources = 0, sources_by_topic(bag, stream.settings)
+    for message in play(bag, stream.feed):
         time = message.time
-        for name in sources.get(message.topic, ()):
+        if message.topic in sources:
             progress()
-            if message.content is None:
-                stream.health.drop(
-                    name, 'malformed', 'its bytes are no message; the bag is damaged'
-                )
-            else:
-                stream.feed.add_frame(name, message.content, time / SECOND, time)
-        if message.topic in poses and message.content is not None:
-            if bag.topics[message.topic] == ODOMETRY:
-                stream.feed.add_odometry(message.content, message.topic)
-            else:
-                static = message.topic.endswith('_static')
-                stream.feed.add_transforms(message.content, static, message.topic)
-                yield time, message
-        while result := stream.next_result(time / SECOND):
+        elif hasattr(message.content, 'transforms'):
+            yield time, message
+        while stream.feed.waiting and (result := stream.next_result(time / SECOND)):
             yield time, result
     while result := stream.next_result(math.inf):
         yield time, result
+
+
+def play(bag: Recording, feed: Feed) -> Generator[Message, None, None]:
+    """Give each message to the feed, and then yield it."""
+    sources = sources_by_topic(bag, feed.settings)
+    poses = _pose_topics(bag, sources, feed.settings.pose_topic)
+    messages = _poses_first(bag.messages([*sources, *poses]), sources)
+    for message in with_estimated_poses(messages, sources, feed):
+        topic, time, content = message
+        if isinstance(content, FrameError):
+            for name in sources.get(topic, ()):
+                feed.health.drop(name, 'malformed', str(content))
+        elif topic in sources:
+            for name in sources[topic]:
+                feed.add_frame(name, content, time / SECOND, time)
+        elif bag.topics[topic] == ODOMETRY:
+            feed.add_odometry(content, topic)
+        else:
+            feed.add_transforms(content, topic.endswith('_static'), topic)
+        yield message
+
+
+def _pose_topics(bag: Recording, sensors: Collection[str], chosen: str) -> list[str]:
+    usable = [t for t, kind in bag.topics.items() if kind in (ODOMETRY, TRANSFORMS, OLD_TRANSFORMS)]
+    if chosen and absolute(chosen) not in usable:
+        raise InputError(
+            f'pose_topic is {chosen}, but the bag has no tf or odometry there; '
+            f'leave it empty{", or give one of " * bool(usable)}{", ".join(sorted(usable))}'
+        )
+    moving = {
+        tuple(t for t in pose_topics(bag.topics, [sensor], chosen) if t.endswith('/tf'))
+        for sensor in sensors
+    }
+    if len({max(topics, key=len) for topics in moving if topics}) > 1:
+        raise InputError(
+            f'{" and ".join(sensors)} have tf topics of their own, as two robots do; '
+            'track one at a time, or set pose_topic'
+        )
+    return pose_topics(bag.topics, sensors, chosen)
+
+
+def _poses_first(messages: Iterator[Message], sensors: Collection[str]) -> Iterator[Message]:
+    """Put the first moments' poses before their frames: a recorder subscribes in any order."""
+    frames: list[Message] = []
+    for message in messages:
+        if message.topic in sensors:
+            frames.append(message)
+        else:
+            yield message
+        if frames and (message.time - frames[0].time > HEAD or len(frames) > LONGEST_HEAD):
+            break
+    while frames:
+        yield frames.pop(0)
+    yield from messages

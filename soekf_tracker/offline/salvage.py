@@ -1,12 +1,12 @@
-"""Read a damaged bag file from its start, without the index that a cut-off file lacks.
+"""Read a bag file from its start, without the index that a cut-off or compressed file lacks.
 
-Each reader yields (topic, type, time, data), and ends or raises where the damage begins.
+Each reader yields (topic, type, time, data), and ends or raises where damage begins.
 """
 
 import bz2
 import io
 import struct
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -22,13 +22,23 @@ ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b'\x02', b'\x05', b'\x07'
 
 
 def salvage(path: Path) -> Iterator[Record]:
+    """An MCAP file, compressed or not, raises an error unless its data is whole."""
     with path.open('rb') as file:
         if path.suffix == '.db3':
             yield from _sqlite(file)
-        elif path.suffix == '.mcap' and file.read(8).startswith(b'\x89MCAP'):
-            yield from _mcap(file, {}, {})
+        elif path.name.endswith('.mcap.zstd'):
+            yield from _whole_mcap(
+                zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
+            )
+        elif path.suffix == '.mcap':
+            yield from _whole_mcap(file)
         elif file.readline(20) == b'#ROSBAG V2.0\n':
             yield from _ros1(file, {})
+
+
+def _whole_mcap(file: BinaryIO) -> Iterator[Record]:
+    if not (file.read(8).startswith(b'\x89MCAP') and (yield from _mcap(file, {}, {}))):
+        raise EOFError
 
 
 def _sqlite(file: BinaryIO) -> Iterator[Record]:
@@ -47,7 +57,8 @@ def _sqlite(file: BinaryIO) -> Iterator[Record]:
 
 def _mcap(
     file: BinaryIO, schemas: dict[int, str], channels: dict[int, tuple[str, str]]
-) -> Iterator[Record]:
+) -> Generator[Record, None, bool]:
+    """Return whether the mark at the end of the data was reached."""
     while len(head := file.read(9)) == 9 and head[0] != MCAP_END:
         kind, size = struct.unpack('<BQ', head)
         data = file.read(min(size, MAX_RECORD))
@@ -57,7 +68,7 @@ def _mcap(
             compression = _sized(body).decode()
             yield from _mcap(_unpacked(body.read()[8:], compression), schemas, channels)
         elif len(data) < size:
-            return
+            return False
         elif kind == MCAP_SCHEMA:
             (number,) = struct.unpack('<H', body.read(2))
             schemas[number] = _sized(body).decode()
@@ -67,6 +78,7 @@ def _mcap(
         elif kind == MCAP_MESSAGE:
             channel, _, time, _ = struct.unpack('<HIQQ', body.read(22))
             yield *channels[channel], time, body.read()
+    return head[:1] == bytes([MCAP_END])
 
 
 def _ros1(file: BinaryIO, connections: dict[bytes, tuple[str, str]]) -> Iterator[Record]:

@@ -2,12 +2,14 @@
 
 import gc
 import json
+import shlex
 import sys
 from argparse import Namespace
 from array import array
 from collections.abc import Collection
 from contextlib import ExitStack
 from pathlib import Path
+from time import monotonic
 from typing import Any
 
 import numpy as np
@@ -15,34 +17,24 @@ from tqdm import tqdm
 
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.inputs.health import why_nothing
-from soekf_tracker.inputs.topics import (
-    CLOUD,
-    SCAN,
-    suitable_preset,
-    with_recorded_topics,
-)
-from soekf_tracker.offline.bags import STORAGE, Bag
+from soekf_tracker.inputs.topics import fitting, one_topic_each, suitable_preset
+from soekf_tracker.offline.bags import STORAGE, Recording
+from soekf_tracker.offline.choices import choose
+from soekf_tracker.offline.compile import telling_of_compilation
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.sinks import is_folder, output_sink, picture_sink
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.settings.files import load_settings, parse_assignment
 
 
 def run(options: Namespace) -> None:
     _check_outputs(options)
-    bag = Bag(options.bag, _warn)
-    topic = ','.join(options.topic)
-    config = options.config or suitable_preset(bag.topics, topic)
-    overrides = dict(parse_assignment(text, '=') for text in options.param)
-    settings = load_settings(config, overrides)
-    if options.topic or not any(key.endswith('.topic') for key in overrides):
-        settings = with_recorded_topics(settings, bag.topics, topic)
-    _say(f'Warming up the {compute_path()} path; the very first run compiles it')
-    stream = Stream(settings, _warn, _say)
-    topics = sources_by_topic(bag, stream)
+    bag, config, _, settings = choose(options, _warn)
+    topics = sources_by_topic(bag, one_topic_each(settings), _warn)
     _say(f'Using {config} on {", ".join(topics)}')
-    total = sum(bag.counts[topic] * len(names) for topic, names in topics.items())
+    with telling_of_compilation(_say):
+        stream = Stream(settings, _warn, _say)
+    total = sum(bag.counts[topic] for topic in topics)
 
     with ExitStack() as stack:
         sinks = [output_sink(stack, text, stream, options) for text in options.output]
@@ -61,11 +53,17 @@ def run(options: Namespace) -> None:
                     sink(time, item)
         if not seconds:
             raise InputError('no frame could be used. ' + '; '.join(stream.health.reasons.values()))
-        stats = _statistics(stream, seconds, bag)
+        stats = _statistics(stream, seconds, bag, monotonic() - options.started)
         if stats_file:
             stats_file.write_text(json.dumps(stats, indent=2) + '\n')
 
-    _say(f'{len(seconds)} frames, {highest_id} tracks, {stats["frame_ms_median"]:.1f} ms a frame')
+    _say(
+        f'{len(seconds)} frames, {highest_id} tracks, {stats["frame_ms_median"]:.1f} ms a frame, '
+        f'{monotonic() - options.started:.1f} s in all'
+    )
+    _say('. '.join(stream.health.findings.values()))
+    for doubt in stream.health.doubts.values():
+        _warn(doubt)
     for kind, count in stream.health.dropped.items():
         _warn(f'Dropped {count} ({kind}): {stream.health.reasons[kind]}')
     if not highest_id:
@@ -76,13 +74,13 @@ def run(options: Namespace) -> None:
     )
 
 
-def _explain_nothing(stream: Stream, bag: Bag, used: Collection[str]) -> None:
+def _explain_nothing(stream: Stream, bag: Recording, used: Collection[str]) -> None:
     for name, left in stream.health.left.items():
         _warn(f'Nothing is tracked: {why_nothing(name, left)}')
-    for topic, kind in sorted(bag.topics.items()):
-        if kind in (CLOUD, SCAN) and topic not in used:
+    for topic in (*fitting('cloud', bag.topics), *fitting('scan', bag.topics)):
+        if topic not in used:
             preset = suitable_preset(bag.topics, topic)
-            _say(f'The bag has another sensor; try --config {preset} --topic {topic}')
+            _say(f'The bag has another sensor; try --config {preset} --topic {shlex.quote(topic)}')
 
 
 def _title(bag: Path) -> str:
@@ -106,17 +104,22 @@ def _check_outputs(options: Namespace) -> None:
         taken.add(target.resolve())
 
 
-def _statistics(stream: Stream, seconds: 'array[float]', bag: Bag) -> dict[str, Any]:
+def _statistics(
+    stream: Stream, seconds: 'array[float]', bag: Recording, whole: float
+) -> dict[str, Any]:
     median, p99 = 1e3 * np.percentile(seconds, [50, 99])
     return {
         'frames': len(seconds),
         'dropped': stream.health.dropped.total(),
         'frame_ms_median': round(float(median), 3),
         'frame_ms_p99': round(float(p99), 3),
+        'process_seconds': round(whole, 3),
         'dropped_by_cause': dict(stream.health.dropped),
         'bag_damaged': bag.damaged,
         'compute_path': compute_path(),
         'fixed_frame': stream.feed.fixed_frame,
+        'findings': stream.health.findings,
+        'doubts': stream.health.doubts,
     }
 
 

@@ -53,7 +53,7 @@ class Stream:
         live: bool = False,
     ) -> None:
         settings, self.health = one_topic_each(settings), Health(warn, inform)
-        self.feed = Feed(settings, self.health, inform, live)
+        self.feed = Feed(settings, self.health, live)
         self.tracker = Tracker(settings, self.health.warn, self.health.inform)
 
     @property
@@ -94,5 +94,7 @@ class Stream:
                 f'New tracks are refused past the limit of {MAX_TRACKS:,}; raise '
                 f'sources.{name}.min_points or lower its max_range'
             )
-        frame_id = self.feed.fixed_frame
-        return Result(entry.stamp, frame_id, name, entry.message, outcome, entry.arrival, seconds)
+        return Result(
+            *(entry.stamp, self.feed.fixed_frame, name, entry.message),
+            *(outcome, entry.arrival, seconds, delivery.transforms),
+        )

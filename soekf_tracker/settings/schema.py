@@ -31,7 +31,11 @@ class Source:
     scale: float = setting(
         1.0, 'What one unit of its coordinates is; 0.001 for millimetres.', 'm', (1e-6, 1000)
     )
-    frame: str = setting('', 'The frame of messages whose frame_id is empty; else base_frame.')
+    frame: str = setting(
+        '',
+        "The sensor's own frame: where rays start if the cloud comes in the frame of the world or "
+        'the vehicle, and the frame of messages that name none. Empty finds it in tf.',
+    )
     label_field: str = setting(
         'cluster', 'For clusters: the field that numbers them. Negative labels are noise.'
     )
@@ -169,7 +173,8 @@ class Settings:
     fixed_frame: str = setting(
         '',
         'The frame to track in. Empty picks odom if tf leads there, else the root of the '
-        "sensor's tf tree, which without tf is the sensor's own frame.",
+        "sensor's tf tree; without tf, the sensor's own frame, or a level one under it. Setting it "
+        'turns off levelling and KISS-ICP.',
         live=False,
     )
     pose_topic: str = setting(

@@ -1,0 +1,145 @@
+"""Where the sensors are: tf, odometry and what was worked out here, and the frame to track in."""
+
+import math
+import os
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.columns import LONGEST_SWEEP
+from soekf_tracker.inputs.health import Health
+from soekf_tracker.inputs.returns import Returns
+from soekf_tracker.inputs.topics import absolute
+from soekf_tracker.inputs.transforms import (
+    SECOND,
+    Origin,
+    Placement,
+    TransformBuffer,
+    TransformError,
+    frame_name,
+    nanoseconds,
+)
+from soekf_tracker.settings.schema import Settings
+
+USUAL_FRAME = 'odom'
+OWN = Origin(False, -1, 0, 'KISS-ICP')  # Any tf or odometry overrides what was worked out here.
+SHORTEST_SPAN = 0.05  # s; over less, the noise of poses drowns a velocity
+HARDEST_BRAKING, SPEED_NOISE = 15.0, 1.0  # m/s^2, m/s; a velocity that changes more is a jump of tf
+
+
+class Poses:
+    def __init__(self, settings: Settings, health: Health) -> None:
+        self.tf = TransformBuffer(settings.base_frame, settings.mounts)
+        self.fixed_frame = frame_name(settings.fixed_frame)  # empty until it is chosen
+        self.levels: dict[str, str] = {}  # the level frame under a tilted one
+        self._base, self._health = frame_name(settings.base_frame), health
+        self._sensors = [absolute(source.topic) for source in settings.sources.values()]
+        self._origins: dict[str, Origin] = {}  # by topic
+        self._news: list[Placement] = []
+        self._sent: deque[tuple[str, int]] = deque(maxlen=50)  # to know their echo on tf
+        self._velocities: dict[str, tuple[int, Array]] = {}  # the latest, by frame
+        self._reported: tuple[str, int] | None = None
+
+    def add_transforms(self, message: Any, static: bool, topic: str) -> None:
+        origin = self._origin(topic.removesuffix('_static'), True)
+        for transform in message.transforms:
+            if (
+                self._sent
+                and (transform.child_frame_id, nanoseconds(transform.header.stamp)) in self._sent
+                or self.levels
+                and transform.child_frame_id in self.levels.values()
+            ):
+                continue
+            try:
+                self.tf.add(transform, static, origin)
+            except TransformError as error:
+                self._health.warn_once(f'Ignored a transform: {error}')
+
+    def add_odometry(self, message: Any, topic: str) -> None:
+        try:
+            self.tf.add_odometry(message, self._origin(topic, False))
+        except TransformError as error:
+            self._health.warn_once(f'Ignored odometry on {topic}: {error}')
+
+    def level(self, frame: str, pose: Array) -> None:
+        """Hang a level frame on this one. As a child, it can never contradict the robot's tf."""
+        self.levels[frame] = f'{frame}_level'
+        self._news.append(Placement(frame, self.levels[frame], pose, True))
+        self.tf.place(self._news[-1], 0, OWN)
+
+    def best_frame(self, frame: str) -> str:
+        root = self.tf.root(frame)
+        return USUAL_FRAME if root == self.tf.root(USUAL_FRAME) else self.levels.get(root, root)
+
+    def to_base(self, frame: str) -> Array:
+        """Return a sensor's pose in the frame of the setting `body`."""
+        base = self._base
+        if not self.tf.connects(frame, base):
+            base = self.levels.get(self.tf.rigid_root(frame), frame) if self.levels else frame
+        try:
+            return self.tf.lookup(base, frame, None)
+        except TransformError:
+            return np.eye(4)
+
+    def twist(self, frame: str, stamp: int, returns: Returns) -> Array | None:
+        """Return the sensor's motion over a sweep, as far as the poses at hand cover it."""
+        if (known := self.tf.span(frame, self.fixed_frame)) is None:
+            return None
+        first = last = 0.0
+        if returns.times is not None:
+            times = returns.times[:: len(returns.times) // 61 | 1]
+            times = times[np.abs(times) < LONGEST_SWEEP]
+            first, last = float(times.min(initial=0)), float(times.max(initial=0))
+        span = round(max(last - first, SHORTEST_SPAN) * SECOND)
+        end = min(stamp + round((first + last) / 2 * SECOND) + span // 2, known[1])
+        start = max(end - span, known[0])
+        if end - start < span // 2:
+            return None
+        before, after = (self.tf.lookup(self.fixed_frame, frame, at) for at in (start, end))
+        turn = after[:3, :3] @ before[:3, :3].T
+        sine = (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2
+        size = max(math.hypot(*sine), 1e-12)
+        angles = sine * (math.atan2(size, (turn.trace() - 1) / 2) / size)
+        twist = np.concatenate([after[:3, 3] - before[:3, 3], angles]) * (SECOND / (end - start))
+        then, velocity = self._velocities.get(frame, (stamp, twist[:3]))
+        allowed = SPEED_NOISE + HARDEST_BRAKING * abs(stamp - then) / SECOND
+        if math.hypot(*twist[:3] - velocity) > allowed:
+            return None
+        self._velocities[frame] = stamp, twist[:3]
+        return twist
+
+    def news(self, frame: str, stamp: int) -> tuple[Placement, ...]:
+        """Return what tf lacks to show this frame's points in the fixed frame."""
+        news, self._news = self._news, []
+        for child, parent, origin in self.tf.moving_links(frame):
+            if not origin.is_tf:
+                try:
+                    news.append(
+                        Placement(parent, child, self.tf.lookup(parent, child, stamp), False)
+                    )
+                except TransformError:  # The fixed frame lies below it, so it was not waited for.
+                    continue
+                self._sent.append((child, stamp))
+        return tuple(news)
+
+    def report(self, frame: str) -> None:
+        if self._reported == (self.fixed_frame, self.tf.version):
+            return
+        self._reported = self.fixed_frame, self.tf.version
+        above = self.tf.moving_links(self.fixed_frame)
+        links = [link for link in self.tf.moving_links(frame) if link not in above]
+        topics = ' and '.join(sorted({origin.topic for _, _, origin in links}))
+        how = f'with poses from {topics}' if links else 'where nothing moves the sensor'
+        self._health.find('poses', f"Tracking in the frame '{self.fixed_frame}', {how}")
+
+    def _origin(self, topic: str, is_tf: bool) -> Origin:
+        if topic not in self._origins:
+            shared = max(
+                os.path.commonprefix([topic, sensor]).count('/') for sensor in self._sensors
+            )
+            preference = 0 if is_tf else 2 * ('filtered' in topic) + topic.endswith('/odom')
+            nearness = topic.count('/') if is_tf else shared
+            self._origins[topic] = Origin(is_tf, nearness, preference, topic)
+        return self._origins[topic]

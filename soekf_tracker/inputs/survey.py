@@ -1,0 +1,175 @@
+"""What a source's frames show of its set-up: its unit, which way is down, and whether it moves."""
+
+import math
+from typing import Protocol
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.floor import Floor, angle, find_floor, sample_of
+from soekf_tracker.inputs.health import Health
+from soekf_tracker.inputs.poses import OWN, USUAL_FRAME, Poses
+from soekf_tracker.inputs.returns import Returns
+from soekf_tracker.inputs.stillness import Stillness
+from soekf_tracker.inputs.transforms import SECOND, Placement, frame_name
+from soekf_tracker.inputs.viewpoint import VEHICLE, WORLD
+from soekf_tracker.settings.schema import Settings
+
+LEVEL = 4.0  # degrees; a road's camber and a vehicle's pitch stay within it
+HOUSING = 0.3  # m; frames this close to a sensor's are its driver's own, and say nothing of down
+SOONEST, LATEST = 0.15, 5.0  # s between looks for the floor, until things are seen to stand on it
+FEWEST_POINTS = 50
+
+
+class Odometer(Protocol):
+    def pose(self, stamp: float, returns: Returns | None) -> Array: ...
+
+    def reset(self) -> None: ...
+
+
+class Survey:
+    """One source's. `odometer`, once set, gives its poses for as long as nothing else does."""
+
+    def __init__(self, name: str, poses: Poses, health: Health) -> None:
+        self.odometer: Odometer | None = None
+        self._name, self._poses, self._health = name, poses, health
+        self._frame, self._scale, self._world = '', 0.0, ''
+        self._start()
+
+    def _start(self) -> None:
+        self._stillness, self._up = Stillness(), np.array([0.0, 0.0, 1.0])
+        self._floor_stamp, self._interval, self._proofs = -math.inf, SOONEST, 0
+
+    def look(self, settings: Settings, frame: str, returns: Returns, stamp: int) -> bool:
+        """Take a frame. Return whether the level frame has changed."""
+        source, seconds = settings.sources[self._name], stamp / SECOND
+        self._frame, changed = frame, False
+        if source.scale != self._scale and returns.count >= FEWEST_POINTS:
+            self._check_scale(returns, source.scale, source.max_range)
+        if source.model != 'outline' or source.type == 'clusters':
+            return False
+        if not self.lacks_poses(frame):
+            self._doubt('motion', None)
+            self._doubt('down', None)
+            return False
+        due = not 0 <= seconds - self._floor_stamp < self._interval and self._proofs < 2
+        if due and source.type == 'cloud' and returns.count >= FEWEST_POINTS:
+            self._floor_stamp, self._interval = seconds, min(1.3 * self._interval, LATEST)
+            changed = self._look_for_floor(settings, returns)
+        if self.odometer is None:
+            self._watch(returns, seconds, source.type)
+        return changed
+
+    def lacks_poses(self, frame: str) -> bool:
+        return all(origin == OWN for _, _, origin in self._poses.tf.moving_links(frame))
+
+    def is_adrift(self, settings: Settings, frame: str) -> bool:
+        """Tell whether neither tf nor a setting says where the sensor is in the world."""
+        root = self._poses.tf.rigid_root(frame)
+        return self.lacks_poses(frame) and not (settings.fixed_frame or WORLD.search(root.lower()))
+
+    def estimate(self, frame: str, stamp: int, returns: Returns | None) -> None:
+        """Place the odometer's tree at the stamp, if `frame` is in it; with its own returns."""
+        tf = self._poses.tf
+        root = tf.rigid_root(self._frame)
+        if self.odometer and tf.rigid_root(frame) == root and self.lacks_poses(frame):
+            self._world = self._world or 'lidar_' * tf.knows(USUAL_FRAME) + USUAL_FRAME
+            start = tf.lookup(self._poses.levels.get(root, root), self._frame, None)
+            pose = start @ self.odometer.pose(stamp / SECOND, returns)
+            pose = pose @ tf.lookup(self._frame, root, None)
+            tf.place(Placement(self._world, root, pose, False), stamp, OWN)
+            self._doubt('motion', None)
+
+    def _check_scale(self, returns: Returns, scale: float, max_range: float) -> None:
+        points, doubt = sample_of(returns, 200, math.inf), None
+        if len(points) < 10:
+            return
+        width = np.median(np.linalg.norm(points - np.median(points, axis=0), axis=1))
+        if width > max(4 * max_range, 200):
+            doubt = (
+                f'half its points lie over {width:.0f} m from their middle, so they seem to be in '
+                f'millimetres; set sources.{self._name}.scale to 0.001, or 0.01 for centimetres'
+            )
+        self._doubt('scale', doubt)
+        self._scale = scale
+        self._start()
+
+    def _look_for_floor(self, settings: Settings, returns: Returns) -> bool:
+        frame, tf, first = self._frame, self._poses.tf, not self._stillness.flats
+        root = tf.rigid_root(frame)
+        mount = tf.lookup(root, frame, None)
+        own_axes = root == frame or 'optical' in root
+        floor = find_floor(returns, frame, None if own_axes else mount[:3, :3])
+        if floor.proven or first:
+            self._stillness.flats = floor.flats
+        on_vehicle = root == frame_name(settings.base_frame) or VEHICLE.search(root.lower())
+        given = (on_vehicle and root != frame) or np.linalg.norm(mount[:3, 3]) > HOUSING
+        if given or not self.is_adrift(settings, frame):
+            self._proofs = 2
+            self._doubt('down', None)
+            return False
+        up, subject = mount[:3, :3] @ floor.up, f'{self._name}: down'
+        changed = angle(up, self._up) > LEVEL
+        if subject in self._health.findings and not floor.proven:
+            return False
+        self._proofs = floor.proven * (1 if changed else self._proofs + 1)
+        if changed:
+            self._up = up
+            self._poses.level(root, mount @ _level_pose(floor))
+        if changed or subject not in self._health.findings or subject in self._health.doubts:
+            self._health.find(
+                subject, f'{self._name}: {_describe(floor, root in self._poses.levels)}'
+            )
+        doubt = (
+            'floor, ceiling and walls cannot be told apart until someone stands in view. If the '
+            f'tracks are wrong, give the mount on tf, or set mounts.{root} to '
+            '[x, y, z, roll, pitch, yaw]'
+        )
+        self._doubt('down', None if floor.sure else doubt)
+        return changed
+
+    def _watch(self, returns: Returns, seconds: float, source_type: str) -> None:
+        self._stillness.look(returns, seconds)
+        if self._stillness.moving_looks >= 2:
+            how = 'KISS-ICP' if source_type == 'cloud' else 'its wheels or a scan matcher'
+            self._doubt(
+                'motion',
+                'the sensor seems to move, but neither tf nor odometry says how, so still things '
+                f'will seem to move. Publish odometry, for example from {how}, and a transform '
+                f"that leads from it to '{self._poses.tf.rigid_root(self._frame)}' "
+                f'({self._poses.tf.describe()})',
+            )
+        elif not self._stillness.moving_looks:
+            self._doubt('motion', None)
+
+    def _doubt(self, subject: str, text: str | None) -> None:
+        self._health.doubt(f'{self._name}: {subject}', text and f'{self._name}: {text}')
+
+
+def _level_pose(floor: Floor) -> Array:
+    """Return the frame on the floor under the sensor, with its heading, in the sensor's frame."""
+    (forward, _, top), up = floor.upright, floor.up
+    ahead = forward if abs(forward @ up) < 0.98 else top * -np.sign(forward @ up)
+    ahead = ahead - (ahead @ up) * up
+    ahead /= np.linalg.norm(ahead)
+    pose = np.eye(4)
+    pose[:3, :3] = np.column_stack([ahead, np.cross(up, ahead), up])
+    pose[:3, 3] = -up * (floor.plane.distance if floor.plane else 0)
+    return pose
+
+
+def _describe(floor: Floor, levelled: bool) -> str:
+    axes = '' if floor.upright[2, 2] > 0.9 else "it has a camera's axes, z forward and y down; "
+    if floor.plane is None:
+        return f'{axes}no floor is in view, so it is taken to be upright'
+    forward, left, top = floor.upright @ floor.up
+    pitch, roll = (
+        math.degrees(-math.asin(np.clip(forward, -1, 1))),
+        math.degrees(math.atan2(left, top)),
+    )
+    if not levelled:
+        return f'it is level, {floor.plane.distance:.2f} m above the floor'
+    return (
+        f'{axes}levelled from the floor {floor.plane.distance:.2f} m below: roll {round(roll)} and '
+        f'pitch {round(pitch)} degrees{", upside down" * (abs(roll) > 135)}'
+    )

@@ -1,0 +1,78 @@
+"""What `soekf track` and `soekf inspect` choose alike: the recording, its topics and the preset."""
+
+from argparse import Namespace
+from collections.abc import Callable
+from contextlib import closing, suppress
+from itertools import islice
+from typing import Any, NamedTuple
+
+from soekf_tracker.inputs.columns import find_doppler_field
+from soekf_tracker.inputs.decoding import Fields
+from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.inputs.topics import (
+    fitting,
+    named_radars,
+    suitable_preset,
+    with_recorded_topics,
+)
+from soekf_tracker.offline.bags import STORAGE, Bag, Recording
+from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.folders import Folder, cloud_files
+from soekf_tracker.settings.files import load_settings, parse_assignment
+from soekf_tracker.settings.schema import Settings
+
+MOST_RADAR_POINTS = 3000  # With more, and no radar's field, Doppler speeds are an FMCW lidar's.
+RADAR_FIELDS = {'rcs', 'snr', 'power', 'noise', 'amplitude'}
+PEEK = 100  # messages for each topic, within which its first is looked for
+
+
+class Choices(NamedTuple):
+    bag: Recording
+    config: str
+    overrides: dict[str, Any]
+    settings: Settings
+
+
+def choose(options: Namespace, warn: Callable[[str], object]) -> Choices:
+    bag: Recording
+    if cloud_files(options.bag) and not any(
+        STORAGE.fullmatch(f.name) for f in options.bag.iterdir()
+    ):
+        bag = Folder(options.bag, options.rate, warn)
+    elif options.rate:
+        raise InputError('--rate is for a folder of .pcd or .bin files; a bag has its own stamps')
+    else:
+        bag = Bag(options.bag, warn)
+    topic, overrides = (
+        ','.join(options.topic),
+        dict(parse_assignment(t, '=') for t in options.param),
+    )
+    sure = options.config and len(fitting('cloud', bag.topics)) < 2
+    radars = [] if sure else radar_topics(bag)
+    config = options.config or suitable_preset(bag.topics, topic, radars)
+    settings = load_settings(config, overrides)
+    if topic or not any(key.endswith('.topic') for key in overrides):
+        settings = with_recorded_topics(settings, bag.topics, topic, radars)
+    return Choices(bag, config, overrides, settings)
+
+
+def first_messages(bag: Recording, topics: list[str]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    with closing(bag.messages(topics)) as messages:
+        for message in islice(messages, PEEK * len(topics)):
+            if not isinstance(message.content, FrameError):
+                found.setdefault(message.topic, message.content)
+            if len(found) == len(topics):
+                break
+    return found
+
+
+def radar_topics(bag: Recording) -> list[str]:
+    radars = named_radars(bag.topics)
+    others = [topic for topic in fitting('cloud', bag.topics) if topic not in radars]
+    for topic, cloud in first_messages(bag, others).items():
+        with suppress(FrameError):
+            fields, few = Fields(cloud), cloud.width * cloud.height < MOST_RADAR_POINTS
+            if find_doppler_field(fields) and (few or RADAR_FIELDS & {f.lower() for f in fields}):
+                radars.append(topic)
+    return sorted(radars)

@@ -1,0 +1,172 @@
+"""`soekf inspect`: what `soekf track` would use and why, from a recording's first seconds."""
+
+import math
+import shlex
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from soekf_tracker.inputs.feed import Feed
+from soekf_tracker.inputs.floor import angle, find_floor
+from soekf_tracker.inputs.health import Health
+from soekf_tracker.inputs.returns import FrameError, PosedFrame
+from soekf_tracker.inputs.topics import (
+    ACCEPTED,
+    absolute,
+    one_topic_each,
+    unreadable_sensors,
+)
+from soekf_tracker.inputs.transforms import SECOND, nanoseconds
+from soekf_tracker.offline.bags import Recording
+from soekf_tracker.offline.choices import Choices, choose, first_messages
+from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.offline.replay import play, sources_by_topic
+from soekf_tracker.settings.files import DEFAULT_PRESET, find_config, read_parameters
+
+SPAN = 3 * SECOND  # that is read, from the first frame on
+WRONG_TILT = 15.0  # degrees between the floor and what tf calls level; few roads are steeper
+SAME_CLOCK = 1.0  # s
+
+
+class Sample:
+    """Runs the start of a recording through a feed, and keeps what there is to tell."""
+
+    def __init__(self, bag: Recording, feed: Feed) -> None:
+        self.stamps: dict[str, list[tuple[int, int]]] = defaultdict(list)  # and times in the bag
+        self.frames: dict[str, tuple[Any, PosedFrame]] = {}  # a source's latest
+        self._feed, sensors, start = feed, sources_by_topic(bag, feed.settings), math.inf
+        with closing(play(bag, feed)) as messages:
+            for topic, time, content in messages:
+                for stamped in getattr(content, 'transforms', [content])[:1]:
+                    if not isinstance(stamped, FrameError) and not topic.endswith('_static'):
+                        self.stamps[topic].append((nanoseconds(stamped.header.stamp), time))
+                self._take(time / SECOND)
+                if time - (start := min(start, time if topic in sensors else start)) > SPAN:
+                    return
+        self._take(math.inf)
+
+    def _take(self, now: float) -> None:
+        while delivery := self._feed.next_frame(now):
+            self.frames[delivery.entry.source] = delivery.entry.message, delivery.frame
+
+
+def run(options: Namespace) -> None:
+    warnings: list[str] = []
+    choices = choose(options, warnings.append)
+    bag, target = choices.bag, options.write_config
+    if target and (target.suffix not in ('.yaml', '.yml') or target.name == 'metadata.yaml'):
+        raise InputError(f'{target} is no name for a parameter file; give one such as robot.yaml')
+    feed = Feed(one_topic_each(choices.settings), Health(warnings.append))
+    used = {absolute(source.topic) for source in feed.settings.sources.values()}
+    _section('Sensors', _sensors(bag, used))
+    sample, topics = Sample(bag, feed), sources_by_topic(bag, feed.settings, warnings.append)
+    reason = 'as asked' if options.config else 'by the kind of sensor; --config chooses another'
+    _section('Preset', [f'{choices.config} on {", ".join(topics)}, {reason}'])
+    _section('Found', list(feed.health.findings.values()))
+    _section('Mounts', list(_mounts(sample, feed, warnings)))
+    _section('Rates and clocks', list(_clocks(sample, warnings)))
+    _section('Doubts', warnings)
+    if target:
+        with replacing(target) as draft:
+            draft.write_text(_config(choices))
+        print(f'Wrote {target}. Next:')
+        config = shlex.quote(f'config:={target}')
+        print(f'  ros2 launch soekf_tracker tracker.launch.py {config}')
+
+
+def _section(title: str, lines: list[str]) -> None:
+    print(title, *(_printable(line) for line in lines or ['none']), sep='\n  ', flush=True)
+
+
+def _printable(text: str) -> str:
+    return ''.join(letter if letter.isprintable() else ' ' for letter in text)
+
+
+def _sensors(bag: Recording, used: set[str]) -> list[str]:
+    kinds = {kind for accepted in ACCEPTED.values() for kind in accepted}
+    readable = sorted(topic for topic, kind in bag.topics.items() if kind in kinds)
+    first, lines = first_messages(bag, readable), []
+    for topic in readable:
+        parts = [bag.topics[topic], f'{bag.counts[topic]:,} messages']
+        if message := first.get(topic):
+            parts.append(f"frame '{message.header.frame_id}'")
+            if hasattr(message, 'ranges'):
+                parts.append(f'{len(message.ranges):,} beams')
+            else:
+                names = ' '.join(field.name for field in message.fields)
+                parts.append(f'{message.width * message.height:,} points, fields {names}')
+        lines.append(f'{topic} ({"used" if topic in used else "not used"}): {", ".join(parts)}')
+    return lines + [
+        f'{topic} (cannot be read): {bag.topics[topic]}; {remedy}'
+        for topic, remedy in unreadable_sensors(bag.topics).items()
+    ]
+
+
+def _mounts(sample: Sample, feed: Feed, warnings: list[str]) -> Iterator[str]:
+    for name, (message, frame) in sample.frames.items():
+        source, sensor = feed.settings.sources[name], feed.frames_of(name, message)[1]
+        root = feed.poses.tf.rigid_root(sensor)
+        base = feed.poses.levels.get(root, root)
+        pose = feed.poses.tf.lookup(base, sensor, None)
+        angles = (
+            math.atan2(pose[2, 1], pose[2, 2]),
+            -math.asin(np.clip(pose[2, 0], -1, 1)),
+            math.atan2(pose[1, 0], pose[0, 0]),
+        )
+        numbers = [round(float(number), 3) + 0.0 for number in (*pose[:3, 3], *angles)]
+        place = f"at {numbers} in '{base}' (x, y, z, roll, pitch, yaw)"
+        yield f"'{sensor}' is {place if base != sensor else 'mounted on nothing that tf knows'}"
+        if (source.type, source.model) == ('cloud', 'outline'):
+            floor = find_floor(frame.returns, sensor, frame.pose[:3, :3])
+            if floor.proven and (tilt := angle(floor.up, frame.pose[2, :3])) > WRONG_TILT:
+                warnings.append(
+                    f"{name}: the floor is tilted by {tilt:.0f} degrees in '{feed.fixed_frame}'; "
+                    f"check the transform to '{sensor}'"
+                )
+
+
+def _clocks(sample: Sample, warnings: list[str]) -> Iterator[str]:
+    leads = {}
+    for topic, pairs in sorted(sample.stamps.items()):
+        leads[topic] = float(np.median([stamp - time for stamp, time in pairs])) / SECOND
+        steps = np.diff(sorted({stamp for stamp, _ in pairs}))
+        rate = f'{SECOND / np.median(steps):.1f} Hz' if len(steps) else 'no rate'
+        yield f'{topic}: {rate}, stamped {leads[topic]:+.3f} s from the time of recording'
+    if leads and max(leads.values()) - min(leads.values()) > SAME_CLOCK:
+        early, late = min(leads, key=leads.__getitem__), max(leads, key=leads.__getitem__)
+        warnings.append(
+            f'the stamps of {early} and {late} are {leads[late] - leads[early]:.1f} s apart; '
+            'put them on one clock'
+        )
+
+
+def _config(choices: Choices) -> str:
+    """Return the config with this recording's topics. The node finds the rest as it was here."""
+    values = read_parameters(find_config(choices.config))
+    if not any(key.startswith('sources.') and key.endswith('.type') for key in values):
+        values = read_parameters(find_config(DEFAULT_PRESET)) | values
+    values |= choices.overrides
+    values |= {f'sources.{name}.topic': s.topic for name, s in choices.settings.sources.items()}
+    tree: dict[str, Any] = {}
+    for key, value in values.items():
+        *groups, last = key.split('.')
+        branch = tree
+        for group in groups:
+            branch = branch.setdefault(group, {})
+        branch[last] = [float(number) for number in value] if isinstance(value, list) else value
+    document = {'/**': {'ros__parameters': tree}}
+    text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=False)
+    return f'# Written by soekf inspect, from {_printable(Path(choices.config).name)}.\n{text}'
+
+
+class _Dumper(yaml.SafeDumper):
+    """Writes each list on one line."""
+
+    def represent_sequence(self, tag: str, sequence: Any, flow_style: Any = None) -> Any:
+        return super().represent_sequence(tag, sequence, True)
