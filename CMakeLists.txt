@@ -20,11 +20,29 @@ ament_get_python_install_dir(python_dir)
 install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
   PATTERN __pycache__ EXCLUDE
 )
+# The generator installs an empty __init__.py there: before ours up to Kilted, and after ours from
+# Lyrical on. With ours as its source, the order does not matter.
+configure_file(${PROJECT_NAME}/__init__.py rosidl_generator_py/${PROJECT_NAME}/__init__.py COPYONLY)
 install(DIRECTORY config/ DESTINATION ${python_dir}/${PROJECT_NAME}/share/config)
 install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/share/msg)
 install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)
 install(DIRECTORY launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN __pycache__ EXCLUDE)
-install(PROGRAMS scripts/simulator scripts/tracker DESTINATION lib/${PROJECT_NAME})
+install(PROGRAMS scripts/managed_tracker scripts/simulator scripts/soekf scripts/tracker
+  DESTINATION lib/${PROJECT_NAME}
+)
+install(PROGRAMS scripts/soekf DESTINATION bin)
+
+# These tests need nothing that rosdep lacks; scripts/test runs all. They start in the build
+# folder, because in the checkout Python would find the package without its messages.
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  foreach(test settings/test_settings ros/test_installed)
+    get_filename_component(name ${test} NAME)
+    ament_add_pytest_test(${name} test/${test}.py
+      WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR} TIMEOUT 300 ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
+    )
+  endforeach()
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -1,31 +1,32 @@
-"""The tracker on a vehicle."""
+"""The tracker on a vehicle. It is made to be included."""
 
-from launch import LaunchContext, LaunchDescription
-from launch.actions import OpaqueFunction
+from launch import LaunchDescription
 
 from soekf_tracker.inputs.topics import with_topic
-from soekf_tracker.ros.launching import argument, is_true, read_settings, tracker, viewer
+from soekf_tracker.ros.launching import Launch, argument, description
 
 
-def start(context: LaunchContext) -> list[object]:
-    given = context.launch_configurations
-    config, namespace = given['config'], given['namespace']
-    use_sim_time, rviz = is_true(given['use_sim_time']), is_true(given['rviz'])
-    settings = read_settings(config, namespace)
-    if given['topic']:
-        settings = with_topic(settings, given['topic'])
-    node = tracker(config, settings, namespace, use_sim_time, rviz)
-    return [node, viewer(settings, namespace, use_sim_time)] if rviz else [node]
+def start(launch: Launch) -> list[object]:
+    config, topic = launch.given['config'], launch.given['topic']
+    settings = launch.settings(config)
+    if topic:
+        settings = with_topic(settings, topic)
+    viewer = launch.viewer(settings)
+    return [launch.tracker(config, settings, viewer), *viewer]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return LaunchDescription(
-        [
-            argument('topic', '', "The sensor's topic; empty keeps the config's."),
-            argument('config', 'lidar', "A preset's name, or a parameter file."),
-            argument('namespace', '', "The nodes' namespace."),
-            argument('use_sim_time', 'false', 'Follow /clock.'),
-            argument('rviz', 'false', 'Show the result in RViz.'),
-            OpaqueFunction(function=start),
-        ]
+    return description(
+        start,
+        argument(
+            'topic', '', "The sensor's topic, or several with commas; empty keeps the config's."
+        ),
+        argument('config', 'lidar', "A preset's name, or a parameter file."),
+        argument('namespace', '', "The nodes' namespace."),
+        argument('tf_in_namespace', 'false', 'Remap /tf and /tf_static into the namespace.'),
+        argument('use_sim_time', 'false', 'Follow /clock.'),
+        argument('managed', 'false', 'Start the lifecycle node, for a manager to bring up.'),
+        argument('respawn', 'false', 'Start the tracker again if it exits.'),
+        argument('log_level', 'info', 'One of debug, info, warn, error and fatal.'),
+        argument('rviz', 'false', 'Show the result in RViz.'),
     )

@@ -7,6 +7,7 @@ import sys
 import time
 from pathlib import Path
 
+import pytest
 import rclpy
 from ament_index_python.packages import get_package_prefix
 from diagnostic_msgs.msg import DiagnosticArray
@@ -14,13 +15,14 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2, PointField
 from soekf_tracker.msg import EllipseEstimateArray
+from tf2_msgs.msg import TFMessage
 
+from soekf_tracker.outputs import messages as contents
 from soekf_tracker.ros.publishing import fill
 from soekf_tracker.settings.files import find_config
 
-from messages import START, blob, cloud_fields
-
 DEADLINE = 60
+START = 1000.0
 BEST_EFFORT = QoSProfile(depth=10, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
@@ -28,6 +30,19 @@ def ros_cloud(fields):
     fields = dict(fields)
     layout, data = [PointField(**f) for f in fields.pop('fields')], fields.pop('data')
     return fill(PointCloud2(fields=layout, data=array.array('B', data.tobytes())), fields)
+
+
+def transform(time, parent, child, x=0):
+    return fill(TFMessage(), contents.transform(round(time * 1e9), parent, child, (x, 0, 0), 0))
+
+
+def without_package(*names):
+    """Return an environment in which these optional packages of scripts/test cannot be imported."""
+    paths = os.environ['PYTHONPATH'].split(':')
+    kept = [path for path in paths if not any(f'/optional/install/{n}/' in path for n in names)]
+    if kept == paths:
+        pytest.skip('packages cannot be hidden in this ROS')
+    return {'PYTHONPATH': ':'.join(kept)}
 
 
 class Live:
@@ -85,6 +100,13 @@ class Live:
         )
         return process
 
+    def in_namespace(self, namespace, *arguments):
+        """Start a tracker there, and make its estimates the ones that the test reads."""
+        self.estimates = self.listen(EllipseEstimateArray, f'{namespace}/soekf_tracker/estimates')
+        config = '--params-file', find_config('radar')
+        self.start('tracker', *config, '-r', f'__ns:={namespace}', *arguments)
+        self.until(lambda: self.diagnostics)
+
     def listen(self, kind, topic, qos=500):
         received = []
         self.node.create_subscription(kind, topic, received.append, qos)
@@ -95,8 +117,8 @@ class Live:
         self.until(publisher.get_subscription_count)
         return publisher
 
-    def until(self, condition, meanwhile=None):
-        deadline = time.monotonic() + DEADLINE
+    def until(self, condition, meanwhile=None, seconds=DEADLINE):
+        deadline = time.monotonic() + seconds
         while not (result := condition()):
             assert time.monotonic() < deadline, f'it did not happen in time; the log:\n{self.log}'
             if meanwhile:
@@ -113,6 +135,8 @@ class Live:
         ].estimates
 
     def next_cloud(self, points=None, **options):
+        from messages import blob, cloud_fields  # It needs rosbags, which `colcon test` lacks.
+
         self.time += 0.1
         return ros_cloud(cloud_fields(blob(5) if points is None else points, self.time, **options))
 
@@ -124,6 +148,7 @@ class Live:
         self.until(client.service_is_ready)
         future = client.call_async(request)
         self.until(future.done)
+        self.node.destroy_client(client)
         return future.result()
 
     def status(self, wanted):

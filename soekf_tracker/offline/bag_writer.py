@@ -1,4 +1,4 @@
-"""Write a rosbag2 (MCAP), with message definitions, from bytes or nested dicts."""
+"""Write a rosbag2 (MCAP or SQLite), with message definitions, from bytes or nested dicts."""
 
 import functools
 from collections.abc import Iterator
@@ -13,10 +13,12 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.outputs.definitions import ESTIMATES as ESTIMATES
+from soekf_tracker.outputs.definitions import VISION_MSGS
 from soekf_tracker.outputs.messages import Fields, header
 from soekf_tracker.settings.files import shared_folder
 
-ESTIMATES, MARKERS = 'soekf_tracker/msg/EllipseEstimateArray', 'visualization_msgs/msg/MarkerArray'
+STORAGES = {'mcap': StoragePlugin.MCAP, 'sqlite3': StoragePlugin.SQLITE3}
 UNLIMITED = ros.QosTime(0, 0)
 LATCHED = ros.Qos(
     ros.QosHistory.KEEP_LAST,
@@ -48,19 +50,22 @@ class BagWriter:
 
 
 @contextmanager
-def writing_bag(folder: Path, purpose: str) -> Iterator[tuple[BagWriter, Path]]:
+def writing_bag(
+    folder: Path, purpose: str, storage: str = 'mcap'
+) -> Iterator[tuple[BagWriter, Path]]:
     """Yield a writer and its folder. It replaces only a bag that was written for this purpose."""
     summary = folder / 'metadata.yaml'
     if folder.is_dir() and any(folder.iterdir()):
         text = summary.read_text(errors='replace') if summary.is_file() else ''
-        known = {'metadata.yaml', *(f.name for f in folder.glob('*.mcap') if f' {f.name}' in text)}
+        stored = [f.name for f in folder.iterdir() if f.suffix in ('.mcap', '.db3')]
+        known = {'metadata.yaml', *(name for name in stored if f' {name}' in text)}
         known |= {'truth.csv'} if purpose == 'simulation' else set()
         if f'soekf_tracker: {purpose}' not in text or {f.name for f in folder.iterdir()} - known:
             raise InputError(f'{folder} holds other files; remove it, or choose another folder')
     # Version 8 keeps the QoS in the form that Humble reads too.
     with (
         replacing(folder, folder=True) as draft,
-        Writer(draft, version=8, storage_plugin=StoragePlugin.MCAP) as writer,
+        Writer(draft, version=8, storage_plugin=STORAGES[storage]) as writer,
     ):
         writer.set_custom_data('soekf_tracker', purpose)
         yield BagWriter(writer), draft
@@ -71,6 +76,8 @@ def types() -> Any:
     store = get_typestore(Stores.ROS2_JAZZY)
     for file in shared_folder('msg').glob('*.msg'):
         store.register(get_types_from_msg(file.read_text(), f'soekf_tracker/msg/{file.stem}'))
+    for name, lines in VISION_MSGS.items():
+        store.register(get_types_from_msg('\n'.join(lines), f'vision_msgs/msg/{name}'))
     return store
 
 

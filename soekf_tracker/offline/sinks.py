@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
@@ -10,12 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from soekf_tracker.inputs.topics import TRANSFORMS
-from soekf_tracker.offline.bag_writer import ESTIMATES, MARKERS, BagWriter, writing_bag
+from soekf_tracker.offline.bag_writer import BagWriter, writing_bag
 from soekf_tracker.offline.bags import Message
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import writing_table
-from soekf_tracker.outputs import messages, wire
-from soekf_tracker.outputs.markers import VIEW_FRAME, track_markers
+from soekf_tracker.outputs import messages
+from soekf_tracker.outputs.markers import VIEW_FRAME
+from soekf_tracker.outputs.products import TYPES, Products
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.settings.files import NODE_NAME
@@ -41,7 +42,10 @@ def is_folder(output: str) -> bool:
 def output_sink(stack: ExitStack, name: str, stream: Stream, options: Namespace) -> Sink:
     path = Path(name)
     if is_folder(name):
-        return _BagSink(stack.enter_context(writing_bag(path, 'tracks'))[0], stream)
+        writer, _ = stack.enter_context(writing_bag(path, 'tracks', options.storage))
+        return _BagSink(writer, stream, options.extras)
+    if options.extras and not any(map(is_folder, options.output)):
+        raise InputError('--with adds topics to a bag; add --output DIR/')
     table = stack.enter_context(writing_table(path))
 
     def sink(_: int, item: Result | Message) -> None:
@@ -52,24 +56,25 @@ def output_sink(stack: ExitStack, name: str, stream: Stream, options: Namespace)
 
 
 class _BagSink:
-    def __init__(self, writer: BagWriter, stream: Stream) -> None:
-        self._writer, self._stream, self._view_parent = writer, stream, ''
+    def __init__(self, writer: BagWriter, stream: Stream, extras: Collection[str]) -> None:
+        self._writer, self._stream, self._products = writer, stream, Products()
+        self._wanted = {'estimates', 'markers', *extras}
+        if 'still_points' in extras:
+            self._wanted.add('still_scan')
 
     def __call__(self, time: int, item: Result | Message) -> None:
         write = self._writer.write
         if isinstance(item, Message):
-            write('/' + item.topic.rpartition('/')[2], TRANSFORMS, time, asdict(item.content))
+            topic = '/tf_static' if item.topic.endswith('_static') else '/tf'
+            write(topic, TRANSFORMS, time, asdict(item.content))
             return
-        if item.frame_id != self._view_parent:
-            self._view_parent = item.frame_id
-            view = messages.transform(item.stamp, item.frame_id, VIEW_FRAME, (0, 0, 0), 0)
-            write('/tf_static', TRANSFORMS, time, view)
-        header, lifetime = (item.stamp, item.frame_id), self._stream.settings.tracks.max_coast
-        markers = wire.marker_array(*header, track_markers(item.estimates), lifetime)
-        write(
-            f'/{NODE_NAME}/estimates', ESTIMATES, time, wire.estimate_array(*header, item.estimates)
-        )
-        write(f'/{NODE_NAME}/markers', MARKERS, time, markers)
+        static = self._products.static_transforms(item, VIEW_FRAME)
+        moving = [placement for placement in item.transforms if not placement.static]
+        for topic, placed in (('/tf_static', static), ('/tf', moving)):
+            if placed:
+                write(topic, TRANSFORMS, time, messages.placements(item.stamp, placed))
+        for name, data in self._products.messages(item, self._stream.settings, self._wanted):
+            write(f'/{NODE_NAME}/{name}', TYPES[name], time, data)
 
 
 def picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:

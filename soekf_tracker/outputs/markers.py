@@ -2,19 +2,27 @@
 
 import colorsys
 import math
+from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
-from soekf_tracker.filter.state import CHI2_95, principal_axes
+from soekf_tracker.filter.state import CHI2_95, Array, principal_axes
 from soekf_tracker.outputs.wire import Marker
 from soekf_tracker.tracking.estimate import Estimate
 
 VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations
-ARROW, CUBE, CYLINDER, TEXT = 0, 1, 3, 9  # visualization_msgs/Marker's types
+ARROW, CUBE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 3, 4, 5, 9  # Marker's types
 REGION_95 = math.sqrt(CHI2_95)  # standard deviations, in the plane
-WHITE, GREEN = (1.0, 1.0, 1.0), (0.1, 0.9, 0.2)
+WHITE, GREEN, SLATE = (1.0, 1.0, 1.0), (0.1, 0.9, 0.2), (0.45, 0.6, 0.8)
+ANGLES = np.linspace(0, 2 * np.pi, 33)
+RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES])
+TRAIL, TRAIL_STEP = 3.0, 0.09  # s
+AHEAD = 0.5, 1.0, 1.5, 2.0  # s
+LETTERS_IN_REACH = 25  # A letter is this much smaller than the distance to the farther objects.
+LETTER_LIMITS = 0.12, 2.0  # m
+SETTLING = 3.0  # s in which the letters follow a change of scene
 
 
 def colour(id: int, moving: bool) -> tuple[float, float, float]:
@@ -22,12 +30,45 @@ def colour(id: int, moving: bool) -> tuple[float, float, float]:
     return colorsys.hsv_to_rgb(id * GOLDEN_RATIO % 1, *((0.9, 0.95) if moving else (0.25, 0.6)))
 
 
-def track_markers(estimates: Sequence[Estimate]) -> list[Marker]:
-    covs = np.reshape([estimate.covariance[:2, :2] for estimate in estimates], (-1, 2, 2))
-    angles, variances = principal_axes(covs)
-    widths = np.maximum(2 * REGION_95 * np.sqrt(variances), 1e-3)  # RViz refuses a zero scale.
-    each = zip(estimates, angles.tolist(), widths.tolist(), strict=True)
-    return [marker for track in each for marker in _markers(*track)]
+class Painter:
+    """Draws movers boldly and the rest faintly.
+
+    People zoom to see the whole scene, so letters and lines scale with that, not with an object.
+    """
+
+    def __init__(self) -> None:
+        self._trails: dict[int, deque[tuple[float, Array]]] = {}
+        self._stamp, self._letter = -math.inf, 0.0
+
+    def paint(self, stamp: float, sensor: Array, estimates: Sequence[Estimate]) -> list[Marker]:
+        if not estimates:
+            return []
+        letter = self._letter_height(stamp, sensor, estimates)
+        movers = [e for e in estimates if e.moving]
+        self._trails = {e.id: self._trail(stamp, e) for e in movers}
+        markers = [_still(e, letter) for e in estimates if not e.moving]
+        covariances = np.reshape([e.covariance[:2, :2] for e in movers], (-1, 2, 2))
+        for mover, angle, variances in zip(movers, *principal_axes(covariances), strict=True):
+            trail = np.array([*(place for _, place in self._trails[mover.id]), mover.centre])
+            markers += _mover(mover, trail, letter)
+            markers.append(_doubt(mover, angle, variances, letter))
+        return markers
+
+    def _letter_height(self, stamp: float, sensor: Array, estimates: Sequence[Estimate]) -> float:
+        ranges = sorted(math.dist(e.centre[:2].tolist(), sensor[:2]) for e in estimates)
+        reach = ranges[len(ranges) * 3 // 4]
+        wanted = min(max(reach / LETTERS_IN_REACH, LETTER_LIMITS[0]), LETTER_LIMITS[1])
+        self._letter += min(abs(stamp - self._stamp) / SETTLING, 1) * (wanted - self._letter)
+        self._stamp = stamp
+        return self._letter
+
+    def _trail(self, stamp: float, estimate: Estimate) -> deque[tuple[float, Array]]:
+        trail = self._trails.get(estimate.id, deque())
+        while trail and not 0 <= stamp - trail[0][0] <= TRAIL:
+            trail.popleft()
+        if not trail or stamp - trail[-1][0] > TRAIL_STEP:
+            trail.append((stamp, estimate.centre.copy()))
+        return trail
 
 
 def truth_markers(truth: Sequence[Estimate]) -> list[Marker]:
@@ -41,21 +82,46 @@ def truth_markers(truth: Sequence[Estimate]) -> list[Marker]:
     return markers
 
 
-def _markers(estimate: Estimate, doubt_angle: float, doubt: list[float]) -> list[Marker]:
-    id, moving, tint = estimate.id, estimate.moving, colour(estimate.id, estimate.moving)
-    (x, y, z), (vx, vy) = estimate.centre.tolist(), estimate.velocity.tolist()
-    length, width = (2 * estimate.semi_axes).tolist()
-    unit = min(max(0.4 * length, 0.12), 0.9)  # Labels and arrows scale with the object.
-    height, speed = max(estimate.height, unit / 4), math.hypot(vx, vy)
-    size, disc = (length, width, height), (*doubt, unit / 20)
-    top, above = (x, y, z + height / 2), (x, y, z + height / 2 + unit)
-    opacity, text = (0.7, f'{id}\n{speed:.1f}m/s') if moving else (0.25, str(id))
-    markers = [
-        Marker('ellipse', id, CYLINDER, (x, y, z), estimate.orientation, size, (*tint, opacity)),
-        Marker('uncertainty', id, CYLINDER, top, doubt_angle, disc, (*WHITE, opacity / 2)),
-        Marker('label', id, TEXT, above, 0, (unit,) * 3, (*WHITE, opacity + 0.3), text),
+def _still(e: Estimate, letter: float) -> Marker:
+    ring, width = RING[::2] * [*e.semi_axes, 0], (letter / 25,) * 3
+    foot = (e.centre - [0, 0, e.height / 2]).tolist()
+    return Marker('still', e.id, LINE_STRIP, foot, e.orientation, width, (*SLATE, 0.4), '', ring)
+
+
+def _mover(e: Estimate, trail: Array, letter: float) -> list[Marker]:
+    tint, (x, y, z), (vx, vy) = colour(e.id, True), e.centre.tolist(), e.velocity.tolist()
+    height, speed = max(e.height, letter / 10), math.hypot(vx, vy)
+    top, size = (x, y, z + height / 2), (*(2 * e.semi_axes).tolist(), height)
+    above = x, y, z + height / 2 + 2 * letter
+    name = str(e.id) if e.kind == 'unknown' else f'{e.kind}#{e.id}'  # RViz draws spaces very wide.
+    path = np.array([e.centre, *(e.predict(seconds).centre for seconds in AHEAD)])
+    dashes = np.stack(
+        [path[:-1] + share * np.diff(path, axis=0) for share in (0, 0.25, 0.5, 0.75)], 1
+    )
+    thick, thin = (letter / 7,) * 3, (letter / 10,) * 3
+    arrow = max(speed, 1e-3), letter / 4, letter / 4  # It ends where the centre is in one second.
+    ring, id = RING * [*e.semi_axes, 0], e.id
+    return [
+        Marker('ellipse', id, CYLINDER, (x, y, z), e.orientation, size, (*tint, 0.35)),
+        Marker('outline', id, LINE_STRIP, top, e.orientation, thick, (*tint, 1), '', ring),
+        Marker('velocity', id, ARROW, top, math.atan2(vy, vx), arrow, (*tint, 1)),
+        Marker('trail', id, LINE_STRIP, (x, y, z), 0, thin, (*tint, 0.7), '', trail - e.centre),
+        Marker(
+            'prediction',
+            id,
+            LINE_LIST,
+            top,
+            0,
+            thin,
+            (*tint, 0.9),
+            '',
+            dashes.reshape(-1, 3) - e.centre,
+        ),
+        Marker('label', id, TEXT, above, 0, (letter,) * 3, (*WHITE, 1), f'{name}\n{speed:.1f}m/s'),
     ]
-    if moving:  # The arrow ends where the centre will be in one second.
-        scale = speed, unit / 4, unit / 4
-        markers.append(Marker('velocity', id, ARROW, top, math.atan2(vy, vx), scale, (*tint, 1)))
-    return markers
+
+
+def _doubt(e: Estimate, angle: float, variances: Array, letter: float) -> Marker:
+    ring = RING * [*(REGION_95 * np.sqrt(np.maximum(variances, 0))), 0]
+    top, width = (e.centre + [0, 0, e.height / 2]).tolist(), (letter / 25,) * 3
+    return Marker('uncertainty', e.id, LINE_STRIP, top, angle, width, (*WHITE, 0.8), '', ring)

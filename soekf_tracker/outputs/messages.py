@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.transforms import SECOND
+from soekf_tracker.inputs.transforms import SECOND, Placement
 from soekf_tracker.outputs.helpers import quaternion_about_axis
 
 Fields = dict[str, Any]
@@ -39,6 +39,23 @@ def transform(
     return {
         'transforms': [
             {'header': header(stamp, parent), 'child_frame_id': child, 'transform': pose}
+        ]
+    }
+
+
+def placements(stamp: int, placed: Sequence[Placement]) -> Fields:
+    """Return a TFMessage with these transforms."""
+    return {
+        'transforms': [
+            {
+                'header': header(stamp, p.parent),
+                'child_frame_id': p.child,
+                'transform': {
+                    'translation': xyz(*p.pose[:3, 3]),
+                    'rotation': dict(zip('xyzw', p.quaternion.tolist(), strict=True)),
+                },
+            }
+            for p in placed
         ]
     }
 

@@ -9,9 +9,9 @@ from rclpy.node import Node
 
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.inputs.health import why_nothing
-from soekf_tracker.inputs.topics import MESSAGE_TYPES, topics_that_fit
+from soekf_tracker.inputs.topics import ACCEPTED, topics_that_fit
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.ros.inlet import Inlet
+from soekf_tracker.ros.inlet import Inlet, message_class
 
 SILENCE = 3.0  # s without frames, or without tracks, before the node says so
 LOG_PERIOD, SUMMARY_PERIOD = 10.0, 60.0  # s
@@ -24,9 +24,11 @@ class Diagnostics:
         self._reported = self._tracked = now = time.monotonic()
         self._heard = dict.fromkeys(inlets, now)
         self._next_warning, self._next_summary = now, now + LOG_PERIOD
-        self._received: Counter[str] = Counter()
-        self._dropped: Counter[str] = Counter()
+        self._received, self._dropped = stream.health.received.copy(), stream.health.dropped.copy()
         self._frames: list[tuple[float, float]] = []  # work and delay, since the last report
+
+    def close(self) -> None:
+        self._node.destroy_publisher(self._publisher)
 
     def note(self, result: Result) -> None:
         now = time.monotonic()
@@ -71,6 +73,7 @@ class Diagnostics:
             'frames': health.processed.total(),
             'dropped': health.dropped.total(),
             **{f'dropped: {kind}': count for kind, count in health.dropped.items()},
+            **health.findings,
         }
         for name, inlet in self._inlets.items():
             values[f'{name}: rate (Hz)'] = round(arrived[name] / interval, 1)
@@ -81,6 +84,7 @@ class Diagnostics:
     def _problems(self, now: float) -> list[str]:
         health = self._stream.health
         problems = [self._silence(name) for name, at in self._heard.items() if now - at > SILENCE]
+        problems += health.doubts.values()
         problems += [
             f'Dropped {count} ({kind}): {health.reasons[kind]}'
             for kind, count in (health.dropped - self._dropped).items()
@@ -91,15 +95,19 @@ class Diagnostics:
         return problems
 
     def _silence(self, name: str) -> str:
-        inlet = self._inlets[name]
+        inlet, own = self._inlets[name], self._node.get_fully_qualified_name() + '/'
         published = {
             topic: info.topic_type
             for topic, _ in self._node.get_topic_names_and_types()
             for info in self._node.get_publishers_info_by_topic(topic)
+            if not topic.startswith(own)
         }
         source = self._stream.settings.sources[name]
-        if published.get(inlet.topic) != MESSAGE_TYPES[source.type]:
-            remedy = topics_that_fit(f'sources.{name}.topic', source.type, published)
+        kind, key = published.get(inlet.topic, ''), f'sources.{name.partition(" on ")[0]}.topic'
+        if kind not in ACCEPTED[source.type]:
+            remedy = topics_that_fit(key, source.type, published)
+        elif not message_class(kind):
+            remedy = f'its type is {kind}; install or source that package, and restart the node'
         elif inlet.reliable:
             remedy = 'its publisher is paused or silent'
         else:

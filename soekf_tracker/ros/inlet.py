@@ -1,38 +1,110 @@
-"""A subscription whose reliability follows the publishers'."""
+"""Subscriptions that can be emptied at once, and that follow what is published."""
 
-from collections.abc import Callable
+import importlib
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from soekf_tracker.inputs.packed import PACKED
+from soekf_tracker.inputs.topics import TRANSFORMS
+
+RAW = (*PACKED, TRANSFORMS)  # taken as bytes, since rclpy makes an object of each of their parts
+
+
+def message_class(kind: str) -> Any:
+    """Return the class of a type such as 'sensor_msgs/msg/Image'; None if it is not installed."""
+    package, _, name = kind.split('/')
+    try:
+        return getattr(importlib.import_module(f'{package}.msg'), name, None)
+    except ImportError:
+        return None
+
+
+class Tap:
+    """One subscription. `take` does in microseconds what costs the executor a turn a message."""
+
+    def __init__(
+        self,
+        node: Node,
+        kind: str,
+        topic: str,
+        callback: Callable[[Any], None],
+        qos: QoSProfile,
+        group: Any = None,
+    ) -> None:
+        self._node, self._callback, self._depth = node, callback, qos.depth
+        self._subscription = node.create_subscription(
+            message_class(kind), topic, callback, qos, callback_group=group, raw=kind in RAW
+        )
+
+    def take(self) -> None:
+        """Hand what has arrived to the callback."""
+        subscription = self._subscription
+        with subscription.handle:
+            for _ in range(self._depth):
+                taken = subscription.handle.take_message(subscription.msg_type, subscription.raw)
+                if taken is None:
+                    return
+                self._callback(taken[0])
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)
+
 
 class Inlet:
-    """Reliable while every publisher is, else best effort.
+    """Reads whichever of `kinds` is published: reliably while every publisher is, else best effort.
 
     Neither fixed choice serves: best effort loses large clouds, and a reliable subscription gets
     nothing from a best-effort driver.
+
+    Args:
+        callback: takes the type's name and the message.
     """
 
     def __init__(
-        self, node: Node, kind: Any, topic: str, callback: Callable[[Any], None], depth: int
+        self,
+        node: Node,
+        kinds: Sequence[str],
+        topic: str,
+        callback: Callable[[str, Any], None],
+        depth: int,
+        group: Any = None,
     ) -> None:
-        self._node, self._depth = node, depth
-        self._arguments = kind, topic, callback
-        self._subscribe(reliable=True)
-        self.topic: str = self._subscription.topic_name
+        self._node, self._kinds, self._name, self._callback = node, kinds, topic, callback
+        self._depth, self._group = depth, group
+        self._tap: Tap | None = None
+        self.topic: str = node.resolve_topic_name(topic)
+        self.kind, self.reliable = kinds[0], True
         self.follow_publishers()
 
     def follow_publishers(self) -> None:
         publishers = self._node.get_publishers_info_by_topic(self.topic)
-        offered = {publisher.qos_profile.reliability for publisher in publishers}
-        reliable = ReliabilityPolicy.BEST_EFFORT not in offered
-        if offered and reliable != self.reliable:
-            self._node.destroy_subscription(self._subscription)
-            self._subscribe(reliable)
+        offered = {p.topic_type for p in publishers}
+        kinds = (kind for kind in (self.kind, *self._kinds) if kind in offered)
+        kind = next(filter(message_class, kinds), self.kind)
+        policies = {p.qos_profile.reliability for p in publishers if p.topic_type == kind}
+        reliable = ReliabilityPolicy.BEST_EFFORT not in policies if policies else self.reliable
+        if self._tap and (kind, reliable) == (self.kind, self.reliable):
+            return
+        # DDS gives a topic another type only once the executor has let go of the old subscription.
+        next_time = self._tap and kind != self.kind
+        self.close()
+        self.kind, self.reliable = kind, reliable
+        if not next_time:
+            policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
+            qos = QoSProfile(depth=self._depth, reliability=policy)
+            self._tap = Tap(self._node, kind, self._name, self._pass_on, qos, self._group)
 
-    def _subscribe(self, reliable: bool) -> None:
-        policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
-        qos = QoSProfile(depth=self._depth, reliability=policy)
-        self.reliable = reliable
-        self._subscription = self._node.create_subscription(*self._arguments, qos)
+    def take(self) -> None:
+        if self._tap:
+            self._tap.take()
+
+    def close(self) -> None:
+        if self._tap:
+            self._tap.close()
+        self._tap = None
+
+    def _pass_on(self, message: Any) -> None:
+        self._callback(self.kind, message)

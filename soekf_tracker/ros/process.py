@@ -5,7 +5,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import rclpy
+from rclpy.clock import Clock, ClockType
 from rclpy.signals import SignalHandlerOptions
+
+STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # It runs on while a bag is paused.
 
 
 class Stop:

@@ -3,83 +3,99 @@
 import gc
 import sys
 import time
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
-from rclpy.exceptions import InvalidTopicNameException
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
-from sensor_msgs.msg import LaserScan, PointCloud2
 from std_srvs.srv import Trigger
-from tf2_msgs.msg import TFMessage
-from visualization_msgs.msg import MarkerArray
 
-from soekf_tracker.filter.compiled import compute_path
-from soekf_tracker.msg import EllipseEstimateArray
-from soekf_tracker.outputs import messages, wire
-from soekf_tracker.outputs.markers import track_markers
+from soekf_tracker.inputs.packed import PACKED
+from soekf_tracker.inputs.topics import ACCEPTED, split
 from soekf_tracker.outputs.stream import Stream
-from soekf_tracker.ros import parameters
+from soekf_tracker.ros.compiling import compiling_aside
 from soekf_tracker.ros.diagnostics import Diagnostics
 from soekf_tracker.ros.inlet import Inlet
-from soekf_tracker.ros.process import Stop, ros_process
-from soekf_tracker.ros.publishing import LATCHED, fill
+from soekf_tracker.ros.outlets import Outlets
+from soekf_tracker.ros.parameters import Parameters, expanded_topic, split_arguments
+from soekf_tracker.ros.poses import Poses
+from soekf_tracker.ros.process import STEADY, Stop, ros_process
 from soekf_tracker.settings.files import NODE_NAME
 from soekf_tracker.settings.rules import SettingsError
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.tracking.estimate import Estimate
 
 GRAPH_PERIOD, REPORT_PERIOD = 0.25, 1.0  # s
 RETRY = 0.02  # s, while a frame waits
-MAX_BURST = 200  # messages taken between two frames
-PROMPT = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+DEPTH = 10  # frames of one source that may gather in DDS
 
 
 class TrackerNode:
-    """Callbacks only queue messages; `run` takes all that has arrived before each frame."""
+    """Callbacks only queue messages; `turn` takes all that has arrived before each frame."""
 
-    def __init__(self, node: Node, settings: Settings) -> None:
-        self._node, log = node, node.get_logger()
-        log.info(f'Warming up the {compute_path()} path; the very first start compiles it')
-        self._stream = Stream(settings, self._warn, self._inform, live=True)
-        self._messages_taken, self._stamp = 0, 0
-        self._view_parent = ''
-        parameters.declare(node, settings, self._stream.configure)
+    def __init__(self, node: Node, parameters: Parameters) -> None:
+        self._node, self._parameters = node, parameters
+        self._stream = Stream(self._expanded(parameters.settings), self._warn, self._inform, True)
+        parameters.apply = lambda settings: self._stream.configure(self._expanded(settings))
+        self._outlets = Outlets(node, self._stream)
+        self._service = node.create_service(Trigger, '~/reset', self._reset)
+        self._running = ExitStack()
+        self._inlets: dict[str, Inlet] = {}
 
-        self._estimates = node.create_publisher(EllipseEstimateArray, '~/estimates', 10)
-        self._markers = node.create_publisher(MarkerArray, '~/markers', 2)
-        if settings.view_frame:
-            self._view = node.create_publisher(TFMessage, '/tf_static', LATCHED)
-        node.create_service(Trigger, '~/reset', self._reset)
-        node.create_subscription(TFMessage, '/tf_static', partial(self._take_tf, True), LATCHED)
-        # Large clouds can push a transform out of the transport. A reliable subscription then
-        # holds back all later ones for seconds, so a best-effort one runs beside it.
-        node.create_subscription(TFMessage, '/tf', partial(self._take_tf, False), PROMPT)
-        self._tf = Inlet(node, TFMessage, '/tf', partial(self._take_tf, False), depth=1000)
-        self._inlets = {name: self._subscribe(name) for name in settings.sources}
+    def start(self) -> None:
+        node, settings, at_end = self._node, self._stream.settings, self._running.callback
+        for name, source in settings.sources.items():
+            take = partial(self._take_frame, name)
+            self._inlets[name] = Inlet(node, ACCEPTED[source.type], source.topic, take, DEPTH)
+            at_end(self._inlets[name].close)
+        topics = [inlet.topic for inlet in self._inlets.values()]
+        self._poses = Poses(node, self._stream.feed, topics)
+        at_end(self._poses.close)
         self._diagnostics = Diagnostics(node, self._stream, self._inlets)
-
-        steady = Clock(clock_type=ClockType.STEADY_TIME)  # It runs on while a bag is paused.
-        node.create_timer(GRAPH_PERIOD, self._follow_publishers, clock=steady)
-        node.create_timer(REPORT_PERIOD, self._diagnostics.report, clock=steady)
+        at_end(self._diagnostics.close)
+        timers = [
+            node.create_timer(GRAPH_PERIOD, self._follow_graph, clock=STEADY),
+            node.create_timer(REPORT_PERIOD, self._diagnostics.report, clock=STEADY),
+        ]
+        if settings.publish_rate:
+            timers.append(
+                node.create_timer(1 / settings.publish_rate, self._outlets.publish_present)
+            )
+        for timer in timers:
+            at_end(node.destroy_timer, timer)
         gc.freeze()  # Later collections then skip all that start-up made.
-        log.info(f'Ready; listening on {", ".join(inlet.topic for inlet in self._inlets.values())}')
+        self._inform(f'Ready; listening on {", ".join(topics)}')
 
-    def run(self, stop: Stop) -> None:
-        executor = SingleThreadedExecutor()
-        executor.add_node(self._node)
-        while not stop:
-            executor.spin_once(RETRY if self._stream.feed.waiting else GRAPH_PERIOD)
-            while self._stream.feed.waiting and not stop:
-                self._take_arrivals(executor)
-                result = self._stream.next_result(time.monotonic())
-                if result is None:
-                    break
-                self._publish(result.stamp, result.estimates)
-                self._diagnostics.note(result)
-        executor.shutdown()
+    def pause(self) -> None:
+        """Stop listening and publishing, and forget the tracks."""
+        if self._inlets:
+            self._running.close()
+            self._inlets = {}
+            self._stream.tracker.reset()
+            self._outlets.forget()
+
+    def close(self) -> None:
+        self.pause()
+        self._parameters.apply = None
+        self._node.destroy_service(self._service)
+        self._outlets.close()
+        gc.unfreeze()
+
+    def turn(self) -> float:
+        """Process a frame if one is ready. Return the seconds until the next turn, at the most."""
+        feed = self._stream.feed
+        if not (self._inlets and feed.waiting):
+            return GRAPH_PERIOD
+        for inlet in self._inlets.values():
+            inlet.take()
+        self._poses.take()
+        if (result := self._stream.next_result(time.monotonic())) is None:
+            return RETRY
+        self._outlets.publish(result)
+        self._diagnostics.note(result)
+        return 0 if feed.waiting else GRAPH_PERIOD
 
     # rclpy ties a severity to each place that logs, so each needs a method of its own.
     def _warn(self, text: str) -> None:
@@ -88,65 +104,61 @@ class TrackerNode:
     def _inform(self, text: str) -> None:
         self._node.get_logger().info(text)
 
-    def _take_arrivals(self, executor: SingleThreadedExecutor) -> None:
-        idle_turns = 0  # A timer or a service may take one turn while messages still wait.
-        for _ in range(MAX_BURST):
-            before = self._messages_taken
-            executor.spin_once(0)
-            idle_turns = idle_turns + 1 if self._messages_taken == before else 0
-            if idle_turns == 2:
-                return
+    def _expanded(self, settings: Settings) -> Settings:
+        """Return the settings with the node's namespace in their topics."""
+        expand, sources = partial(expanded_topic, self._node), {}
+        for name, source in settings.sources.items():
+            topics = (expand(f'sources.{name}.topic', t) for t in split(source.topic) or [''])
+            sources[name] = replace(source, topic=','.join(topics))
+        pose_topic = settings.pose_topic and expand('pose_topic', settings.pose_topic)
+        return replace(settings, sources=sources, pose_topic=pose_topic)
 
-    def _subscribe(self, name: str) -> Inlet:
-        source = self._stream.settings.sources[name]
-        kind = LaserScan if source.type == 'scan' else PointCloud2
-        try:
-            return Inlet(self._node, kind, source.topic, partial(self._take_frame, name), depth=10)
-        except InvalidTopicNameException as error:
-            raise SettingsError(f'sources.{name}.topic is not a topic name. {error}') from None
+    def _take_frame(self, name: str, kind: str, message: Any) -> None:
+        times = time.monotonic(), self._node.get_clock().now().nanoseconds
+        if kind in PACKED:
+            self._stream.feed.add_packed(name, kind, message, *times)
+        else:
+            self._stream.feed.add_frame(name, message, *times)
 
-    def _take_frame(self, name: str, message: Any) -> None:
-        self._messages_taken += 1
-        clock = self._node.get_clock().now().nanoseconds
-        self._stream.feed.add_frame(name, message, time.monotonic(), clock)
-
-    def _take_tf(self, static: bool, message: TFMessage) -> None:
-        self._messages_taken += 1
-        self._stream.feed.add_transforms(message, static)
-
-    def _follow_publishers(self) -> None:
-        for inlet in (self._tf, *self._inlets.values()):
+    def _follow_graph(self) -> None:
+        self._poses.take()
+        self._poses.follow_graph()
+        for inlet in self._inlets.values():
             inlet.follow_publishers()
-
-    def _publish(self, stamp: int, estimates: list[Estimate]) -> None:
-        frame, settings, self._stamp = self._stream.feed.fixed_frame, self._stream.settings, stamp
-        self._estimates.publish(wire.estimate_array(stamp, frame, estimates))
-        if settings.view_frame and frame and frame != self._view_parent:
-            self._view_parent = frame
-            view = messages.transform(stamp, frame, settings.view_frame, (0, 0, 0), 0)
-            self._view.publish(fill(TFMessage(), view))
-        if self._markers.get_subscription_count():
-            markers, lifetime = track_markers(estimates), settings.tracks.max_coast
-            self._markers.publish(wire.marker_array(stamp, frame, markers, lifetime))
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stream.tracker.reset()
-        if self._stamp:
-            self._publish(self._stamp, [])
+        self._outlets.clear()
         response.success, response.message = True, 'The tracks are cleared'
         return response
 
 
-def main() -> int:
-    arguments, sources = parameters.split_arguments(sys.argv)
-    with ros_process(arguments):
+def serve(node_class: Any, set_up: Callable[[Any, Parameters], Callable[[], float]]) -> int:
+    """Run a node until it is told to stop. `set_up` returns what to do at each turn."""
+    arguments, sources = split_arguments(sys.argv)
+    with ros_process(arguments), ExitStack() as stack:
         # Undeclared names reach the parameter callback, which names the nearest right one.
-        node = Node(NODE_NAME, allow_undeclared_parameters=True)
+        node = node_class(NODE_NAME, allow_undeclared_parameters=True)
+        stack.callback(node.destroy_node)
         try:
-            tracker = TrackerNode(node, parameters.load(node, sources))
+            parameters = Parameters(node, sources)
+            stack.enter_context(compiling_aside(node))
+            turn = set_up(node, parameters)
         except SettingsError as error:
             node.get_logger().fatal(str(error))
             return 2
-        tracker.run(Stop())
-        node.destroy_node()
+        stop, executor = Stop(), SingleThreadedExecutor()
+        executor.add_node(node)
+        while not stop:
+            executor.spin_once(turn())
+        executor.shutdown()
     return 0
+
+
+def main() -> int:
+    def set_up(node: Node, parameters: Parameters) -> Callable[[], float]:
+        tracker = TrackerNode(node, parameters)
+        tracker.start()
+        return tracker.turn
+
+    return serve(Node, set_up)

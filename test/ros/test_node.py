@@ -7,7 +7,8 @@ import pytest
 
 pytest.importorskip('soekf_tracker.msg', reason='needs the built ROS package; run scripts/test')
 
-from rcl_interfaces.srv import DescribeParameters, SetParametersAtomically
+import yaml
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParametersAtomically
 from rclpy.parameter import Parameter
 from rclpy.serialization import deserialize_message
 from rosbags.rosbag2 import Reader
@@ -18,16 +19,14 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from soekf_tracker import load_settings
+from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.outputs import messages
 from soekf_tracker.ros.publishing import LATCHED, fill
+from soekf_tracker.settings.files import find_config
 from soekf_tracker.settings.schema import flattened
 
-from live import ros_cloud
+from live import ros_cloud, transform
 from messages import START, XYZ, blob, cloud_fields, driver_variants, ns
-
-
-def transform(time, parent, child, x=0):
-    return fill(TFMessage(), messages.transform(ns(time), parent, child, (x, 0, 0), 0))
 
 
 def test_a_recording_over_dds_gives_the_offline_tracks(live, soekf, data):
@@ -59,7 +58,7 @@ def test_a_recording_over_dds_gives_the_offline_tracks(live, soekf, data):
     np.testing.assert_allclose(rows, offline, atol=1e-6)
 
 
-@pytest.mark.parametrize('path', ['numba', 'numpy'])
+@pytest.mark.parametrize('path', sorted({compute_path(), 'numpy'}))
 def test_clouds_as_drivers_send_them_give_the_same_tracks(live, path):
     live.tracker(SOEKF_NO_NUMBA=str(int(path == 'numpy')))
     publisher, results = live.publisher(), {}
@@ -73,6 +72,18 @@ def test_clouds_as_drivers_send_them_give_the_same_tracks(live, path):
         assert results[name] == results['clean'], name
     assert results['clean'][0] == pytest.approx(5.375, abs=0.05)
     live.status(lambda _, values: values['compute path'] == path)
+
+
+@pytest.mark.skipif(compute_path() != 'numba', reason='needs Numba')
+def test_it_tracks_while_it_compiles_and_keeps_its_tracks_when_done(live, tmp_path):
+    live.tracker(NUMBA_CACHE_DIR=str(tmp_path / 'cache'))
+    publisher = live.publisher()
+    assert [e.id for e in live.play(publisher)] == [1]
+    live.status(lambda _, values: values['compute path'] == 'numpy')
+    assert 'Compiling in the background' in live.log
+    live.until(lambda: 'Compiled;' in live.log, seconds=600)
+    assert [e.id for e in live.play(publisher)] == [1]
+    live.status(lambda _, values: values['compute path'] == 'numba')
 
 
 def test_tracks_survive_bad_frames_which_are_counted_and_explained_once(live):
@@ -141,17 +152,11 @@ def test_markers_show_each_track_and_go_with_it(live):
     live.until(lambda: markers and markers[-1].markers[0].header == found[0].header)
     shown = {(m.ns, m.id): m for m in markers[-1].markers[1:]}
     mover, still = sorted(found, key=lambda e: not e.moving)
-    assert {ns for ns, id in shown if id == mover.id} == {
-        'ellipse',
-        'label',
-        'velocity',
-        'uncertainty',
-    }
-    assert ('velocity', still.id) not in shown
+    assert {ns for ns, id in shown if id == still.id} == {'still'}
     ellipse = shown['ellipse', mover.id]
     assert (ellipse.pose.position.x, ellipse.scale.x) == (mover.centre.x, 2 * mover.semi_axes[0])
-    assert ellipse.color.a > 2 * shown['ellipse', still.id].color.a
-    assert shown['label', mover.id].text == f'{mover.id}\n5.0m/s'
+    assert max(p.x for p in shown['outline', mover.id].points) == pytest.approx(mover.semi_axes[0])
+    assert shown['label', mover.id].text.endswith(f'{mover.id}\n{mover.velocity.x:.1f}m/s')
     assert all(array.markers[0].action == Marker.DELETEALL for array in markers)
 
     assert live.call(Trigger, 'reset', Trigger.Request()).success
@@ -210,6 +215,10 @@ def test_settings_are_described_and_change_whole_or_not_at_all(live):
     )
     assert 'nearest is sources.radar.noise' in change(nois=1).reason
     assert 'restart' in change(topic='other').reason
+    qos = Parameter('qos_overrides./points.subscription.depth', value=5).to_parameter_msg()
+    request = SetParametersAtomically.Request(parameters=[qos])
+    refused = live.call(SetParametersAtomically, 'set_parameters_atomically', request).result
+    assert not refused.successful and 'no effect' in refused.reason
     (before,) = live.play(publisher, 8)
     assert change(noise=2, spread=[1, 1]).successful
     (after,) = live.play(publisher, 8)
@@ -230,6 +239,33 @@ def test_a_file_as_people_save_it_with_a_node_name_that_ros_would_ignore(live, t
     )
     values = live.status(lambda message, _: 'shrink body' in message)
     assert (values['mine: in range'], values['mine: off the body']) == ('12', '0')
+
+
+def test_parameters_as_a_robots_launch_file_gives_them(live, tmp_path):
+    own = {'body': (4.0, 6.5, -1.0, 1.0), 'sources.radar.type': 'CLOUD'}
+    files = {
+        'own.yaml': {'/**': {'ros__parameters': own}},
+        'common.yaml': {
+            '/**': {'ros__parameters': {'robot_name': 'r1', 'moving_onyl': True}},
+            'slam_toolbox': {'ros__parameters': {'base_frame': 'other', 'mode': 'mapping'}},
+            '/r2/soekf_tracker': {'ros__parameters': {'sources.radar.max_range': 1.0}},
+        },
+    }
+    flags = ['--params-file', find_config('radar'), '-p', 'robot_id:=7']
+    for name, content in files.items():
+        (tmp_path / name).write_text(yaml.dump(content))
+        flags += ['--params-file', name]
+    live.start('tracker', *flags)
+    request = GetParameters.Request(names=['body', 'base_frame', 'sources.radar.max_range'])
+    body, frame, reach = live.call(GetParameters, 'get_parameters', request).values
+    assert (tuple(body.double_array_value), frame.string_value) == (own['body'], 'base_link')
+    assert reach.double_value == load_settings('radar').sources['radar'].max_range
+    assert live.log.count('Ignored') == live.log.count('nearest is moving_only') == 1
+
+
+def test_a_bad_topic_stops_the_start_with_its_key(live):
+    assert live.start('tracker', '-p', 'sources.lidar.topic:=a//b').wait(60) == 2
+    assert 'sources.lidar.topic is not a topic name' in live.log
 
 
 def test_a_bad_setting_stops_the_start_with_its_reason(live):

@@ -1,0 +1,64 @@
+"""Every output topic once: its type, and how a result becomes its bytes."""
+
+from collections.abc import Collection, Iterator
+
+import numpy as np
+
+from soekf_tracker.inputs.topics import CLOUD, SCAN
+from soekf_tracker.inputs.transforms import SECOND, Placement
+from soekf_tracker.outputs import clouds, wire
+from soekf_tracker.outputs.definitions import DETECTIONS, ESTIMATES, MARKERS
+from soekf_tracker.outputs.markers import Painter
+from soekf_tracker.outputs.stream import Result
+from soekf_tracker.settings.schema import Settings
+
+TYPES = {  # by name under the node's
+    'estimates': ESTIMATES,
+    'detections': DETECTIONS,
+    'markers': MARKERS,
+    'points': CLOUD,
+    'still_points': CLOUD,
+    'still_scan': SCAN,
+}
+OBJECT_LISTS = {'estimates': wire.estimate_array, 'detections': wire.detection_array}
+
+
+class Products:
+    """Serialises results, and keeps what outlasts a frame: trails and static transforms."""
+
+    def __init__(self) -> None:
+        self._painter = Painter()
+        self._static: dict[str, Placement] = {}  # by child
+        self._view_parent = ''
+
+    def messages(
+        self, result: Result, settings: Settings, wanted: Collection[str]
+    ) -> Iterator[tuple[str, bytes]]:
+        """Yield the wanted topics that this frame has, the most urgent first."""
+        stamp, frame_id = result.stamp, result.frame_id
+        for name, serialise in OBJECT_LISTS.items():
+            if name in wanted:
+                yield name, serialise(stamp, frame_id, result.estimates)
+        is_scan = settings.sources[result.source].type == 'scan'
+        still = 'still_scan' if is_scan else 'still_points'
+        if still in wanted or 'points' in wanted:
+            points = result.outcome.points()
+            if still in wanted:
+                without = clouds.still_scan if is_scan else clouds.still_cloud
+                yield still, without(stamp, result.message, points.indices[points.moving])
+            if 'points' in wanted:
+                yield 'points', clouds.tracked_cloud(stamp, frame_id, points)
+        if 'markers' in wanted:
+            markers = self._painter.paint(
+                stamp / SECOND, result.frame.view.origin, result.estimates
+            )
+            yield 'markers', wire.marker_array(stamp, frame_id, markers, settings.tracks.max_coast)
+
+    def static_transforms(self, result: Result, view_frame: str) -> list[Placement]:
+        """Return all static transforms if this frame changes one: tf latches one message."""
+        new = [placement for placement in result.transforms if placement.static]
+        if view_frame and result.frame_id != self._view_parent:
+            self._view_parent = result.frame_id
+            new.append(Placement(result.frame_id, view_frame, np.eye(4), True))
+        self._static |= {placement.child: placement for placement in new}
+        return list(self._static.values()) if new else []
