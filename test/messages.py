@@ -1,13 +1,16 @@
 """Sensor messages as drivers send them, as plain field dicts or rosbags messages."""
 
-import numpy as np
+import functools
 
-from soekf_tracker.inputs.decoding import FIELD_TYPES
-from soekf_tracker.inputs.topics import CLOUD, SCAN, TRANSFORMS
+import numpy as np
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from soekf_tracker.inputs.packed import DATATYPES, LIVOX, OLD_CLOUD, RADAR_SCAN
+from soekf_tracker.inputs.topics import CLOUD, ODOMETRY, SCAN, TRANSFORMS
+from soekf_tracker.inputs.transforms import Placement
 from soekf_tracker.offline.bag_writer import build
 from soekf_tracker.outputs import messages as contents
 
-DATATYPES = {name: number for number, name in FIELD_TYPES.items()}
 XYZ = {'x': ('f4', 0), 'y': ('f4', 4), 'z': ('f4', 8)}
 START = 1000.0
 
@@ -80,6 +83,74 @@ def scan(ranges, time=START, **changes):
 
 def tf(time, parent, child, position=(0, 0, 0), yaw=0.0):
     return build(TRANSFORMS, contents.transform(ns(time), parent, child, position, yaw))
+
+
+def _pose(pose):
+    turn = Placement('', '', pose, True).quaternion.tolist()
+    return contents.xyz(*pose[:3, 3]), dict(zip('xyzw', turn, strict=True))
+
+
+def posed_tf(time, parent, child, pose):
+    motion = dict(zip(('translation', 'rotation'), _pose(pose), strict=True))
+    one = {'header': contents.header(ns(time), parent), 'child_frame_id': child}
+    return build(TRANSFORMS, {'transforms': [one | {'transform': motion}]})
+
+
+def odometry(time, parent, child, pose):
+    place = dict(zip(('position', 'orientation'), _pose(pose), strict=True))
+    fields = {'header': contents.header(ns(time), parent), 'child_frame_id': child}
+    unknown = {'covariance': np.zeros(36)}
+    return build(ODOMETRY, fields | {'pose': {'pose': place} | unknown, 'twist': unknown})
+
+
+@functools.cache
+def driver_types(ros1=False):
+    """Return a type store that also has the messages of Livox's drivers and of radar_msgs."""
+    store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_JAZZY)
+    floats = 'range azimuth elevation doppler_velocity amplitude'
+    texts = {
+        'radar_msgs/msg/RadarReturn': [f'float32 {name}' for name in floats.split()],
+        RADAR_SCAN: ['std_msgs/Header header', 'radar_msgs/RadarReturn[] returns'],
+    }
+    for kind in LIVOX:
+        texts[kind.replace('Msg', 'Point')] = [
+            *('uint32 offset_time', 'float32 x', 'float32 y', 'float32 z'),
+            *('uint8 reflectivity', 'uint8 tag', 'uint8 line'),
+        ]
+        texts[kind] = [
+            *('std_msgs/Header header', 'uint64 timebase', 'uint32 point_num', 'uint8 lidar_id'),
+            *('uint8[3] rsvd', 'CustomPoint[] points'),
+        ]
+    for kind, lines in texts.items():
+        store.register(get_types_from_msg('\n'.join(lines), kind))
+    return store
+
+
+def packed(kind, points, time=START, frame='sensor', ros1=False, big=False):
+    """Serialise rows of x, y, z and a speed; or, for Livox, nanoseconds."""
+    store, rows = driver_types(ros1), np.reshape(points, (-1, 4)).tolist()
+    types = store.types
+    stamp = types['builtin_interfaces/msg/Time'](*divmod(ns(time), 10**9))
+    header = types['std_msgs/msg/Header'](*[7] * ros1, stamp, frame)
+    if kind == OLD_CLOUD:
+        channel = types['sensor_msgs/msg/ChannelFloat32']
+        speeds = channel('Velocity', np.array([row[3] for row in rows], dtype=np.float32))
+        places = [types['geometry_msgs/msg/Point32'](*row[:3]) for row in rows]
+        body = places, [channel('odd', np.ones(len(rows) + 1, dtype=np.float32)), speeds]
+    elif kind == RADAR_SCAN:
+        polar = (
+            (np.linalg.norm([x, y, z]), np.arctan2(y, x), np.arctan2(z, np.hypot(x, y)), speed, 1)
+            for x, y, z, speed in rows
+        )
+        body = ([types['radar_msgs/msg/RadarReturn'](*numbers) for numbers in polar],)
+    else:
+        point = types[kind.replace('Msg', 'Point')]
+        listed = [point(int(row[3]), *row[:3], 9, 0, 1) for row in rows]
+        body = ns(time), len(rows), 1, np.zeros(3, dtype=np.uint8), listed
+    message = types[kind](header, *body)
+    if ros1:
+        return bytes(store.serialize_ros1(message, kind))
+    return bytes(store.serialize_cdr(message, kind, little_endian=not big))
 
 
 def blob(x, y=0.0):

@@ -6,6 +6,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, Returns
+from soekf_tracker.inputs.sampling import spread
 
 Note = Callable[[str, str], object]  # takes a subject, and what was found about it
 
@@ -21,7 +22,7 @@ DOPPLER_FIELDS = (
 )
 TIME_UNITS = {1.0: 'seconds', 1e-3: 'milliseconds', 1e-6: 'microseconds', 1e-9: 'nanoseconds'}
 SHORTEST_SWEEP, LONGEST_SWEEP = 0.002, 0.6  # s; only one unit can put a sweep between them
-SAMPLE = 251  # points by which times are judged; a prime, so that it meets every beam
+SAMPLE = 250  # points by which times are judged
 
 
 def returns_from_columns(
@@ -65,9 +66,8 @@ def point_times(values: Array, x: Array, stamp: float) -> tuple[Array | None, st
     Drivers agree on neither unit nor origin, even under one name, so the sweep's length tells the
     unit. Only a sample is looked at: a stray value elsewhere stays as wild as it was.
     """
-    step = len(values) // SAMPLE | 1
     with np.errstate(invalid='ignore'):
-        sample, places = values[::step].astype(float), x[::step]
+        sample, places = spread(values, SAMPLE).astype(float), spread(x, SAMPLE)
         sample = sample[np.isfinite(sample) & np.isfinite(places) & (places != 0)]
     first, last = (float(sample.min()), float(sample.max())) if len(sample) else (0.0, 0.0)
     if first == last:

@@ -29,6 +29,8 @@ def decode(message: Any, source: Source, note: Note = lambda *_: None) -> Return
     """Read a cloud or a scan as the source's settings say."""
     if source.type == 'scan':
         returns = decode_scan(message)
+        if message.time_increment and returns.count and returns.times is None:
+            note('point times', 'its time_increment spans no sweep, so it is not used')
     else:
         label_field = source.label_field if source.type == 'clusters' else None
         returns = decode_cloud(message, label_field, source.doppler_field, note)

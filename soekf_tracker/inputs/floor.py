@@ -1,6 +1,5 @@
 """Which way is down, from one cloud: the floor is the plane that things stand on."""
 
-import functools
 import math
 from itertools import compress
 from typing import NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import Returns
+from soekf_tracker.inputs.sampling import sample_of, spread
 
 SAMPLE, PLANES, TRIALS = 6000, 9, 150
 REACH = 40.0  # m; farther on, a road is no longer one plane
@@ -47,27 +47,9 @@ class Floor(NamedTuple):
         return self.upright[2] if self.plane is None else self.plane.normal
 
 
-def spread(values: Array, count: int) -> Array:
-    """Return up to `count` of the values, from all over, without aliasing a cloud's rings."""
-    return values[(_golden(count) * len(values)).astype(int)] if len(values) > count else values
-
-
-@functools.cache
-def _golden(count: int) -> Array:
-    return np.sort(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1)
-
-
-def sample_of(returns: Returns, count: int, reach: float = REACH) -> Array:
-    """Return up to `count` real points, (n, 3)."""
-    with np.errstate(invalid='ignore', over='ignore'):
-        points = np.array([spread(v, count) for v in (returns.x, returns.y, returns.z)], float).T
-        squared = np.einsum('ni,ni->n', points, points)
-        return points[(squared > 0) & (squared < reach**2)]
-
-
 def find_floor(returns: Returns, frame: str = '', upright: Array | None = None) -> Floor:
     """`upright` is as in `Floor`, if tf gives it; else the frame's name and the view tell."""
-    points = sample_of(returns, SAMPLE)
+    points = sample_of(returns, SAMPLE, REACH)
     ranges = np.linalg.norm(points, axis=1)
     if upright is None:  # A camera sees only a cone about its z axis, whatever its frame is called.
         cone = np.percentile(points[:, 2] / ranges, 1) if len(points) else 0.0
@@ -128,6 +110,7 @@ def _planes(points: Array, ranges: Array) -> tuple[list[Plane], Array]:
         normal, middle = normals[best], drawn[best, 0]
         for _ in range(3):
             on = rest[np.abs((rest - middle) @ normal) < slack]
+            on = on if len(on) else drawn[best]
             middle = on.mean(axis=0)
             variances, axes = np.linalg.eigh((on - middle).T @ (on - middle) / len(on))
             normal = axes[:, 0] * -np.sign(axes[:, 0] @ middle)

@@ -11,6 +11,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import LONGEST_SWEEP
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import Returns
+from soekf_tracker.inputs.sampling import spread
 from soekf_tracker.inputs.topics import absolute
 from soekf_tracker.inputs.transforms import (
     SECOND,
@@ -89,7 +90,7 @@ class Poses:
             return None
         first = last = 0.0
         if returns.times is not None:
-            times = returns.times[:: len(returns.times) // 61 | 1]
+            times = spread(returns.times, 60)
             times = times[np.abs(times) < LONGEST_SWEEP]
             first, last = float(times.min(initial=0)), float(times.max(initial=0))
         span = round(max(last - first, SHORTEST_SPAN) * SECOND)

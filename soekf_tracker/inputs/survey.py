@@ -6,10 +6,11 @@ from typing import Protocol
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.floor import Floor, angle, find_floor, sample_of
+from soekf_tracker.inputs.floor import Floor, angle, find_floor
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.poses import OWN, USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import Returns
+from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.stillness import Stillness
 from soekf_tracker.inputs.transforms import SECOND, Placement, frame_name
 from soekf_tracker.inputs.viewpoint import VEHICLE, WORLD
@@ -17,7 +18,9 @@ from soekf_tracker.settings.schema import Settings
 
 LEVEL = 4.0  # degrees; a road's camber and a vehicle's pitch stay within it
 HOUSING = 0.3  # m; frames this close to a sensor's are its driver's own, and say nothing of down
-SOONEST, LATEST = 0.15, 5.0  # s between looks for the floor, until things are seen to stand on it
+# Seconds between looks for the floor, until things are seen to stand on it: at first, at most while
+# there is doubt, and at most otherwise.
+SOONEST, IN_DOUBT, LATEST = 0.15, 2.0, 15.0
 FEWEST_POINTS = 50
 
 
@@ -34,11 +37,13 @@ class Survey:
         self.odometer: Odometer | None = None
         self._name, self._poses, self._health = name, poses, health
         self._frame, self._scale, self._world = '', 0.0, ''
+        self._floor: Floor | None
+        self._up = np.array([0.0, 0.0, 1.0])  # that is in use, in the root of the sensor's tree
         self._start()
 
     def _start(self) -> None:
-        self._stillness, self._up = Stillness(), np.array([0.0, 0.0, 1.0])
-        self._floor_stamp, self._interval, self._proofs = -math.inf, SOONEST, 0
+        self._stillness, self._floor = Stillness(), None
+        self._looked, self._interval, self._proofs = -math.inf, SOONEST, 0
 
     def look(self, settings: Settings, frame: str, returns: Returns, stamp: int) -> bool:
         """Take a frame. Return whether the level frame has changed."""
@@ -52,9 +57,10 @@ class Survey:
             self._doubt('motion', None)
             self._doubt('down', None)
             return False
-        due = not 0 <= seconds - self._floor_stamp < self._interval and self._proofs < 2
+        due = not 0 <= seconds - self._looked < self._interval and self._proofs < 2
         if due and source.type == 'cloud' and returns.count >= FEWEST_POINTS:
-            self._floor_stamp, self._interval = seconds, min(1.3 * self._interval, LATEST)
+            latest = LATEST if self._floor and self._floor.sure else IN_DOUBT
+            self._looked, self._interval = seconds, min(1.3 * self._interval, latest)
             changed = self._look_for_floor(settings, returns)
         if self.odometer is None:
             self._watch(returns, seconds, source.type)
@@ -95,49 +101,48 @@ class Survey:
         self._start()
 
     def _look_for_floor(self, settings: Settings, returns: Returns) -> bool:
-        frame, tf, first = self._frame, self._poses.tf, not self._stillness.flats
+        frame, tf, old = self._frame, self._poses.tf, self._floor
         root = tf.rigid_root(frame)
         mount = tf.lookup(root, frame, None)
         own_axes = root == frame or 'optical' in root
         floor = find_floor(returns, frame, None if own_axes else mount[:3, :3])
-        if floor.proven or first:
-            self._stillness.flats = floor.flats
+        if old and not floor.proven and (old.plane or not (floor.plane and floor.sure)):
+            floor = old._replace(proven=False)  # Nothing new was seen.
+        self._floor, self._stillness.flats = floor, floor.flats
         on_vehicle = root == frame_name(settings.base_frame) or VEHICLE.search(root.lower())
         given = (on_vehicle and root != frame) or np.linalg.norm(mount[:3, 3]) > HOUSING
         if given or not self.is_adrift(settings, frame):
             self._proofs = 2
             self._doubt('down', None)
             return False
-        up, subject = mount[:3, :3] @ floor.up, f'{self._name}: down'
-        changed = angle(up, self._up) > LEVEL
-        if subject in self._health.findings and not floor.proven:
-            return False
-        self._proofs = floor.proven * (1 if changed else self._proofs + 1)
-        if changed:
+
+        up = mount[:3, :3] @ floor.up
+        if changed := angle(up, self._up) > LEVEL:
             self._up = up
             self._poses.level(root, mount @ _level_pose(floor))
-        if changed or subject not in self._health.findings or subject in self._health.doubts:
-            self._health.find(
-                subject, f'{self._name}: {_describe(floor, root in self._poses.levels)}'
-            )
+        self._proofs = floor.proven + self._proofs * (not changed)
+        if changed or not old or (floor.sure, bool(floor.plane)) != (old.sure, bool(old.plane)):
+            finding = _describe(floor, root in self._poses.levels)
+            self._health.find(f'{self._name}: down', f'{self._name}: {finding}')
         doubt = (
             'floor, ceiling and walls cannot be told apart until someone stands in view. If the '
             f'tracks are wrong, give the mount on tf, or set mounts.{root} to '
             '[x, y, z, roll, pitch, yaw]'
         )
-        self._doubt('down', None if floor.sure else doubt)
+        self._doubt('down', None if floor.sure or not old else doubt)
         return changed
 
     def _watch(self, returns: Returns, seconds: float, source_type: str) -> None:
         self._stillness.look(returns, seconds)
         if self._stillness.moving_looks >= 2:
             how = 'KISS-ICP' if source_type == 'cloud' else 'its wheels or a scan matcher'
+            tf = self._poses.tf
+            root = tf.rigid_root(self._frame)
             self._doubt(
                 'motion',
                 'the sensor seems to move, but neither tf nor odometry says how, so still things '
-                f'will seem to move. Publish odometry, for example from {how}, and a transform '
-                f"that leads from it to '{self._poses.tf.rigid_root(self._frame)}' "
-                f'({self._poses.tf.describe()})',
+                f'will seem to move. Publish odometry, for example from {how}; if there is some, '
+                f"lead it to '{root}' by tf or mounts.{root} ({tf.describe()})",
             )
         elif not self._stillness.moving_looks:
             self._doubt('motion', None)
@@ -167,9 +172,10 @@ def _describe(floor: Floor, levelled: bool) -> str:
         math.degrees(-math.asin(np.clip(forward, -1, 1))),
         math.degrees(math.atan2(left, top)),
     )
+    roll += 360 * (roll < -135)
     if not levelled:
         return f'it is level, {floor.plane.distance:.2f} m above the floor'
     return (
         f'{axes}levelled from the floor {floor.plane.distance:.2f} m below: roll {round(roll)} and '
-        f'pitch {round(pitch)} degrees{", upside down" * (abs(roll) > 135)}'
+        f'pitch {round(pitch)} degrees{", upside down" * (roll > 135)}'
     )

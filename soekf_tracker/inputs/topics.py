@@ -1,5 +1,7 @@
 """Match the sources in the settings with the topics that exist, given as {topic: type}."""
 
+import re
+import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
@@ -15,11 +17,13 @@ ODOMETRY = 'nav_msgs/msg/Odometry'
 ACCEPTED = {'cloud': (CLOUD, *PACKED), 'clusters': (CLOUD, *PACKED), 'scan': (SCAN, MULTI_ECHO)}
 MESSAGE_TYPES = {source_type: kinds[0] for source_type, kinds in ACCEPTED.items()}
 
-# What to do about a sensor that cannot be read, by words in its type's name. The first fit counts.
-REMEDIES = {
+STANDARD = re.compile(r'(std|sensor|geometry|nav|diagnostic|visualization|vision|rcl|dynamic)_')
+# What to do about a sensor that cannot be read, by words in its type's name, and in its topic's
+# if the type is not one of ROS's own. The first fit counts.
+REMEDIES: dict[tuple[str, ...], str] = {
     ('compressedpointcloud',): (
-        'decompress it with `ros2 run point_cloud_transport republish`, with in_transport set to '
-        "the topic's last word and out_transport to raw"
+        'decompress it with `ros2 run point_cloud_transport republish --ros-args -p '
+        'in_transport:={last} -p out_transport:=raw -r in/{last}:={topic} -r out:=/points`'
     ),
     ('velodynescan',): "velodyne_pointcloud's velodyne_transform_node makes clouds of its packets",
     ('ouster', 'packet'): "ouster_ros's os_cloud node makes clouds of its packets and metadata",
@@ -30,7 +34,8 @@ REMEDIES = {
     ('packet',): "the sensor's driver makes clouds of its packets",
     ('radar',): "have the radar's driver publish a PointCloud2 or a radar_msgs/RadarScan",
     ('lidar',): "have the lidar's driver publish a PointCloud2",
-    ('cloud',): 'convert it to a PointCloud2',
+    **dict.fromkeys([('cloud',), ('points',)], 'convert it to a PointCloud2'),
+    **dict.fromkeys([('scan',), ('laser',)], 'convert it to a LaserScan or a PointCloud2'),
     ('depth', 'image'): "depth_image_proc's point_cloud_xyz_node makes clouds of depth images",
 }
 
@@ -157,10 +162,12 @@ def unreadable_sensors(available: Mapping[str, str]) -> dict[str, str]:
     """Return the remedy for each topic that looks like a sensor, but cannot be read."""
     found = {}
     for topic, kind in sorted(available.items()):
-        words = (kind + topic * kind.endswith('Image')).lower()
+        words = (kind if STANDARD.match(kind) else kind + topic).lower()
+        words += 'depth' * ('depth' in topic)
         remedies = [text for key, text in REMEDIES.items() if all(word in words for word in key)]
         if remedies and kind not in (*ACCEPTED['cloud'], *ACCEPTED['scan']) and 'imu' not in topic:
-            found[topic] = remedies[0]
+            last = topic.rpartition('/')[2]
+            found[topic] = remedies[0].format(topic=shlex.quote(topic), last=shlex.quote(last))
     return found
 
 

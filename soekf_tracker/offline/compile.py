@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 
-from soekf_tracker.filter.compiled import compute_path
+from soekf_tracker.filter.compiled import compute_path, is_cached
 from soekf_tracker.pipeline import Pipeline
 from soekf_tracker.settings.files import load_settings
 
-PATIENCE, REMINDER = 3.0, 10.0  # s; reading compiled code back takes less than the first
+REMINDER = 10.0  # s
 
 
 def run(options: Namespace) -> None:
@@ -26,16 +26,16 @@ def run(options: Namespace) -> None:
 
 @contextmanager
 def telling_of_compilation(say: Callable[[str], object]) -> Iterator[None]:
-    """Say what takes so long, if it does, and go on showing signs of life."""
+    """Say that it compiles, if it has to, and go on showing signs of life."""
     done, started = Event(), time.monotonic()
 
-    def tell() -> None:
-        if not done.wait(PATIENCE) and compute_path() == 'numba':
-            say('Compiling, which takes a minute or two, once; `soekf compile` does it beforehand')
-            while not done.wait(REMINDER):
-                say(f'Still compiling ({time.monotonic() - started:.0f} s)')
+    def remind() -> None:
+        while not done.wait(REMINDER):
+            say(f'Still compiling ({time.monotonic() - started:.0f} s)')
 
-    Thread(target=tell, daemon=True).start()
+    if not is_cached():
+        say('Compiling, which takes a minute or two, once; `soekf compile` does it beforehand')
+        Thread(target=remind, daemon=True).start()
     try:
         yield
     finally:

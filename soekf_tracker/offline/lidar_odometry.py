@@ -10,13 +10,14 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.decoding import decode
 from soekf_tracker.inputs.feed import Feed
-from soekf_tracker.inputs.floor import Plane, find_floor, sample_of, spread
+from soekf_tracker.inputs.floor import Plane, find_floor
 from soekf_tracker.inputs.returns import FrameError, Returns
+from soekf_tracker.inputs.sampling import sample_of, spread
 from soekf_tracker.inputs.stillness import PROBES, REACH, TOLERANCE, Look, Stillness, off_the_flats
 from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.bags import Message
 
-AHEAD, MOST_HELD = 3 * SECOND, 100  # how far to look ahead, in time and in clouds
+AHEAD, MOST_HELD = 3 * SECOND, 40  # how far to look ahead, in time and in clouds
 LEAST_SHIFT, LEAST_TURN = 0.1, 0.02  # m and rad in that time; ICP on a fixed sensor wanders less
 SAMPLE = 20_000
 CRAWL = 0.1  # m/s; a slower sensor's rays may all end where they did
@@ -87,7 +88,10 @@ def _odometer_if_moving(
     poses = np.array([odometer.pose(*cloud) for cloud in full])
     odometer.reset()
     shift, turn = np.abs(poses[:, :3, 3]).max(), np.abs(poses[:, :3, :3] - np.eye(3)).max()
-    return odometer if shift > LEAST_SHIFT or turn > LEAST_TURN else None
+    # Among a crowd ICP may wander off, but then the scene fits worse than if nothing had moved.
+    first, last = Look(_points(full[0][1], flats)), _points(full[-1][1], flats)
+    fits = first.agreement(_placed(last, poses[-1])) > first.agreement(last)
+    return odometer if fits and (shift > LEAST_SHIFT or turn > LEAST_TURN) else None
 
 
 class LidarOdometry:
@@ -144,6 +148,10 @@ def _points(returns: Returns, flats: tuple[Plane, ...]) -> Array:
     return np.ascontiguousarray(off_the_flats(sample_of(returns, SAMPLE, REACH), flats))
 
 
+def _placed(points: Array, pose: Array) -> Array:
+    return points @ pose[:3, :3].T + pose[:3, 3]
+
+
 def _first_step(clouds: list[Array], voxel: float) -> Array:
     """Return the motion between the first two clouds; a recording may begin at full speed."""
     look, probes = Look(clouds[0]), spread(clouds[1], 3 * PROBES)
@@ -159,8 +167,7 @@ def _first_step(clouds: list[Array], voxel: float) -> Array:
         icp.last_delta = guess
         for points in clouds[1:]:
             icp.register_frame(points, NO_TIMES)
-        placed = clouds[-1] @ icp.last_pose[:3, :3].T + icp.last_pose[:3, 3]
-        if (agreement := float(look.agreement(placed))) > most:
+        if (agreement := float(look.agreement(_placed(clouds[-1], icp.last_pose)))) > most:
             best, most = icp.last_delta, agreement
     return best
 

@@ -7,11 +7,12 @@ from hypothesis import strategies as st
 
 from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
+from soekf_tracker.inputs.packed import DATATYPES
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.topics import CLOUD
 from soekf_tracker.offline.bag_writer import types
 
-from messages import DATATYPES, XYZ, blob, cloud, scan
+from messages import XYZ, blob, cloud, scan
 
 kinds = st.sampled_from(sorted(DATATYPES))
 

@@ -117,6 +117,26 @@ def test_a_slow_sensor_in_a_fast_replay():
     assert (feed.times, feed.ids) == (list(range(0, 50, 5)), [1])
 
 
+def test_a_late_transform_erases_nothing():
+    feed = Feed()
+    for time in [*tenths(0, 5), *tenths(6, 16), 0.5]:
+        feed.tf(time, 'odom', 'sensor', (time**2, 0, 0))
+    feed.stream.feed.add_frame('radar', cloud(blob(5), START + 1.2), 0, 0)
+    assert feed.stream.feed.next_frame(0).frame.pose[0, 3] == pytest.approx(1.44)
+
+
+def test_one_source_serves_several_topics_and_its_settings_reach_all():
+    feed = Feed({'sources.radar.topic': '/front, /rear'})
+    feed.stream.configure(
+        load_settings('radar', {'sources.radar': {'topic': '/front, /rear', 'max_range': 2}})
+    )
+    sources = feed.stream.settings.sources
+    assert [(s.topic, s.max_range) for s in sources.values()] == [('/front', 2), ('/rear', 2)]
+    feed.send(cloud(blob(5)), 'radar on /rear')
+    left = feed.wait(1).stream.health.left['radar on /rear']
+    assert 'and sources.radar.max_range' in why_nothing('radar on /rear', left)
+
+
 def test_a_loop_resets_tracks_and_transforms_but_keeps_static_ones():
     feed = Feed()
     feed.tf(0, 'base_link', 'sensor', (1, 0, 0), static=True)

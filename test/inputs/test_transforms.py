@@ -1,8 +1,17 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation, Slerp
 
-from soekf_tracker.inputs.transforms import NotYet, TooOld, TransformBuffer, TransformError
+from soekf_tracker.inputs.transforms import (
+    NotYet,
+    Placement,
+    TooOld,
+    TransformBuffer,
+    TransformError,
+    from_angles,
+)
 
 from messages import ns, tf
 
@@ -45,6 +54,20 @@ def test_it_never_extrapolates_and_names_the_frames_that_exist():
 def test_a_wild_stamp_costs_no_history():
     buffer = buffer_of(*(tf(t, 'odom', 'base', (x, 0, 0)) for t, x in ((1, 0), (9e8, 77), (2, 4))))
     assert buffer.lookup('odom', 'base', ns(1.5))[0, 3] == pytest.approx(2)
+
+
+def test_a_wild_stamp_is_not_taken_for_the_present():
+    buffer = buffer_of(*(tf(time, 'odom', 'base') for time in (1, 9e8, 2, 2.1)))
+    with pytest.raises(NotYet):
+        buffer.lookup('odom', 'base', ns(3))
+
+
+@given(st.tuples(*[st.sampled_from([0, np.pi, -np.pi / 2]) | st.floats(-4, 4)] * 3))
+def test_angles_and_quaternions_agree_with_scipy(angles):
+    pose = from_angles(*angles)
+    assert pose[:3, :3] == pytest.approx(Rotation.from_euler('xyz', angles).as_matrix())
+    turn = Rotation.from_quat(Placement('a', 'b', pose, True).quaternion)
+    assert turn.as_matrix() == pytest.approx(pose[:3, :3], abs=1e-9)
 
 
 def test_a_rewind_forgets_the_old_run_only():

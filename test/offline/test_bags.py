@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import tempfile
+from contextlib import closing, suppress
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +12,8 @@ from rosbags import rosbag1, rosbag2
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 
 from soekf_tracker.offline.bag_writer import types
-from soekf_tracker.offline.bags import _types
+from soekf_tracker.offline.bags import Bag, _types
+from soekf_tracker.offline.files import InputError, read_ahead
 from soekf_tracker.offline.salvage import salvage
 from soekf_tracker.offline.tables import read_table
 
@@ -108,6 +111,58 @@ def test_a_long_sqlite_bag_cut_anywhere_yields_its_start(data, tmp_path, share):
     assert len(found) > 0.85 * share * len(expected)
     assert set(found) <= set(expected)
     assert [time for _, _, time, _ in found] == [time for _, _, time, _ in expected[: len(found)]]
+
+
+def test_an_mcap_file_with_an_empty_profile_is_whole(track, short_bag, tmp_path):
+    whole = storage_file(rewrite(records(short_bag), tmp_path / 'b')).read_bytes()
+    size = int.from_bytes(whole[9:17], 'little')
+    header = (size - 4).to_bytes(8, 'little') + bytes(4) + whole[25 : 17 + size]
+    (tmp_path / 'bare.mcap').write_bytes(whole[:9] + header + whole[17 + size :])
+    table, stats, _ = track(tmp_path / 'bare.mcap')
+    assert (table, stats['bag_damaged']) == (track(short_bag)[0], False)
+
+
+@pytest.mark.parametrize(('storage', 'times'), [('SQLITE3', 1), ('MCAP', 0)])
+def test_a_compressed_file_is_unpacked_once_or_streamed(
+    track, short_bag, tmp_path, monkeypatch, storage, times
+):
+    bag, folders = rewrite(records(short_bag), tmp_path / 'b', storage, 'FILE'), []
+    make = tempfile.TemporaryDirectory
+    monkeypatch.setattr(tempfile, 'TemporaryDirectory', lambda: folders.append(1) or make())
+    assert track(storage_file(bag))[1]['frames'] == 30
+    assert len(folders) == times
+
+
+@pytest.mark.parametrize(('name', 'storage', 'mode'), FORMS)
+def test_a_garbled_bag_is_read_or_refused(short_bag, tmp_path, name, storage, mode):
+    file = storage_file(rewrite(records(short_bag)[:20], tmp_path / name, storage, mode))
+    whole, random, read = np.fromfile(file, np.uint8), np.random.default_rng(0), 0
+    for _ in range(12):
+        garbled = whole[: random.integers(len(whole) * 0.9, len(whole) * 1.2)].copy()
+        garbled[random.integers(len(garbled), size=3)] = random.integers(256, size=3)
+        garbled.tofile(file)
+        with suppress(InputError):
+            messages = list(Bag(file, lambda _: None).messages(['/scan']))
+            assert len(messages) <= 10 and {m.topic for m in messages} <= {'/scan'}
+            read += len(messages)
+    assert read
+
+
+def test_reading_ahead_keeps_the_order_passes_errors_on_and_can_be_left():
+    closed = []
+
+    def numbers():
+        try:
+            yield from range(100)
+            raise OSError('the disk')
+        finally:
+            closed.append(True)
+
+    with closing(read_ahead(numbers())) as ahead:
+        assert [next(ahead) for _ in range(9)] == list(range(9))
+    assert closed
+    with pytest.raises(OSError, match='the disk'):
+        list(read_ahead(numbers()))
 
 
 def test_another_sensor_is_suggested_when_nothing_is_tracked(track, data):

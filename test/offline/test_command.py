@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from soekf_tracker.filter.compiled import is_cached
 from soekf_tracker.offline import tables
 from soekf_tracker.simulation.scenes import SCENES
 
@@ -23,7 +24,7 @@ def test_simulate_track_and_evaluate(soekf):
     )
     stats = json.loads(Path('s.json').read_text())
     assert (stats['frames'], stats['dropped']) == (120, 0)
-    assert 0 < stats['frame_ms_median'] <= stats['frame_ms_p99']
+    assert 0 < stats['frame_ms_median'] <= stats['frame_ms_p99'] < 1000 * stats['process_seconds']
     score = json.loads(
         soekf('evaluate', 'out/t.csv', 'radar/truth.csv', '--json', '--plot', 'e.png')[1]
     )
@@ -106,6 +107,11 @@ def test_what_is_no_bag_or_scene_is_explained(soekf):
 def test_it_says_why_it_tracks_nothing(soekf, short_bag):
     _, said = soekf('track', short_bag, '--param', 'sources.laser.max_range=0.5')
     assert 'Nothing is tracked: no point is between sources.laser.min_range and' in said
+
+
+def test_compile_leaves_nothing_to_compile(soekf):
+    assert soekf('compile')[0] == 0
+    assert is_cached()
 
 
 def test_the_paper_experiments(soekf):

@@ -1,0 +1,27 @@
+# A 3D lidar or a depth camera among people, fixed or on a small robot. The floor need not be in view.
+/**:
+  ros__parameters:
+    sources:
+      lidar:
+        type: cloud
+        topic: points
+        model: outline
+        noise: 0.08  # arms and legs swing about the body
+        spread: [0.0005, 0.0005]
+        min_range: 0.2
+        max_range: 25.0
+        min_height: 0.2
+        max_height: 2.1  # under door frames and lamps
+        resolution: 0.08
+        gap: 0.25  # so that people side by side stay two
+        min_points: 5
+    motion:
+      acceleration_noise: 1.0
+      turn_noise: 1.0
+      max_speed: 5.0
+      moving_speed: 0.25
+    tracks:
+      max_length: 3.0
+      max_width: 2.0
+    sizes:  # length, width, height
+      person: [0.55, 0.5, 1.7]

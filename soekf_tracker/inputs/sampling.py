@@ -1,0 +1,27 @@
+"""A few points that stand for a whole cloud."""
+
+import functools
+import math
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import Returns
+
+
+def spread(values: Array, count: int) -> Array:
+    """Return up to `count` of the values, from all over, without aliasing a cloud's rings."""
+    return values[(_golden(count) * len(values)).astype(int)] if len(values) > count else values
+
+
+@functools.cache
+def _golden(count: int) -> Array:
+    return np.sort(np.arange(count) * (math.sqrt(5) - 1) / 2 % 1)
+
+
+def sample_of(returns: Returns, count: int, reach: float) -> Array:
+    """Return up to `count` real points (n, 3) within reach."""
+    with np.errstate(invalid='ignore', over='ignore'):
+        points = np.array([spread(v, count) for v in (returns.x, returns.y, returns.z)], float).T
+        squared = np.einsum('ni,ni->n', points, points)
+        return points[(squared > 0) & (squared < reach**2)]
