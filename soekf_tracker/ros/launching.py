@@ -123,7 +123,7 @@ class Launch:
             output='screen',
             respawn=self.flag('respawn'),
             respawn_delay=RESPAWN_DELAY,
-            on_exit=[] if self.flag('respawn') else [end],
+            on_exit=None if self.flag('respawn') else end,
             **options,
         )
 

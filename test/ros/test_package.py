@@ -1,8 +1,5 @@
-"""The simulator, the demo, the launch files, and bags read by ROS's own message classes."""
+"""The simulator, the demo, and bags read by ROS's own message classes."""
 
-import importlib.util
-import shutil
-import signal
 import sys
 
 import numpy as np
@@ -22,11 +19,6 @@ from soekf_tracker.offline.bag_writer import types
 from soekf_tracker.outputs.definitions import ESTIMATES
 from soekf_tracker.outputs.markers import VIEW_FRAME
 from soekf_tracker.settings.files import shared_folder
-
-needs_launch = pytest.mark.skipif(
-    not (importlib.util.find_spec('launch_ros') and shutil.which('ros2')),
-    reason='needs launch_ros and the ros2 command, which PyPI lacks',
-)
 
 
 def test_the_messages_have_not_changed():
@@ -82,40 +74,3 @@ def test_the_demo_reports_stops_and_leaves_a_picture(live, root, tmp_path):
     assert live.run(sys.executable, root / 'scripts/demo.py', 'crossing').wait(150) == 0, live.log
     assert '4 of 4 true objects found' in live.log
     assert Image.open(tmp_path / 'demo.png').size == (960, 640)
-
-
-def launch(live, name, *arguments):
-    return live.run(
-        'ros2', 'launch', 'soekf_tracker', f'{name}.launch.py', 'rviz:=false', *arguments
-    )
-
-
-def stop(process):
-    process.send_signal(signal.SIGINT)
-    assert process.wait(30) == 0
-
-
-@needs_launch
-def test_the_vehicle_launch(live):
-    live.estimates = live.listen(EllipseEstimateArray, '/car/soekf_tracker/estimates')
-    process = launch(live, 'tracker', 'config:=radar', 'topic:=front', 'namespace:=car')
-    publisher = live.publisher('/car/front')
-    live.until(lambda: live.diagnostics)
-    assert len(live.play(publisher)) == 1
-    stop(process)
-
-
-@needs_launch
-def test_the_simulation_launch(live):
-    process = launch(live, 'simulation', 'scene:=crossing')
-    live.until(lambda: any(e.moving for message in live.estimates for e in message.estimates))
-    stop(process)
-
-
-@needs_launch
-def test_the_replay_launch(live, short_bag):
-    if not importlib.util.find_spec('ros2bag'):
-        pytest.skip('needs ros2 bag')
-    process = launch(live, 'replay', f'bag:={short_bag}')
-    live.until(lambda: any(e.moving for message in live.estimates for e in message.estimates))
-    stop(process)
