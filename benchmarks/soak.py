@@ -1,8 +1,15 @@
-"""Many frames from two sensors, with faults mixed in. It fails on an error or on growing memory."""
+"""Many small frames of every kind of input, with faults mixed in.
+
+It fails on an error, on an estimate that is not finite, or on growing memory.
+"""
 
 import sys
+import time
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,76 +17,150 @@ from tqdm import trange
 
 from soekf_tracker import load_settings
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.topics import CLOUD, TRANSFORMS
+from soekf_tracker.inputs.packed import LIVOX, OLD_CLOUD, RADAR_SCAN, cloud_of
+from soekf_tracker.inputs.topics import MULTI_ECHO, SCAN, TRANSFORMS
 from soekf_tracker.inputs.transforms import SECOND
-from soekf_tracker.offline.bag_writer import build, cloud
+from soekf_tracker.offline.bag_writer import build
+from soekf_tracker.outputs import messages
 from soekf_tracker.outputs.stream import Stream
 from soekf_tracker.settings.runtime import tune_process
 from soekf_tracker.simulation import contents
-from soekf_tracker.simulation.scenes import SCENES, SENSOR_FRAME
+from soekf_tracker.simulation.scenes import BASE_FRAME, FIXED_FRAME, SCENES, SENSOR_FRAME, Sweep
 from soekf_tracker.simulation.sensors import Lidar, Scatter
 
 from common import memory, table
 
-RADAR = {'type': 'cloud', 'model': 'surface', 'noise': 0.3, 'gap': 2.0, 'min_points': 3}
+sys.path.append(str(Path(__file__).resolve().parents[1] / 'test'))
+from messages import odometry, packed  # noqa: E402
+
+SOURCES = {
+    'lidar': {'max_range': 25.0},
+    'radar': {'type': 'cloud', 'model': 'surface', 'noise': 0.3, 'gap': 2.0, 'min_points': 3},
+    'laser': {'type': 'scan', 'max_range': 20.0},
+}
+BEAMS = 120
+FAULTS = 200  # One message in so many has each kind of fault.
+PHASE = 1500  # steps with one source of poses: tf, odometry, or none and so levelling
+Random = np.random.Generator
+Form = tuple[str, Any]  # A type with a packed message's bytes, or '' with a message.
 
 
-def faulty_cloud(points: Array, stamp: int, fault: int, random: np.random.Generator) -> Any:
-    points = {
-        0: lambda: points[:0],
-        1: lambda: np.where(random.random(points.shape) < 0.2, np.nan, points),
-        2: lambda: np.vstack([points, [[1e30, np.inf, 0], [1e30, 0, 0], [0, 0, 0]]]),
-        3: lambda: np.repeat(points[:1], 500, axis=0),
-    }.get(fault, lambda: points)()
-    stamp += {4: 10**6 * SECOND, 5: -SECOND // 10, 6: -SECOND // 4, 7: -stamp}.get(fault, 0)
-    fields = cloud(stamp, {8: '', 9: f'unknown{stamp}'}.get(fault, SENSOR_FRAME), points)
-    damage = {
-        10: lambda: {'data': fields['data'][:7]},
-        11: lambda: {'fields': []},
-        12: lambda: {'data': random.integers(0, 256, len(fields['data']), dtype=np.uint8)},
-        13: lambda: {'width': 2**31},
+def forms(source: str, sweep: Sweep, random: Random) -> list[Form]:
+    """Return one frame in each form that its source takes, made once and stamped later."""
+    points = sweep.points
+    if source == 'laser':
+        fields = messages.scan(0, SENSOR_FRAME, points, BEAMS, 30.0) | {'time_increment': 1e-4}
+        echoes = [{'echoes': [reach, reach + 1]} for reach in fields['ranges']]
+        return [('', build(SCAN, fields)), ('', build(MULTI_ECHO, fields | {'ranges': echoes}))]
+    columns = dict(zip('xyz', points.T.astype('f4'), strict=True))
+    if source == 'radar':
+        extra, kinds = random.normal(0, 3, len(points)), (RADAR_SCAN, OLD_CLOUD)
+        named = [{'doppler': extra}, {'range_rate': 0 * extra}, {'v': np.nan * extra}]
+    else:
+        extra, kinds = np.linspace(0, 1e7, len(points)), LIVOX[:1]
+        named = [{}, {'t': extra.astype('u4')}, {'time': extra * -1e-9}, {'timestamp': extra * 1e9}]
+    clouds = [('', cloud_of(0, 0, SENSOR_FRAME, columns | more)) for more in named]
+    return clouds + [(kind, packed(kind, np.c_[points, extra])) for kind in kinds]
+
+
+def spoilt(values: Array, fault: int, random: Random) -> Array:
+    """Return bytes or ranges with a fault in them."""
+    damage: dict[int, Callable[[], Array]] = {
+        0: lambda: values[:0],
+        1: lambda: values[:7],
+        2: lambda: np.frombuffer(random.bytes(values.nbytes), values.dtype),
+        3: lambda: np.zeros_like(values),
+        4: lambda: np.where(random.random(len(values)) < 0.2, values.dtype.type(255), values),
+        5: lambda: np.resize(values[:24], len(values)),
     }
-    return build(CLOUD, fields | damage.get(fault, dict)())
+    return damage.get(fault, lambda: values)()
+
+
+def send(stream: Stream, source: str, form: Form, stamp: int, now: float, random: Random) -> None:
+    (kind, message), fault, clock = form, int(random.integers(FAULTS)), stamp
+    stamp += {6: 10**6 * SECOND, 7: -SECOND // 10, 8: -SECOND // 4, 9: -stamp}.get(fault, 0)
+    if kind:
+        head = message[:4] + np.array(divmod(stamp, SECOND), '<u4').tobytes() + message[12:24]
+        body = spoilt(np.frombuffer(message[24:], np.uint8), fault, random)
+        stream.feed.add_packed(source, kind, head + body.tobytes(), now, clock)
+        return
+    frame = {10: '', 11: f'unknown{stamp}', 12: FIXED_FRAME}.get(fault, SENSOR_FRAME)
+    changes = {'header': build('std_msgs/msg/Header', messages.header(stamp, frame))}
+    if source != 'laser':
+        changes |= {'data': spoilt(message.data, fault, random)}
+        changes |= {13: {'fields': []}, 14: {'width': 2**31}, 15: {'width': 0}}.get(fault, {})
+    elif isinstance(message.ranges, np.ndarray):
+        changes |= {'ranges': spoilt(message.ranges, fault, random)}
+        changes |= {13: {'angle_increment': 0.0}, 14: {'time_increment': np.nan}}.get(fault, {})
+    fields = {name: value for name, value in vars(message).items() if not name.startswith('_')}
+    stream.feed.add_frame(source, type(message)(**fields | changes), now, clock)
+
+
+def send_pose(stream: Stream, sweep: Sweep, stamp: int, by_tf: bool, random: Random) -> None:
+    fault = int(random.integers(FAULTS))
+    stamp += {0: 10**6 * SECOND, 1: -2 * SECOND}.get(fault, 0)
+    sweep = sweep._replace(position=sweep.position + {2: np.nan, 3: 5.0}.get(fault, 0))
+    if fault != 4 and by_tf:
+        stream.feed.add_transforms(build(TRANSFORMS, contents.odometry(sweep, stamp)), False)
+    elif fault != 4:
+        pose = sweep.pose.copy()
+        pose[:3, 3] = sweep.position
+        stream.feed.add_odometry(odometry(stamp / SECOND, FIXED_FRAME, BASE_FRAME, pose))
 
 
 def main(frames: int) -> None:
     tune_process()
-    random = np.random.default_rng(0)
-    scene = replace(SCENES['street'], sensor=Lidar(beams=16, columns=600))
-    radar = replace(scene, sensor=Scatter(height=scene.sensor.height), scenery=())
-    sweeps = cycle(list(zip(scene.sweeps(), radar.sweeps(), strict=True)))
-    stream = Stream(load_settings('lidar', {'sources': {'radar': RADAR}}), len, len, live=True)
-    stream.feed.add_transforms(build(TRANSFORMS, contents.mount(scene, 0)), static=True)
+    random, street = np.random.default_rng(0), SCENES['street']
+    scenes = {
+        'lidar': replace(street, sensor=Lidar(beams=8, elevations=(-12, 2), columns=90)),
+        'radar': replace(street, sensor=Scatter(points=4, clutter=5), scenery=()),
+        'laser': replace(street, sensor=Lidar(1.0, 1, (0, 0), BEAMS, 30.0)),
+    }
+    steps = cycle(
+        [
+            (sweeps[0], {n: forms(n, s, random) for n, s in zip(scenes, sweeps, strict=True)})
+            for sweeps in zip(*(scene.sweeps() for scene in scenes.values()), strict=True)
+        ]
+    )
+    # A stream keeps the best source of poses that it has met, so each has one of its own.
+    settings = load_settings('lidar', {'sources': SOURCES})
+    streams = [Stream(settings, len, len, live=True) for _ in ('tf', 'odometry', 'none')]
+    for stream in streams[:2]:
+        stream.feed.add_transforms(build(TRANSFORMS, contents.mount(street, 0)), static=True)
     stamp, estimates, unsound, sizes = 10**6 * SECOND, 0, 0, []
-    for step in trange(frames // 2, disable=None):
-        leap = {0: -60 * SECOND, 1: 90 * SECOND}.get(random.integers(5000), 0)
-        stamp, both = stamp + SECOND // 10 + leap, next(sweeps)
-        if random.random() > 0.01:
-            stream.feed.add_transforms(build(TRANSFORMS, contents.odometry(both[0], stamp)), False)
-        for name, sweep in zip(('lidar', 'radar'), both, strict=True):
-            message = faulty_cloud(sweep.points, stamp, int(random.integers(200)), random)
-            stream.feed.add_frame(name, message, step / 10, stamp)
+    count, started = frames // len(scenes), time.monotonic()
+    for step in trange(count, disable=None):
+        phase = step // min(PHASE, count // 30 + 1) % 3
+        stream, (sweep, made) = streams[phase], next(steps)
+        stamp += SECOND // 10 + {0: -60 * SECOND, 1: 90 * SECOND}.get(random.integers(5000), 0)
+        if phase < 2:
+            send_pose(stream, sweep, stamp, phase == 0, random)
+        for source, options in made.items():
+            send(stream, source, options[random.integers(len(options))], stamp, step / 10, random)
         while result := stream.next_result(step / 10):
             for e in result.estimates:
                 numbers = e.centre.sum() + e.semi_axes.sum() + e.velocity.sum() + e.covariance.sum()
                 unsound += not np.isfinite(numbers + e.orientation + e.height)
             estimates += len(result.estimates)
-        if step >= frames // 20 and step % 100 == 0:
+        if step >= count // 10 and step % 100 == 0:
             sizes.append(memory('self'))
 
-    health, growth = stream.health, max(sizes) / sizes[0] - 1
+    healths, growth = [stream.health for stream in streams], max(sizes) / sizes[0] - 1
+    dropped = sum((health.dropped for health in healths), Counter())
     rows = [
-        ('frames sent', health.received.total()),
-        ('frames processed', health.processed.total()),
-        *((f'dropped: {kind}', count) for kind, count in sorted(health.dropped.items())),
+        ('frames sent', sum(health.received.total() for health in healths)),
+        ('frames processed', sum(health.processed.total() for health in healths)),
+        *((f'dropped: {kind}', number) for kind, number in sorted(dropped.items())),
         ('estimates', estimates),
         ('estimates not finite', unsound),
         ('memory after a tenth (MB)', sizes[0]),
         ('most growth after that', f'{growth:.1%}'),
+        ('time (s)', time.monotonic() - started),
     ]
     table('Soak, Result', rows)
-    if unsound or growth > 0.1 or health.dropped['internal error'] or not estimates:
-        sys.exit(f'FAILED. {health.reasons.get("internal error", "")}')
+    if unsound or growth > 0.1 or dropped['internal error'] or not estimates:
+        errors = (health.reasons.get('internal error', '') for health in healths)
+        sys.exit(f'FAILED. {"".join(errors)}')
 
 
 if __name__ == '__main__':

@@ -1,4 +1,4 @@
-# A 3D lidar or a depth camera among people, fixed or on a small robot. The floor need not be in view.
+# A 3D lidar or depth camera among people, fixed or on a small robot, with or without the floor.
 /**:
   ros__parameters:
     sources:
@@ -6,7 +6,7 @@
         type: cloud
         topic: points
         model: outline
-        noise: 0.08  # arms and legs swing about the body
+        noise: 0.07  # arms and legs swing about the body
         spread: [0.0005, 0.0005]
         min_range: 0.2
         max_range: 25.0
@@ -21,7 +21,7 @@
       max_speed: 5.0
       moving_speed: 0.25
     tracks:
-      max_length: 3.0
-      max_width: 2.0
+      max_length: 6.0  # a group, or a forklift
+      max_width: 3.0
     sizes:  # length, width, height
       person: [0.55, 0.5, 1.7]

@@ -105,16 +105,16 @@ def single_echo(scan: Any) -> Any:
     if not (len(scan.ranges) and hasattr(scan.ranges[0], 'echoes')):
         return scan
     check_point_count(len(scan.ranges))
-    ranges = [
-        min(
-            (echo for echo in beam.echoes if echo > 0 and not echo < scan.range_min),
-            default=math.inf,
-        )
-        for beam in scan.ranges
-    ]
+    beams = [beam.echoes for beam in scan.ranges]
+    counts = np.array([len(echoes) for echoes in beams])
+    check_point_count(int(counts.sum()))
+    with np.errstate(invalid='ignore'):
+        echoes = np.concatenate([*beams, [0]]).astype(np.float32)
+        echoes[~(echoes > 0) | (echoes < scan.range_min)] = np.inf
+    nearest = np.minimum.reduceat(echoes, np.cumsum(counts) - counts)
     return SimpleNamespace(
         **{name: getattr(scan, name) for name in SCAN_FIELDS},
-        ranges=np.array(ranges, dtype=np.float32),
+        ranges=np.where(counts > 0, nearest, np.float32(np.inf)),
         intensities=np.empty(0, dtype=np.float32),
     )
 

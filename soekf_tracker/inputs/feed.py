@@ -216,7 +216,7 @@ class Feed:
             registered = poses.tf.span(frame, sensor) is not None
             returns = seen_from(returns, poses.tf.lookup(frame, sensor, stamp), registered)
         if stamp and (returns.times is not None or returns.speeds is not None):
-            twist = poses.twist(sensor, stamp, returns)
+            twist = poses.twist(sensor, stamp, pose, returns.times)
         seconds = entry.stamp / SECOND
         return PosedFrame(entry.source, seconds, returns, pose, poses.to_base(sensor), twist)
 

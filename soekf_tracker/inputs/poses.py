@@ -10,7 +10,6 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import LONGEST_SWEEP
 from soekf_tracker.inputs.health import Health
-from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import spread
 from soekf_tracker.inputs.topics import absolute
 from soekf_tracker.inputs.transforms import (
@@ -26,7 +25,7 @@ from soekf_tracker.settings.schema import Settings
 
 USUAL_FRAME = 'odom'
 OWN = Origin(False, -1, 0, 'KISS-ICP')  # Any tf or odometry overrides what was worked out here.
-SHORTEST_SPAN = 0.05  # s; over less, the noise of poses drowns a velocity
+SHORTEST_SPAN = SECOND // 20  # Over less, the noise of poses drowns a velocity
 HARDEST_BRAKING, SPEED_NOISE = 15.0, 1.0  # m/s^2, m/s; a velocity that changes more is a jump of tf
 
 
@@ -40,7 +39,7 @@ class Poses:
         self._origins: dict[str, Origin] = {}  # by topic
         self._news: list[Placement] = []
         self._sent: deque[tuple[str, int]] = deque(maxlen=50)  # to know their echo on tf
-        self._velocities: dict[str, tuple[int, Array]] = {}  # the latest, by frame
+        self._velocities: dict[str, tuple[int, list[float]]] = {}  # the latest, by frame
         self._reported: tuple[str, int] | None = None
 
     def add_transforms(self, message: Any, static: bool, topic: str) -> None:
@@ -84,32 +83,37 @@ class Poses:
         except TransformError:
             return np.eye(4)
 
-    def twist(self, frame: str, stamp: int, returns: Returns) -> Array | None:
+    def twist(self, frame: str, stamp: int, pose: Array, times: Array | None) -> Array | None:
         """Return the sensor's motion over a sweep, as far as the poses at hand cover it."""
         if (known := self.tf.span(frame, self.fixed_frame)) is None:
             return None
-        first = last = 0.0
-        if returns.times is not None:
-            times = spread(returns.times, 60)
-            times = times[np.abs(times) < LONGEST_SWEEP]
-            first, last = float(times.min(initial=0)), float(times.max(initial=0))
-        span = round(max(last - first, SHORTEST_SPAN) * SECOND)
-        end = min(stamp + round((first + last) / 2 * SECOND) + span // 2, known[1])
-        start = max(end - span, known[0])
-        if end - start < span // 2:
+        sample = (
+            []
+            if times is None
+            else [float(times[0]), *spread(times, 16).tolist(), float(times[-1])]
+        )
+        sane = [0.0, *(time for time in sample if abs(time) < LONGEST_SWEEP)]
+        first, last = round(min(sane) * SECOND), round(max(sane) * SECOND)
+        margin = max(SHORTEST_SPAN - (last - first), 0) // 2
+        end = min(stamp + last + margin, known[1])
+        start = max(min(stamp + first - margin, end - SHORTEST_SPAN), known[0])
+        if end - start < SHORTEST_SPAN // 2:
             return None
-        before, after = (self.tf.lookup(self.fixed_frame, frame, at) for at in (start, end))
-        turn = after[:3, :3] @ before[:3, :3].T
-        sine = (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / 2
-        size = max(math.hypot(*sine), 1e-12)
-        angles = sine * (math.atan2(size, (turn.trace() - 1) / 2) / size)
-        twist = np.concatenate([after[:3, 3] - before[:3, 3], angles]) * (SECOND / (end - start))
-        then, velocity = self._velocities.get(frame, (stamp, twist[:3]))
-        allowed = SPEED_NOISE + HARDEST_BRAKING * abs(stamp - then) / SECOND
-        if math.hypot(*twist[:3] - velocity) > allowed:
+        before, after = (
+            pose if at == stamp else self.tf.lookup(self.fixed_frame, frame, at)
+            for at in (start, end)
+        )
+        rate = SECOND / (end - start)
+        velocity = ((after[:3, 3] - before[:3, 3]) * rate).tolist()
+        then, usual = self._velocities.get(frame, (stamp, velocity))
+        if math.dist(velocity, usual) > SPEED_NOISE + HARDEST_BRAKING * abs(stamp - then) / SECOND:
             return None
-        self._velocities[frame] = stamp, twist[:3]
-        return twist
+        self._velocities[frame] = stamp, velocity
+        x, y, z = (after[:3, :3] @ before[:3, :3].T).tolist()
+        axis = z[1] - y[2], x[2] - z[0], y[0] - x[1]  # twice the angle's sine long
+        size = max(math.hypot(*axis), 1e-12)
+        rate *= math.atan2(size, x[0] + y[1] + z[2] - 1) / size
+        return np.array([*velocity, *(part * rate for part in axis)])
 
     def news(self, frame: str, stamp: int) -> tuple[Placement, ...]:
         """Return what tf lacks to show this frame's points in the fixed frame."""

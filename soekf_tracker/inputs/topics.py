@@ -15,7 +15,6 @@ TRANSFORMS, OLD_TRANSFORMS = 'tf2_msgs/msg/TFMessage', 'tf/msg/tfMessage'
 ODOMETRY = 'nav_msgs/msg/Odometry'
 # What each type of source reads, the usual message first.
 ACCEPTED = {'cloud': (CLOUD, *PACKED), 'clusters': (CLOUD, *PACKED), 'scan': (SCAN, MULTI_ECHO)}
-MESSAGE_TYPES = {source_type: kinds[0] for source_type, kinds in ACCEPTED.items()}
 
 STANDARD = re.compile(r'(std|sensor|geometry|nav|diagnostic|visualization|vision|rcl|dynamic)_')
 # What to do about a sensor that cannot be read, by words in its type's name, and in its topic's
@@ -154,7 +153,7 @@ def topics_that_fit(option: str, source_type: str, available: Mapping[str, str])
         preset = suitable_preset(available, None)
         remedies.insert(0, f'for {", ".join(others)} use a config such as {preset}')
     return '; '.join(
-        [f'no topic has the type {MESSAGE_TYPES[source_type]}', *(remedies or ['check the driver'])]
+        [f'no topic has the type {ACCEPTED[source_type][0]}', *(remedies or ['check the driver'])]
     )
 
 
