@@ -16,11 +16,12 @@ VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations
 ARROW, CUBE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 3, 4, 5, 9  # Marker's types
 REGION_95 = math.sqrt(CHI2_95)  # standard deviations, in the plane
 WHITE, GREEN, SLATE = (1.0, 1.0, 1.0), (0.1, 0.9, 0.2), (0.45, 0.6, 0.8)
+LEAST_LIGHT = 0.5  # of a mover's colour, from black at 0 to white at 1
 ANGLES = np.linspace(0, 2 * np.pi, 33)
 RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES])
 TRAIL, TRAIL_STEP = 3.0, 0.09  # s
-AHEAD = 0.5, 1.0, 1.5, 2.0  # s
-LETTERS_IN_REACH = 25  # A letter is this much smaller than the distance to the farther objects.
+AHEAD, STEPS = 2.0, 5  # s, and the dashes that show them
+LETTERS_IN_REACH = 30  # A letter is this much smaller than the distance to the farther objects.
 LETTER_LIMITS = 0.12, 2.0  # m
 SETTLING = 3.0  # s in which the letters follow a change of scene
 
@@ -89,15 +90,12 @@ def _still(e: Estimate, letter: float) -> Marker:
 
 
 def _mover(e: Estimate, trail: Array, letter: float) -> list[Marker]:
-    tint, (x, y, z), (vx, vy) = colour(e.id, True), e.centre.tolist(), e.velocity.tolist()
+    tint, (x, y, z), (vx, vy) = _bright(e.id), e.centre.tolist(), e.velocity.tolist()
     height, speed = max(e.height, letter / 10), math.hypot(vx, vy)
     top, size = (x, y, z + height / 2), (*(2 * e.semi_axes).tolist(), height)
     above = x, y, z + height / 2 + 2 * letter
     name = str(e.id) if e.kind == 'unknown' else f'{e.kind}#{e.id}'  # RViz draws spaces very wide.
-    path = np.array([e.centre, *(e.predict(seconds).centre for seconds in AHEAD)])
-    dashes = np.stack(
-        [path[:-1] + share * np.diff(path, axis=0) for share in (0, 0.25, 0.5, 0.75)], 1
-    )
+    dashes = _dashes(e)
     thick, thin = (letter / 7,) * 3, (letter / 10,) * 3
     arrow = max(speed, 1e-3), letter / 4, letter / 4  # It ends where the centre is in one second.
     ring, id = RING * [*e.semi_axes, 0], e.id
@@ -115,10 +113,27 @@ def _mover(e: Estimate, trail: Array, letter: float) -> list[Marker]:
             thin,
             (*tint, 0.9),
             '',
-            dashes.reshape(-1, 3) - e.centre,
+            dashes,
         ),
         Marker('label', id, TEXT, above, 0, (letter,) * 3, (*WHITE, 1), f'{name}\n{speed:.1f}m/s'),
     ]
+
+
+def _bright(id: int) -> tuple[float, ...]:
+    """Return an id's colour, paler where it would be too dark for RViz's background."""
+    tint = colour(id, True)
+    light = sum(share * part for share, part in zip((0.3, 0.6, 0.1), tint, strict=True))
+    paling = max(LEAST_LIGHT - light, 0) / (1 - light)
+    return tuple(part + paling * (1 - part) for part in tint)
+
+
+def _dashes(e: Estimate) -> Array:
+    """Return the ends of the dashes along the predicted path, from the centre."""
+    path = [e]
+    for _ in range(STEPS):
+        path.append(path[-1].predict(AHEAD / STEPS))
+    places = np.array([step.centre for step in path]) - e.centre
+    return np.stack([places[1:] - 0.6 * np.diff(places, axis=0), places[1:]], 1).reshape(-1, 3)
 
 
 def _doubt(e: Estimate, angle: float, variances: Array, letter: float) -> Marker:
