@@ -19,11 +19,13 @@ POLL = 1.0  # s
 
 @contextmanager
 def compiling_aside(node: Node) -> Iterator[None]:
+    log = node.get_logger()
+    if compiled.compute_path() == 'numpy':
+        log.info('Numba is off or does not import, so tracking is slower; see docs/robot.md')
     if compiled.is_cached():
         yield
         return
     compiled.postpone()
-    log = node.get_logger()
     log.info(
         'Compiling in the background, once; until then tracking takes the slower NumPy path. '
         '`soekf compile` does it beforehand'
