@@ -1,5 +1,6 @@
 """The whole algorithm, from one frame's points to estimates. It knows nothing of ROS."""
 
+import copy
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -13,6 +14,7 @@ from soekf_tracker.filter.compiled import load_kernels
 from soekf_tracker.filter.records import extended, rows_of, table
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, returns_from_arrays
+from soekf_tracker.sensing.ego import twist_between
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.sensor import Sensor
 from soekf_tracker.settings.files import log
@@ -50,8 +52,10 @@ class Tracker:
         self.stamp = -math.inf
         self._tracks = table(Track, 0)
         self._sensors: dict[str, Sensor] = {}
+        self._first: PosedFrame | None = None
 
     def step(self, posed: PosedFrame) -> Outcome:
+        self._redo_first(posed)
         is_outline = self.settings.sources[posed.source].model == 'outline'
         model, tuning = outline if is_outline else surface, self._tuning(posed.source)
         frame = self._sense(posed)
@@ -70,6 +74,15 @@ class Tracker:
 
         self._tracks, self.stamp = tracks, stamp
         return self._outcome(frame, owner, frame.left | left, tuning)
+
+    def _redo_first(self, posed: PosedFrame) -> None:
+        """A run's first sweep cannot be de-skewed until the second pose shows the motion."""
+        first, self._first = self._first, None
+        if first and first.source == posed.source and self.settings.tracks.confirm_frames > 1:
+            self.reset()
+            self.step(replace(first, twist=twist_between(first, posed)))
+        elif not self._sensors and posed.returns.times is not None and posed.twist is None:
+            self._first = copy.deepcopy(posed)
 
     def _sense(self, posed: PosedFrame) -> Frame:
         if posed.source not in self._sensors:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import PosedFrame
 
 HARDEST, SHARPEST = 8.0, 1.0  # m/s^2 and rad/s^2 that need no second look
 SLACK, TURN_SLACK, TIMING = 0.1, 0.01, 0.05  # m, rad, and the share by which stamps may err
@@ -56,3 +57,10 @@ class Ego:
         sine = math.hypot(*axis)
         scale = math.atan2(sine, xx + yy + zz - 1) / sine if sine else 0.0
         return (pose[:3, 3] - self._pose[:3, 3]).tolist(), [scale * part for part in axis]
+
+
+def twist_between(first: PosedFrame, second: PosedFrame) -> Array:
+    ego = Ego()
+    for frame in (first, second):
+        ego.follow(frame.stamp, frame.pose)
+    return ego.twist

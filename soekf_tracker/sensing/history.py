@@ -1,13 +1,13 @@
 """Keep one sensor's recent range images, and ask them what has changed."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.records import table
 from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.sensing.rays import (
     EMPTY,
     NO_RAY,
@@ -23,7 +23,10 @@ from soekf_tracker.sensing.rays import (
 
 LAGS = 0.28, 0.65, 1.4  # s; the short one sees into a queue's gaps, the long one slow things
 SLOTS = 9
-POSE_ERROR = 0.007  # rad between two frames, and so a share of the range
+# The error between two poses. It grows with the way between them, up to an angle, which is a
+# share of the range. A planar sensor also rocks, and cuts things at other heights.
+DRIFT, ANGLE_PER_METRE, MOST_ANGLE, MOST_DRIFT = 0.02, 0.02, 0.007, 0.3
+MOST_PLANAR_ANGLE = 0.025
 MOST_BEAMS, FEWEST_BEAMS, USUAL_BEAMS = 1000, 90, 720
 TELLING = 200  # returns, from which a cloud shows how dense its rays are
 BLIND_SECTOR = 1 / 12  # of a turn; a wider gap in a cloud that shows the ground is out of view
@@ -54,21 +57,32 @@ class History:
         return cast(points, self.rays.images[slot])
 
     def locate(
-        self, stamp: float, origin: Array, ranges: tuple[float, float], sector: Any | None
+        self, view: Viewpoint, shows_field: bool, way: float, smear: float
     ) -> None:
-        """Say where the image was taken. Without a `sector`, its returns show the field of view."""
+        """Say where the image was taken.
+
+        Args:
+            shows_field: its returns show the field of view, rather than `view`.
+            way: metres and radians that the sensor has moved since the image before.
+            smear: the angle by which it turned during a sweep that is not de-skewed.
+        """
         slot, (_, rows, beams) = self.rays.order[0], self.rays.images.shape
         image, lowest, highest = self.rays.images[slot], 0, 0
         if rows > 1 and len(used := np.flatnonzero(image.min(axis=1) < NO_RAY)):
             lowest, highest = int(used[0]), int(used[-1])
-        if sector is None:
+        if shows_field:
             field = _swept_beams(image[lowest : highest + 1].min(axis=0) < NO_RAY)
         else:
-            start = sector[0] - sector[1]
+            start = view.bearing - view.half_width
             first = int(bearing_share(math.cos(start), math.sin(start)) * beams) % beams
-            field = first, round(sector[1] / math.pi * beams)
-        self._views[slot] = stamp, *origin.tolist(), 1.0, 0.0, *ranges, *field, lowest, highest
-        self._stamps[0] = stamp
+            field = first, round(view.half_width / math.pi * beams)
+        self._stamps[0], self._smears[slot], self._ways[slot] = view.stamp, smear, -way
+        self._ways += way
+        place = view.stamp, view.x, view.y, view.z, 1.0, 0.0, view.nearest, view.farthest
+        self._views[slot] = *place, *field, lowest, highest, 0.0, 0.0
+        angles = np.minimum(ANGLE_PER_METRE * self._ways, MOST_ANGLE if rows > 1 else MOST_PLANAR_ANGLE)
+        self._views['angle'] = angles + np.maximum(self._smears, smear) / 2 * (self._ways > 0)
+        self._views['slack'] = np.minimum(DRIFT * self._ways, MOST_DRIFT)
 
     def changes(self, columns: Array, margin: float) -> tuple[Array, Array]:
         """Return how surely each column (x, y, bottom, top) is new, or how long it has stood."""
@@ -87,6 +101,7 @@ class History:
 
     def _resize(self, rows: int, beams: int) -> None:
         self._views, self._stamps = table(View, SLOTS), list[float]()
+        self._ways, self._smears = np.zeros(SLOTS), np.zeros(SLOTS)
         images = np.zeros((SLOTS, rows, beams), dtype=np.int32)
         self.rays = Rays(images, self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]
 
@@ -108,9 +123,8 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
     """
     views, (x, y) = np.asarray(rays.views), columns[:2]
     now, appeared, stood = views[rays.order[0]], np.zeros(len(x)), np.zeros(len(x))
-    margins = margin + POSE_ERROR * np.hypot(x - now['x'], y - now['y'])
     for slot in slots:
-        found = look_many(rays, slot, x, y, columns[2], columns[3], margins)
+        found = look_many(rays, slot, x, y, columns[2], columns[3], margin)
         stood[(found == TAKEN) & (appeared == 0)] = now['stamp'] - views[slot]['stamp']
         appeared[(found == SILENT) & (appeared == 0) & (stood == 0)] = MAYBE_APPEARED
         appeared[found == EMPTY] = APPEARED

@@ -15,7 +15,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing import ground, placing, thinning
 from soekf_tracker.sensing.clustering import DEPTH_BITS, PLANE_BITS, SITES_PER_GAP
 from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground
-from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED, POSE_ERROR
+from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED
 from soekf_tracker.sensing.rays import (
     EMPTY,
     FARTHEST,
@@ -125,8 +125,7 @@ def _look_into(
         if appeared[k] == APPEARED:
             continue
         x, y = columns[X, k], columns[Y, k]
-        within = margin + POSE_ERROR * norm(x - now.x, y - now.y)
-        found = look(rays, slot, x, y, columns[BOTTOM, k], columns[TOP, k], within, True)
+        found = look(rays, slot, x, y, columns[BOTTOM, k], columns[TOP, k], margin, True)
         if found == EMPTY:
             appeared[k], stood[k] = APPEARED, 0.0
         elif found == TAKEN and appeared[k] == 0:

@@ -28,8 +28,11 @@ STEP = 0.005  # m, the unit of distance
 NO_RAY = 2**31 - 1
 FARTHEST = (NO_RAY >> FINE_BITS) - 1
 TALLEST, OVERHEAD = 6, 3  # rows: the most that a place spans, and those searched above it
-THROUGH, BESIDE = 0.04, 0.12  # m above or below a place, at which a ray still crosses or hits it
-BREADTH = 0.1  # m to either side that must be free too; at least one beam
+HORIZON = 1.5  # rows below its top, from which a nearer return hides a place
+THROUGH, BESIDE = 0.02, 0.12  # m above or below a place, at which a ray still crosses or hits it
+DEEPEST = 0.15  # m; where poses err, a ray must pass up to this far below a place's top
+BREADTH = 0.1  # m to either side that must be free too, besides the error of the poses
+SIDES = 0, -2, 2, -1, 1  # the beams that sample that breadth, in halves of it
 
 
 @record
@@ -48,6 +51,9 @@ class View:
     beam_count: int
     lowest: int  # rows that have returns
     highest: int
+    # How far a place in it may be off, seen from the present frame: a length, and a share of range.
+    slack: float
+    angle: float
 
 
 class Rays(NamedTuple):
@@ -93,18 +99,15 @@ def look(
 ) -> int:
     """Say what an image shows of the upright stretch from `low` to `high` at (x, y).
 
-    A ray ends in it if it does so within `margin`. A `broad` look takes in the beams on either
-    side as well, as it must where poses err.
+    A ray ends in it if it does so within `margin` and the image's doubt. A `broad` look takes in
+    the beams on either side as well, since a thin thing may lie between two.
     """
     view, rows, beams = rays.views[slot], rays.images.shape[1], rays.images.shape[2]
     dx, dy = x - view.x, y - view.y
     distance = max(norm(dx, dy), STEP)
-    middle = int(
-        bearing_share(view.cos * dx + view.sin * dy, view.cos * dy - view.sin * dx) * beams
-    )
-    if not view.nearest <= distance <= view.farthest:
-        return BLIND
-    if within_turn(middle - view.first_beam, beams) >= view.beam_count:
+    share = bearing_share(view.cos * dx + view.sin * dy, view.cos * dy - view.sin * dx)
+    middle, doubt = int(share * beams), view.slack + view.angle * distance
+    if distance < view.nearest or within_turn(middle - view.first_beam, beams) >= view.beam_count:
         return BLIND
     bottom, top, per_metre = 0.0, float(FINE), 0.0
     if rows > 1:
@@ -113,37 +116,38 @@ def look(
         if top < view.lowest * FINE or bottom > (view.highest + 1) * FINE:
             return BLIND
         bottom = max(bottom, float(view.lowest * FINE))
-        top = min(top, bottom + TALLEST * FINE)
-    through, beside = min(THROUGH * per_metre, FINE), min(BESIDE * per_metre, FINE)
-    near, far = (distance - margin) / STEP, (distance + margin) / STEP
-    aside = min(int(BREADTH * beams / (2 * math.pi) / distance) + 1, beams // 8)
+    base, cap = bottom - THROUGH * per_metre, top + (THROUGH - min(doubt, DEEPEST)) * per_metre
+    top, beside = min(top, bottom + TALLEST * FINE), min(BESIDE * per_metre, FINE)
+    near, far = (distance - margin - doubt) / STEP, (distance + margin + doubt) / STEP
+    aside = min(int((BREADTH + doubt) * beams / (2 * math.pi) / distance) + 1, beams // 8)
 
     verdict = EMPTY
-    for side in range(3 if broad else 1):
-        beam = within_turn(middle + (0, -aside, aside)[side], beams)
-        crossed = blocked = overhead = 0
+    for side in range(1 if not broad else 3 if aside == 1 else len(SIDES)):
+        beam = within_turn(middle + SIDES[side] * aside // 2, beams)
+        crossed = blocked = overhead = False
         for row in range(max(int(bottom - beside), 0) >> FINE_BITS, rows):
-            if row > (int(top) >> FINE_BITS) + (1 if crossed + blocked else OVERHEAD):
+            if row > (int(top) >> FINE_BITS) + (1 if crossed or blocked else OVERHEAD):
                 break
             cell = int(rays.images[slot, row, beam])
             height, steps = row * FINE + (cell & FINE - 1), cell >> FINE_BITS
             if cell == NO_RAY or height < bottom - beside:
                 continue
             if height > top + beside:
-                overhead += steps <= far
+                overhead |= steps <= far
             elif steps > far:
-                crossed += bottom - through <= height <= top + through
+                crossed |= base <= height <= cap
             elif steps >= near:
                 return TAKEN
-            else:
-                blocked += 1
-        if crossed < max(blocked, 1):
-            verdict = min(verdict, BLIND if blocked + overhead else SILENT)
+            else:  # A barrier hides no more than what is below its top.
+                blocked |= height >= top - HORIZON * FINE
+        if not crossed:
+            hidden = blocked or overhead or distance > view.farthest
+            verdict = min(verdict, BLIND if hidden else SILENT)
     return verdict
 
 
 def look_many(
-    rays: Rays, slot: int, x: Array, y: Array, low: Array, high: Array, margin: Array
+    rays: Rays, slot: int, x: Array, y: Array, low: Array, high: Array, margin: float
 ) -> Array:
     """Return a broad `look` at each place. NumPy uses it where compiled code calls `look`."""
     view, image = np.asarray(rays.views)[slot], rays.images[slot]
@@ -151,40 +155,38 @@ def look_many(
     dx, dy = x - view['x'], y - view['y']
     distance = np.maximum(np.sqrt(dx * dx + dy * dy), STEP)
     turned = view['cos'] * dx + view['sin'] * dy, view['cos'] * dy - view['sin'] * dx
-    middle = (bearing_share(*turned) * beams).astype(np.int32)
-    seen = (view['nearest'] <= distance) & (distance <= view['farthest'])
-    seen &= (middle - view['first_beam']) % beams < view['beam_count']
+    middle, doubt = (bearing_share(*turned) * beams).astype(int), view['slack'] + view['angle'] * distance
+    seen = (distance >= view['nearest']) & ((middle - view['first_beam']) % beams < view['beam_count'])
     bottom, top, per_metre = 0 * x, FINE + 0 * x, 0 * x
     if rows > 1:
         bottom, top = (level(z - view['z'], distance, rows) for z in (low, high))
         seen &= (top >= view['lowest'] * FINE) & (bottom <= (view['highest'] + 1) * FINE)
         bottom = np.maximum(bottom, view['lowest'] * FINE)
-        top = np.minimum(top, bottom + TALLEST * FINE)
         per_metre = rows * FINE / 2 / np.maximum(distance, 2)
-    through, beside = (np.minimum(metres * per_metre, FINE) for metres in (THROUGH, BESIDE))
-    lower = np.ceil([bottom - beside, bottom - through, (distance - margin) / STEP])
-    upper = np.floor([top + beside, top + through, (distance + margin) / STEP, top])
-    limits = np.clip([*lower, *upper], 0, NO_RAY).astype(np.int32)
+    base, cap = bottom - THROUGH * per_metre, top + (THROUGH - np.minimum(doubt, DEEPEST)) * per_metre
+    top, beside = np.minimum(top, bottom + TALLEST * FINE), np.minimum(BESIDE * per_metre, FINE)
+    lower = np.ceil([bottom - beside, base, top - HORIZON * FINE, (distance - margin - doubt) / STEP])
+    upper = np.floor([top + beside, cap, (distance + margin + doubt) / STEP, top])
+    limits = np.clip([*lower, *upper], -1, NO_RAY).astype(np.int32)
     first = np.maximum(bottom - beside, 0).astype(np.int32) >> FINE_BITS
-    aside = np.minimum((BREADTH * beams / (2 * math.pi) / distance).astype(int) + 1, beams // 8)
+    aside = ((BREADTH + doubt) * beams / (2 * math.pi) / distance).astype(int) + 1
+    aside = np.minimum(aside, beams // 8)
 
     verdict = np.where(seen, EMPTY, BLIND)
     window = np.arange(min(TALLEST + OVERHEAD + 2, rows), dtype=np.int32)[:, None]
-    for side in (0, -1, 1):
-        at = np.flatnonzero(seen & (verdict != TAKEN))
-        under, base, near, over, cap, far, last = limits.take(at, axis=1)
+    for side in SIDES:
+        at = np.flatnonzero(seen & (verdict != TAKEN) & (aside > side % 2))
+        under, base, horizon, near, over, cap, far, last = limits.take(at, axis=1)
         row = first[at] + window
-        cell = image.take(row * beams + (middle[at] + side * aside[at]) % beams, mode='clip')
+        cell = image.take(row * beams + (middle[at] + side * aside[at] // 2) % beams, mode='clip')
         height, steps = row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
         real = (cell != NO_RAY) & (row < rows) & (height >= under)
         inside, short = real & (height <= over), steps <= far
-        crossed = (inside & ~short & (base <= height) & (height <= cap)).sum(axis=0, dtype='i1')
-        blocked = (inside & short).sum(axis=0, dtype='i1')
-        reach = (last >> FINE_BITS) + np.where(crossed + blocked, 1, OVERHEAD)
-        hidden = (real & short & (row <= reach)).any(axis=0)
-        found = np.where(crossed < np.maximum(blocked, 1), np.where(hidden, BLIND, SILENT), EMPTY)
-        taken = (inside & short & (steps >= near)).any(axis=0)
-        verdict[at] = np.where(taken, TAKEN, np.minimum(verdict[at], found))
+        crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
+        hidden = (real & short & (height >= horizon) & (row <= (last >> FINE_BITS) + OVERHEAD)).any(axis=0)
+        hidden |= distance[at] > view['farthest']
+        found = np.minimum(verdict[at], np.where(crossed, EMPTY, np.where(hidden, BLIND, SILENT)))
+        verdict[at] = np.where((inside & short & (steps >= near)).any(axis=0), TAKEN, found)
     return verdict
 
 

@@ -20,7 +20,7 @@ from soekf_tracker.sensing.skew import SkewCheck
 from soekf_tracker.sensing.thinning import BOTTOM, FLOOR, SPEED
 from soekf_tracker.settings.schema import Settings, Source
 
-LONGEST_SWEEP = 1.0  # s
+USUAL_SWEEP, LONGEST_SWEEP = 0.1, 1.0  # s
 NO_GROUND = Ground(np.zeros((2, 2)), 1.0)
 BETTER_FIT = 0.1  # the share of columns by which a jump must fit the last image better
 SURE_JUMP = 0.5  # m, for a sensor with no rays to check it by
@@ -119,8 +119,9 @@ class Sensor:
             points, view.planar, posed.returns.beam_step if is_scan else None
         )
         shows_field = source.remove_ground and source.field_of_view == 360
-        sector = None if shows_field else (view.bearing, view.half_width)
-        history.locate(view.stamp, view.origin, (view.nearest, view.farthest), sector)
+        ego, timed = self._ego, posed.returns.times is not None or posed.returns.deskewed
+        smear = 0.0 if timed else abs(ego.twist[5]) * min(ego.interval, USUAL_SWEEP)
+        history.locate(view, shows_field, ego.travel, smear)
         if view.planar or view.labelled or not source.remove_ground:
             return chosen
         return thinning.without_rain(

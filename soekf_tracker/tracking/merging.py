@@ -75,3 +75,4 @@ def _absorb(older: Track, newer: Track) -> None:
     older.returns, older.bottom, older.height = newer.returns, newer.bottom, newer.height
     older.odds, older.moving, older.still = newer.odds, newer.moving, newer.still
     older.resting, older.steered, older.kind = newer.resting, newer.steered, newer.kind
+    older.measured = newer.measured

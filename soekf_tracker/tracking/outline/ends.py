@@ -5,7 +5,7 @@ import math
 from soekf_tracker.filter.algebra import clamp, norm
 from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.sensing.rays import EMPTY, SILENT, Rays, look
+from soekf_tracker.sensing.rays import BLIND, EMPTY, SILENT, Rays, look
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.outline.boxes import Box
 
@@ -13,6 +13,7 @@ ROUND_FACE = 0.5  # the most depth, for its breadth, that one face can show
 MAX_GRAZING = 8.0  # 1 / sin of the flattest angle at which beams still find the end of a side
 CLEAR_OF = 1.2  # beams past an end, from where its own returns are out of the way
 WAIST = 0.3, 0.6  # of the height: above the wheels and below the windows
+DARK = 0.15  # the share of a side that may lie past its last return, for want of an echo
 PROBES = 2  # along a stretch that is hidden
 
 
@@ -64,8 +65,7 @@ def inspect_end(
         )
         if found in (EMPTY, SILENT):
             box.blur[axis, end] = spacing
-        if found == EMPTY:
-            box.clear[axis, end] = step
+            box.clear[axis, end] = step + (found == SILENT) * DARK * depth
             return
     inside = nearest + ((low + high) / 2 - nearest) / 2
     for count in range(1, PROBES + 1):
@@ -94,7 +94,11 @@ def _probe(
     low = max(group.floor + WAIST[0] * height, group.bottom)
     high = min(low + (WAIST[1] - WAIST[0]) * height, group.top)
     x, y = view.x + cos * u - sin * v, view.y + sin * u + cos * v
-    return look(rays, rays.order[0], x, y, low, high, margin, False)
+    found = look(rays, rays.order[0], x, y, low, high, margin, False)
+    if found == BLIND and high < group.top:  # Over a barrier, only its upper part would show.
+        found = look(rays, rays.order[0], x, y, high, group.top, margin, False)
+        return SILENT if found == EMPTY else found
+    return found
 
 
 @compiled

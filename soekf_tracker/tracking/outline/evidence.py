@@ -11,7 +11,7 @@ from soekf_tracker.filter.algebra import norm
 from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import VX, VY
 from soekf_tracker.sensing.frame import Columns, Viewpoint
-from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED, POSE_ERROR
+from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
 from soekf_tracker.sensing.rays import BLIND, EMPTY, TAKEN, Rays, look
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.movement import AGAINST, FOR, SLOW, UNSEEN, is_slow, speed_of
@@ -19,9 +19,12 @@ from soekf_tracker.tracking.tracks import Track, Tuning
 
 SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that are looked back at
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
-SILENCE = 0.35  # what no return is worth beside a crossing ray: dark and glancing things give none
+# What no return is worth beside a crossing ray. Dark and glancing surfaces give none, but seldom
+# over their whole height.
+SILENCE, FLAT_SILENCE = 0.6, 0.35
 UPRIGHT = 0.5  # m; a lower stretch may have lain between two rings
-STRAY = 1.0  # columns, added to the count so that a lone one proves little
+STRAY = 1.5  # columns, added to the count so that a lone one proves little
+ABSTAINING = 0.4  # what a column counts of which the rays say nothing
 
 
 @compiled
@@ -38,12 +41,16 @@ def by_rays(
     if is_slow(track, tuning):
         return SLOW
     speed, distance = speed_of(track), norm(group.x - view.x, group.y - view.y)
-    margin = tuning.gap / 2 + POSE_ERROR * distance
-    blur = margin + distance * 2 * math.pi / rays.images.shape[2]
-    slot = _earlier(rays, CLEARLY * blur / speed)
-    lag = view.stamp - rays.views[slot].stamp
-    if speed * lag < margin:
-        return 0.0 if track.hits < 2 * len(rays.order) and lag < 1 else UNSEEN
+    margin, beam = tuning.gap / 2, distance * 2 * math.pi / rays.images.shape[2]
+    slot, lag, doubt = 0, 0.0, 0.0
+    for slot in rays.order:  # The newest image since which it has clearly moved, else the oldest.
+        then = rays.views[slot]
+        lag, doubt = view.stamp - then.stamp, margin + then.slack + then.angle * distance
+        if speed * lag > CLEARLY * (doubt + beam):
+            break
+    if speed * lag < doubt:
+        return UNSEEN if lag > LAGS[-1] / 2 else 0.0
+    blur = doubt + beam  # Within this of its present place, it would seem to have been anyway.
     ahead_x, ahead_y, shift = track.mean[VX] / speed, track.mean[VY] / speed, speed * lag
 
     count, front, back = min(group.count, SAMPLE), -math.inf, math.inf
@@ -52,7 +59,7 @@ def by_rays(
         along = ahead_x * columns.x[column] + ahead_y * columns.y[column]
         front, back = max(front, along), min(back, along)
 
-    silence = SILENCE if view.planar or group.top - group.bottom > UPRIGHT else 0.0
+    silence = FLAT_SILENCE if view.planar else SILENCE * (group.top - group.bottom > UPRIGHT)
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -62,27 +69,23 @@ def by_rays(
             leading += 1
             entered += columns.appeared[column] == APPEARED
             entered += silence * (columns.appeared[column] == MAYBE_APPEARED)
-            was_there += columns.stood[column] * speed > front - along + blur
-        if along < back + max(shift - blur, margin / 2) and trailing < AT_THE_BACK:
+            was_there += columns.stood[column] * speed > front - along + doubt
+        if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
             now = look(rays, rays.order[0], x, y, low, high, margin, True)
             trailing += 1
             if now == TAKEN:
-                is_there += shift > blur
+                is_there += 1
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
                 left += 1.0 if now == EMPTY else silence
 
-    for_it = max(entered / (leading + STRAY), left / (trailing + STRAY))
-    against = (was_there / (leading + STRAY) + is_there / (trailing + STRAY)) / 2
+    leading, trailing = _voters(leading, entered + was_there), _voters(trailing, left + is_there)
+    for_it = max(entered / leading, left / trailing)
+    against = (was_there / leading + is_there / trailing) / 2
     return FOR * for_it + AGAINST * against + UNSEEN
 
 
 @compiled
-def _earlier(rays: Rays, seconds: float) -> int:
-    """Return the slot of the newest image that is at least so old, or else of the oldest."""
-    now = rays.views[rays.order[0]].stamp
-    for slot in rays.order:
-        if now - rays.views[slot].stamp >= seconds:
-            return int(slot)
-    return int(rays.order[-1])
+def _voters(columns: float, votes: float) -> float:
+    return STRAY + votes + ABSTAINING * (columns - votes)

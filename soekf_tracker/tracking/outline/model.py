@@ -73,7 +73,7 @@ def _prepare(
                 bring_up(track, view.stamp, tuning)
             box, count = boxes[count], count + 1
             box.track, box.first, box.count, box.time = index, group.first, group.count, group.time
-            if not track.still:
+            if not track.resting:
                 box.vx, box.vy = track.mean[VX], track.mean[VY]
             box.heading, box.doubt = _expected_heading(track)
     return count
@@ -130,7 +130,7 @@ def _measure(
         track, group = tracks[box.track], groups.rows[box.track]
         if track.hits == 0:
             _start(track, box, view, tuning)
-        elif box.time and not track.still:
+        elif box.time and not track.resting:
             coast(track.mean, track.cov, box.time)
         else:
             box.time = 0.0
@@ -158,6 +158,7 @@ def _start(track: Track, box: Box, view: Viewpoint, tuning: Tuning) -> None:
     cos, sin = math.cos(box.heading), math.sin(box.heading)
     u, v = (box.extents[0, 0] + box.extents[0, 1]) / 2, (box.extents[1, 0] + box.extents[1, 1]) / 2
     length, width = half_size(box, 0, noise), half_size(box, 1, noise)
+    track.still = True
     restart(mean, cov, X, view.x + cos * u - sin * v, noise**2)
     restart(mean, cov, Y, view.y + sin * u + cos * v, noise**2)
     restart(mean, cov, HEADING, box.heading, min(2 * noise / norm(length, width), 0.7) ** 2)
