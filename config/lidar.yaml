@@ -10,6 +10,8 @@
         noise: 0.1
         spread: [0.0005, 0.0005]
         max_range: 50.0
+    motion:
+      model: adaptive
     sizes:  # length, width, height
       person: [0.6, 0.6, 1.7]
       cyclist: [1.8, 0.65, 1.7]

@@ -12,7 +12,8 @@
         gap: 0.1
         gap_growth: 0.03
     motion:
-      acceleration_noise: 0.7
+      model: adaptive
+      acceleration_noise: 1.2
       turn_noise: 0.6
       size_noise: 0.01
       max_speed: 8.0

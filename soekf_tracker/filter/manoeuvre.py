@@ -14,7 +14,6 @@ from soekf_tracker.filter.state import Array
 X, Y, HEADING, LENGTH, WIDTH, VX, VY, TURN, ACCELERATION = range(9)
 STATES = 9
 TURN_LASTS, ACCELERATION_LASTS = 5.0, 2.0  # s
-CRAWL = 2.0  # m/s; slower things turn no more sharply than at this speed
 # The noise while the motion is steady, as shares of that in a manoeuvre.
 STEADY, STEADY_JERK = 0.2, 0.35
 JERK = 2.0  # 1/s; how fast an acceleration of the manoeuvre's size sets in
@@ -28,6 +27,7 @@ class Dynamics(NamedTuple):
     velocity_noise: float
     turn_noise: float
     size_noise: float
+    crawl: float  # m/s; slower things turn no more sharply than at this speed
     adaptive: bool
 
 
@@ -51,7 +51,7 @@ def advance(
         coast(mean, cov, dt / 2)
         jerk = density * JERK**2 * (STEADY_JERK**2 + agitation * (1 - STEADY_JERK**2)) * dt
         cov[ACCELERATION, ACCELERATION] += jerk
-        cov[TURN, TURN] += jerk / (mean[VX] ** 2 + mean[VY] ** 2 + CRAWL**2)
+        cov[TURN, TURN] += jerk / (mean[VX] ** 2 + mean[VY] ** 2 + dynamics.crawl**2)
         density *= STEADY**2 + agitation * (1 - STEADY**2)
     else:
         coast(mean, cov, dt)

@@ -8,7 +8,8 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.ego import Ego
 
-LEAST_REACH, MOST_REACH = 0.5, 1.2  # m past the outline and the sensor; else half the width
+# They are looked for half the width past the outline and the sensor, within these limits.
+LEAST_REACH, MOST_REACH = 1.5, 1.2  # gaps, and m
 CELLS = 6  # to the reach
 ALWAYS = 0.75  # the share of the way for which a place must have been taken
 MEMORY = 30.0  # m of travel
@@ -17,20 +18,20 @@ AROUND = np.mgrid[-1:2, -1:2].reshape(2, 9, 1)
 
 
 class OwnBody:
-    def __init__(self, outline: tuple[float, ...]) -> None:
-        self.outline = outline
-        self._reach = min(max((outline[3] - outline[2]) / 2, LEAST_REACH), MOST_REACH)
+    def __init__(self, outline: tuple[float, ...], gap: float) -> None:
+        self.outline, self.gap = outline, gap
+        self._reach = min(max((outline[3] - outline[2]) / 2, LEAST_REACH * gap), MOST_REACH)
         self._share: Array | None = None  # a grid about the sensor, along the vehicle's axes
         self._travel = 0.0
 
     def covers(
-        self, offsets: Array, stood: Array, pose: Array, to_base: Array, ego: Ego, margin: float
+        self, offsets: Array, stood: Array, pose: Array, to_base: Array, ego: Ego
     ) -> Array:
         """Return the indices of the columns that are the vehicle's, and learn from them all.
 
         `offsets` (3, n) lead from the sensor to the columns.
         """
-        speed = ego.travel / ego.interval
+        speed, margin = ego.travel / ego.interval, self.gap / 2
         learning = speed > margin  # A slower vehicle's parts seem to stand, like all else.
         if not (learning or self._travel):
             return np.empty(0, dtype=np.int64)

@@ -10,19 +10,18 @@ from soekf_tracker.sensing.history import APPEARED
 MAX_CLUSTERS = 20_000
 SITES_PER_GAP = 3  # Points in one such small cube share a site, which bounds the neighbours.
 PLANE_BITS, DEPTH_BITS = 27, 7  # of a site's key: row, column, depth
-STOOD = 0.2  # s; what was there so long ago has stood
-SCENERY = 0.2  # the share of a cluster that must have stood to keep newcomers out of it
+SCENERY = 0.2  # the share of a cluster that must have settled to keep newcomers out of it
 
 
 def cluster_by_change(
-    x: Array, y: Array, appeared: Array, stood: Array, gap: float, growth: float
+    x: Array, y: Array, appeared: Array, settled: Array, gap: float, growth: float
 ) -> Array:
-    """As `cluster`, but what has appeared does not join the scenery beside it."""
+    """As `cluster`, but what has appeared does not join scenery, which has `settled` columns."""
     new = appeared == APPEARED
     labels = cluster(x, y, 2.0 * new, gap, growth)
     if not new.any():
         return labels
-    loose = np.bincount(labels, stood > STOOD) < SCENERY * np.bincount(labels)
+    loose = np.bincount(labels, settled > 0) < SCENERY * np.bincount(labels)
     joining = np.flatnonzero(loose[labels])
     joined = cluster(x[joining], y[joining], np.zeros(len(joining)), gap, growth)
     labels = np.cumsum(~loose)[labels] - 1

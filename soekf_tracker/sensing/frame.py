@@ -24,6 +24,7 @@ class Columns(NamedTuple):
     speed: Floats  # m/s over the ground, away from the sensor; NaN if not measured
     appeared: Floats  # APPEARED, MAYBE_APPEARED or 0, by the rays of earlier frames
     stood: Floats  # s for which those show something in its place
+    settled: Floats  # the same if that is long enough for scenery, else 0
     cluster: Ints  # numbered from 0
 
 

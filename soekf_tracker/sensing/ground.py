@@ -13,7 +13,9 @@ MAX_CELLS = 300
 ROUGHNESS = 0.15  # m; kerbs and camber
 LEVELLING_RANGE = 20.0  # m
 LEVEL_PRIOR = 10.0  # m^2; it keeps a handful of cells from tilting the plane
-TOLERANCES = 2.0, 0.7, 0.3, ROUGHNESS  # m
+TOLERANCES = 0.4, 0.25, ROUGHNESS, 0.1  # m
+BANDS = 400  # of height, each as wide as the roughness, in which cells are counted
+ROAD = 3  # level cells of nine, from which the middle one is road; one ring of returns will do
 RAY_CHECKS = 8  # places at which a ray below the plane is compared with the road
 
 
@@ -62,7 +64,7 @@ def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: fl
     heights[rows[mirrored], columns[mirrored]] = 0
 
     # Nor may ditches and lone low points pull down the road beside them.
-    road = level & (_neighbours(level) >= 7)
+    road = level & (_neighbours(level) >= ROAD)
     road[half, half] = True
     drop = _lower_envelope(np.where(road, 2 * ROUGHNESS, np.inf), slope * cell)
     heights[heights < -drop] = np.inf
@@ -82,21 +84,30 @@ def _lower_envelope(heights: Array, rise: float) -> Array:
 
 
 def _nearby_plane(lowest: Array, middles: Array) -> Array:
-    """Fit z = ax + by + c to the near cells below the sensor, then to those within each tolerance.
+    """Fit z = ax + by + c to the near cells, by closing in on those that agree.
 
-    The first step leaves a ceiling out.
+    It starts from a level plane or from a fit to all cells below the sensor, whichever has more
+    cells at one height. Mirror images and ceilings then do not lead it astray.
     """
     near = np.abs(middles) < LEVELLING_RANGE
     rows, columns = np.nonzero(np.isfinite(lowest) & near & near[:, None])
-    terms = np.array([middles[rows], middles[columns], np.ones(len(rows))])
-    heights, fit = lowest[rows, columns], np.zeros(3)
-    for tolerance in (np.inf, *TOLERANCES):
-        residuals = heights - fit @ terms
-        above = 0 if tolerance == np.inf and (heights < 0).any() else tolerance / 2
-        used = terms * ((residuals < above) & (residuals > -2 * tolerance))
-        if used[2].any():
-            prior = np.diag([LEVEL_PRIOR, LEVEL_PRIOR, 0])
-            fit = np.linalg.solve(used @ terms.T + prior, used @ heights)
+    terms, heights = np.array([middles[rows], middles[columns], 0 * rows + 1]), lowest[rows, columns]
+    below = heights < 0 if (heights < 0).any() else np.isfinite(heights)
+
+    def fitted(used: Array, otherwise: Array) -> Array:
+        prior = np.diag([LEVEL_PRIOR, LEVEL_PRIOR, 0])
+        weighted = terms * used
+        return np.linalg.solve(weighted @ terms.T + prior, weighted @ heights) if used.any() else otherwise
+
+    fit, most = np.zeros(3), -1
+    for start in (np.zeros(3), fitted(below, np.zeros(3))):
+        bands = np.clip((heights - start @ terms)[below] / ROUGHNESS + BANDS / 2, 0, BANDS - 1)
+        counts = np.bincount(bands.astype(int), minlength=BANDS)
+        pairs = counts[:-1] + counts[1:]
+        if pairs.max() > most:
+            fit, most = start + [0, 0, (pairs.argmax() + 1 - BANDS / 2) * ROUGHNESS], pairs.max()
+    for tolerance in TOLERANCES:
+        fit = fitted(np.abs(heights - fit @ terms + tolerance / 4) < tolerance, fit)
     return fit
 
 

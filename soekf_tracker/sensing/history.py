@@ -91,6 +91,14 @@ class History:
         chosen = {min(usable, key=lambda k: abs(ages[k] - lag)) for lag in LAGS} if usable else ()
         return look_back(self.rays, self.rays.order[sorted(chosen)], columns, margin)
 
+    @property
+    def long_ago(self) -> float:
+        """Return the seconds for which a thing must have stood to be scenery.
+
+        A walker stays in its place for half a second, but a young history can ask no more.
+        """
+        return 0.7 * min(max(self._stamps[0] - self._stamps[-1], LAGS[0]), LAGS[-1])
+
     def shift(self, jump: Array, first: int = 0) -> None:
         """Let the images follow a jump (4, 4) of the fixed frame, from the `first` newest on."""
         views = self._views[self.rays.order[first:]]
@@ -119,16 +127,16 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
     """Look at the columns in the images in `slots`, newest first.
 
     A column has appeared if any shows its place empty. Else it has stood since the oldest one that
-    shows it taken.
+    shows it taken, with no silent one in between.
     """
     views, (x, y) = np.asarray(rays.views), columns[:2]
     now, appeared, stood = views[rays.order[0]], np.zeros(len(x)), np.zeros(len(x))
     for slot in slots:
         found = look_many(rays, slot, x, y, columns[2], columns[3], margin)
         stood[(found == TAKEN) & (appeared == 0)] = now['stamp'] - views[slot]['stamp']
-        appeared[(found == SILENT) & (appeared == 0) & (stood == 0)] = MAYBE_APPEARED
+        appeared[(found == SILENT) & (appeared == 0)] = MAYBE_APPEARED
         appeared[found == EMPTY] = APPEARED
-    return appeared, stood * (appeared == 0)
+    return appeared, stood * (appeared < APPEARED)
 
 
 def _fitting_beams(points: Array, rows: int) -> int:

@@ -35,6 +35,7 @@ from soekf_tracker.sensing.thinning import BOTTOM, FLOOR, RETURNS, SPEED, TIME, 
 STRIDED = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]
 FLOATS, INTS, TABLE, MASK = types.f8[::1], types.i8[::1], types.f8[:, ::1], types.b1[::1]
 GROUND = numba_type(Ground)
+Plane = tuple[float, float, float]
 CHUNK = 512  # points that are unpacked at a time, and then worked on with vector instructions
 NEIGHBOURS = np.array(thinning.NEIGHBOURS)
 
@@ -130,7 +131,7 @@ def _look_into(
             appeared[k], stood[k] = APPEARED, 0.0
         elif found == TAKEN and appeared[k] == 0:
             stood[k] = now.stamp - rays.views[slot].stamp
-        elif found == SILENT and stood[k] == 0:
+        elif found == SILENT:
             appeared[k] = MAYBE_APPEARED
 
 
@@ -154,7 +155,7 @@ def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: fl
     heights, middles = flat[:-1].reshape(size, size), np.empty(size)
     for k in range(size):
         middles[k] = (k - half + 0.5) * cell
-    a, b, c = _nearby_plane(heights, middles)
+    a, b, c = _nearby_plane(heights, middles, np.empty(ground.BANDS, dtype=np.int64))
     level = np.zeros((size + 2, size + 2), dtype=np.uint8)  # with a border, as all marks here
     for row in range(size):
         for column in range(size):
@@ -172,7 +173,7 @@ def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: fl
                     at = _cell(middles[row] * share, middles[column] * share, cell, half)
                     if level[at // size + 1, at % size + 1] and flat[at] - down > ROUGHNESS:
                         heights[row, column] = 0
-            elif level[row + 1, column + 1] and _neighbours(level, row, column) >= 7:
+            elif level[row + 1, column + 1] and _neighbours(level, row, column) >= ground.ROAD:
                 drop[row, column] = 2 * ROUGHNESS
     drop[half, half] = 2 * ROUGHNESS
     _lower_envelope(drop, slope * cell)
@@ -222,34 +223,52 @@ def _lower_envelope(surface: Array, rise: float) -> None:
 
 
 @compiled
-def _nearby_plane(lowest: Array, middles: Array) -> tuple[float, float, float]:
-    first, any_below = 0, False
+def _nearby_plane(lowest: Array, middles: Array, counts: Array) -> Plane:
+    first, ceiling = 0, np.inf
     while middles[first] <= -ground.LEVELLING_RANGE:
         first += 1
-    near = range(first, len(middles) - first)
-    for row in near:
-        for column in near:
-            any_below |= lowest[row, column] < 0
-    a = b = c = 0.0
-    for turn in range(len(ground.TOLERANCES) + 1):
-        tolerance = ground.TOLERANCES[turn - 1] if turn else np.inf
-        above = 0.0 if turn == 0 and any_below else tolerance / 2
-        n = sx = sy = sz = sxx = sxy = syy = sxz = syz = 0.0
-        for row in near:
-            for column in near:
-                x, y, z = middles[row], middles[column], lowest[row, column]
-                if -2 * tolerance < z - (a * x + b * y + c) < above:
-                    n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
-                    sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
-                    sxz, syz = sxz + x * z, syz + y * z
-        if n:
-            sxx = sxx - sx * sx / n + ground.LEVEL_PRIOR
-            syy = syy - sy * sy / n + ground.LEVEL_PRIOR
-            sxy, sxz, syz = sxy - sx * sy / n, sxz - sx * sz / n, syz - sy * sz / n
-            a = (syy * sxz - sxy * syz) / (sxx * syy - sxy * sxy)
-            b = (syz - sxy * a) / syy
-            c = (sz - a * sx - b * sy) / n
-    return a, b, c
+    near, level, most = (first, len(middles) - first), (0.0, 0.0, 0.0), -1
+    for row in range(near[0], near[1]):
+        for column in range(near[0], near[1]):
+            ceiling = 0.0 if lowest[row, column] < 0 else ceiling
+    fit = level
+    for a, b, c in (level, _fitted(lowest, middles, near, level, -np.inf, ceiling)):
+        for band in range(len(counts)):
+            counts[band] = 0
+        for row in range(near[0], near[1]):
+            for column in range(near[0], near[1]):
+                height = lowest[row, column] - (a * middles[row] + b * middles[column] + c)
+                if lowest[row, column] < ceiling:
+                    counts[int(clamp(height / ROUGHNESS + len(counts) / 2, 0.0, len(counts) - 1.0))] += 1
+        for band in range(1, len(counts)):
+            if counts[band - 1] + counts[band] > most:
+                fit, most = (a, b, c + (band - len(counts) / 2) * ROUGHNESS), counts[band - 1] + counts[band]
+    for tolerance in ground.TOLERANCES:
+        fit = _fitted(lowest, middles, near, fit, -1.25 * tolerance, 0.75 * tolerance)
+    return fit
+
+
+@compiled
+def _fitted(
+    lowest: Array, middles: Array, near: tuple[int, int], plane: Plane, low: float, high: float
+) -> Plane:
+    """Fit a plane to the cells between `low` and `high` above this one."""
+    a, b, c = plane
+    n = sx = sy = sz = sxx = sxy = syy = sxz = syz = 0.0
+    for row in range(near[0], near[1]):
+        for column in range(near[0], near[1]):
+            x, y, z = middles[row], middles[column], lowest[row, column]
+            if low < z - (a * x + b * y + c) < high:
+                n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
+                sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
+                sxz, syz = sxz + x * z, syz + y * z
+    if n == 0:
+        return plane
+    sxx, syy = sxx - sx * sx / n + ground.LEVEL_PRIOR, syy - sy * sy / n + ground.LEVEL_PRIOR
+    sxy, sxz, syz = sxy - sx * sy / n, sxz - sx * sz / n, syz - sy * sz / n
+    a = (syy * sxz - sxy * syz) / (sxx * syy - sxy * sxy)
+    b = (syz - sxy * a) / syy
+    return a, b, (sz - a * sx - b * sy) / n
 
 
 @kernel((TABLE, MASK, GROUND, types.f8, types.f8))

@@ -99,8 +99,9 @@ def look(
 ) -> int:
     """Say what an image shows of the upright stretch from `low` to `high` at (x, y).
 
-    A ray ends in it if it does so within `margin` and the image's doubt. A `broad` look takes in
-    the beams on either side as well, since a thin thing may lie between two.
+    A ray has crossed it if it went on for `margin` and the image's doubt, and has ended in it if it
+    did so within `margin` and half that doubt. A `broad` look takes in the beams on either side as
+    well, since a thin thing may lie between two.
     """
     view, rows, beams = rays.views[slot], rays.images.shape[1], rays.images.shape[2]
     dx, dy = x - view.x, y - view.y
@@ -121,9 +122,10 @@ def look(
     near, far = (distance - margin - doubt) / STEP, (distance + margin + doubt) / STEP
     aside = min(int((BREADTH + doubt) * beams / (2 * math.pi) / distance) + 1, beams // 8)
 
-    verdict = EMPTY
+    verdict, close = EMPTY, (aside + 1) // 2
     for side in range(1 if not broad else 3 if aside == 1 else len(SIDES)):
-        beam = within_turn(middle + SIDES[side] * aside // 2, beams)
+        offset = SIDES[side] * aside // 2
+        beam = within_turn(middle + offset, beams)
         crossed = blocked = overhead = False
         for row in range(max(int(bottom - beside), 0) >> FINE_BITS, rows):
             if row > (int(top) >> FINE_BITS) + (1 if crossed or blocked else OVERHEAD):
@@ -136,10 +138,10 @@ def look(
                 overhead |= steps <= far
             elif steps > far:
                 crossed |= base <= height <= cap
-            elif steps >= near:
+            elif abs(steps * STEP - distance) <= margin + doubt / 2 and abs(offset) <= close:
                 return TAKEN
             else:  # A barrier hides no more than what is below its top.
-                blocked |= height >= top - HORIZON * FINE
+                blocked |= steps >= near or height >= top - HORIZON * FINE
         if not crossed:
             hidden = blocked or overhead or distance > view.farthest
             verdict = min(verdict, BLIND if hidden else SILENT)
@@ -183,10 +185,12 @@ def look_many(
         real = (cell != NO_RAY) & (row < rows) & (height >= under)
         inside, short = real & (height <= over), steps <= far
         crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
-        hidden = (real & short & (height >= horizon) & (row <= (last >> FINE_BITS) + OVERHEAD)).any(axis=0)
-        hidden |= distance[at] > view['farthest']
+        hiding = (height >= horizon) & (row <= (last >> FINE_BITS) + OVERHEAD) | inside & (steps >= near)
+        hidden = (real & short & hiding).any(axis=0) | (distance[at] > view['farthest'])
         found = np.minimum(verdict[at], np.where(crossed, EMPTY, np.where(hidden, BLIND, SILENT)))
-        verdict[at] = np.where((inside & short & (steps >= near)).any(axis=0), TAKEN, found)
+        ended = (inside & (np.abs(steps * STEP - distance[at]) <= margin + doubt[at] / 2)).any(axis=0)
+        close = np.abs(side * aside[at] // 2) <= (aside[at] + 1) // 2
+        verdict[at] = np.where(ended & close, TAKEN, found)
     return verdict
 
 

@@ -32,7 +32,7 @@ class Sensor:
     def __init__(self, report: Callable[..., object]) -> None:
         self._report = report
         self._ego, self._history, self._skew = Ego(), History(), SkewCheck()
-        self._body = OwnBody((0.0,) * 4)
+        self._body = OwnBody((0.0,) * 4, 1.0)
 
     def sense(self, posed: PosedFrame, settings: Settings) -> Frame:
         source, returns = settings.sources[posed.source], posed.returns
@@ -74,8 +74,8 @@ class Sensor:
         if has_rays:
             appeared, stood = self._history.changes(pooled[:4], margin)
         if has_rays and not view.labelled:
-            own = self._own_body(settings).covers(
-                offsets, stood, posed.pose, posed.to_base, self._ego, margin
+            own = self._own_body(settings.body, source.gap).covers(
+                offsets, stood, posed.pose, posed.to_base, self._ego
             )
             if len(own):
                 self._report("parts of the vehicle lie outside 'body'; they are left out")
@@ -85,13 +85,14 @@ class Sensor:
                     for values in (pooled, offsets, keys, appeared, stood)
                 )
 
+        settled = stood * (stood > self._history.long_ago) if has_rays else stood
         if returns.labels is None:
             x, y, _ = offsets
-            clusters = cluster_by_change(x, y, appeared, stood, source.gap, source.gap_growth)
+            clusters = cluster_by_change(x, y, appeared, settled, source.gap, source.gap_growth)
         else:
             clusters = np.unique(returns.labels[chosen], return_inverse=True)[1].astype(np.int64)
         left['clusters'] = count_clusters(clusters)
-        columns = Columns._make([*pooled, appeared, stood, clusters])
+        columns = Columns._make([*pooled, appeared, stood, settled, clusters])
         resolution = 0.0 if view.labelled else source.resolution
         members = partial(_members, points, kept, chosen, keys, resolution, origin)
         rays, skewed = self._history.rays, len(times) > 0
@@ -128,9 +129,9 @@ class Sensor:
             chosen, cells, values, history.rays.images[history.rays.order[0]]
         )
 
-    def _own_body(self, settings: Settings) -> OwnBody:
-        if self._body.outline != settings.body:
-            self._body = OwnBody(settings.body)
+    def _own_body(self, outline: tuple[float, ...], gap: float) -> OwnBody:
+        if (self._body.outline, self._body.gap) != (outline, gap):
+            self._body = OwnBody(outline, gap)
         return self._body
 
     def _confirmed(

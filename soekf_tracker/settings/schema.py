@@ -130,7 +130,7 @@ class Motion:
     """How objects move, under `motion`."""
 
     model: str = setting(
-        'adaptive',
+        'constant_velocity',
         'The motion model. adaptive follows turns and braking, and is steadier in between.',
         choices=('adaptive', 'constant_velocity', 'static'),
         live=False,

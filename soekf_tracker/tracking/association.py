@@ -15,6 +15,8 @@ from soekf_tracker.tracking.gates import Gate, Gates, in_room, local
 from soekf_tracker.tracking.groups import Group, Sweepline, grouped, strip, sweepline
 from soekf_tracker.tracking.tracks import GATE, Tuning
 
+HEIGHT_DOUBT = 0.3  # m
+
 
 @record
 class Claim:
@@ -167,9 +169,9 @@ def _share_out(
 
 @compiled
 def _extends(gate: Gate, columns: Columns, column: int) -> bool:
-    if gate.moving and columns.stood[column] > 0:
+    if gate.moving and columns.settled[column] > 0:
         reach = 2 * gate.room_length + gate.slack
-        if columns.stood[column] ** 2 * (gate.vx**2 + gate.vy**2) > reach**2:
+        if columns.settled[column] ** 2 * (gate.vx**2 + gate.vy**2) > reach**2:
             return False
     along, across = local(gate, columns.x[column], columns.y[column], columns.time[column])
     return abs(along) < gate.limit_length and abs(across) < gate.limit_width
@@ -189,7 +191,7 @@ def _propose(
     first, last = strip(line, gate.middle_x, GATE * math.sqrt(gate.xx))
     for index in line.order[first:last]:
         lot, cluster = lots[index], clusters[index]
-        if lot.spare < tuning.min_points or lot.spare < cluster.returns:
+        if 2 * lot.spare < tuning.min_points or lot.spare < cluster.returns:
             continue
         cost = _match_cost(gate, cluster) if lot.length <= gate.longest else math.inf
         if cost < least and (lot.taker < 0 or cost < lot.cost):
@@ -202,7 +204,7 @@ def _propose(
 
 @compiled
 def _match_cost(gate: Gate, cluster: Group) -> float:
-    """Compare by place and by number of returns."""
+    """Compare by place, number of returns and height."""
     x = cluster.x - gate.middle_x - gate.vx * cluster.time
     y = cluster.y - gate.middle_y - gate.vy * cluster.time
     distance = distance_squared(x, y, gate.xx, gate.xy, gate.yy)
@@ -213,4 +215,6 @@ def _match_cost(gate: Gate, cluster: Group) -> float:
         unlike = math.log(cluster.returns / gate.returns) ** 2 / (0.2 + 2 / gate.returns)
     if distance > GATE**2 or unlike > GATE**2 and not gate.moving and gate.longest < math.inf:
         return math.inf
+    if gate.height:
+        unlike += min((cluster.top - cluster.floor - gate.height) ** 2 / HEIGHT_DOUBT**2, GATE)
     return distance + unlike + 2 * math.log(gate.xx + gate.yy)

@@ -30,7 +30,7 @@ from soekf_tracker.tracking.tracks import Tracks, Tuning
 ALONG_TRAVEL = np.pi / 6  # The heading is known if the long axis is this close to the travel.
 VAGUE = 1.5  # m; a still thing whose place is less certain is not published
 PREDICTION_STEP, MOST_STEPS = 0.25, 200  # s
-USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, False)
+USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, 2.0, False)
 # The columns that follow the state in a row of `_describe`.
 Z, HEIGHT, EXISTENCE, AGE, KIND_PROBABILITY, AGITATION = range(STATES, STATES + 6)
 ID, POINTS, KIND, MOVING, HEADING_KNOWN, STEERED = range(STATES + 6, STATES + 12)

@@ -33,6 +33,7 @@ class Gate:
     at_rest: float  # the variance that is left of those if it stands still
     longest: float
     returns: float  # how many to expect; 0 if there is no telling
+    height: float  # likewise
     known: bool  # It can be told from background that it touches.
     moving: bool  # It takes no scenery.
     resting: bool  # It takes no newcomers.

@@ -8,7 +8,6 @@ import numpy as np
 from soekf_tracker.filter.compiled import compiled, has_kernel
 from soekf_tracker.filter.records import Floats, Ints, record, table
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.clustering import STOOD
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
 
@@ -71,7 +70,7 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
     put('bottom', each.bottom, np.minimum)
     put('top', each.top, np.maximum)
     put('appeared', each.appeared == APPEARED)
-    put('stood', each.stood > STOOD)
+    put('stood', each.stood > 0)
     return items
 
 

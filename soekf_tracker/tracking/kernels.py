@@ -8,7 +8,6 @@ from numba import types
 from soekf_tracker.filter.compiled import kernel, numba_type
 from soekf_tracker.filter.records import DTYPES
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.clustering import STOOD
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.association import Claim
@@ -32,7 +31,7 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
             items[ends[label]] = column
             ends[label] += 1
 
-    xs, ys, bottoms, tops, floors, counts, times, _, appeared, stood, _ = columns
+    xs, ys, bottoms, tops, floors, counts, times, _, appeared, stood, _, _ = columns
     for group in rows:
         if group.count == 0:
             continue
@@ -45,7 +44,7 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
             x, y, xx, xy, yy = x + dx, y + dy, xx + dx * dx, xy + dx * dy, yy + dy * dy
             time, returns = time + times[k], returns + counts[k]
             floor, bottom, top = min(floor, floors[k]), min(bottom, bottoms[k]), max(top, tops[k])
-            new, old = new + (appeared[k] == APPEARED), old + (stood[k] > STOOD)
+            new, old = new + (appeared[k] == APPEARED), old + (stood[k] > 0)
         share = 1 / group.count
         x, y, group.time, group.returns = x * share, y * share, time * share, returns
         group.xx, group.xy, group.yy = xx * share - x * x, xy * share - x * y, yy * share - y * y

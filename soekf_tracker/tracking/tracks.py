@@ -14,6 +14,7 @@ from soekf_tracker.settings.schema import Settings, Source
 YOUNG = 3  # sightings, in which a track's size and velocity are still open
 GATE = 3.5  # standard deviations
 LEAST_NOISE = 1e-3  # m; gates and box fits need a scale, though the filter itself does not
+CRAWL = 4.0  # moving speeds
 NO_KIND = -1
 UNBOUNDED = 1e6  # m
 
@@ -107,6 +108,7 @@ def tuning_for(settings: Settings, source: Source) -> Tuning:
             0.0 if static else motion.acceleration_noise,
             motion.turn_noise,
             motion.size_noise,
+            CRAWL * motion.moving_speed + LEAST_NOISE,
             motion.model == 'adaptive',
         ),
         kinds=kinds,

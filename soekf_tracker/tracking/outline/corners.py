@@ -7,6 +7,7 @@ along an axis whose end was hidden, so that side stays as uncertain as it was.
 import math
 from typing import NamedTuple
 
+from soekf_tracker.filter.algebra import clamp, variance_of
 from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import LENGTH, X, Y
 from soekf_tracker.filter.records import Floats2, Floats3, Ints
@@ -61,13 +62,19 @@ def _end(
     """Return where an end was seen, where on the object that is, and its variance."""
     outward, extent, size = 2.0 * end - 1, box.extents[axis, end], track.mean[LENGTH + axis]
     blur, seen_at = box.blur[axis, end], (extent - centre_along(track, box, axis, view)) / size
-    variance = noise**2 + blur**2 / 4
+    variance, shortfall = noise**2 + blur**2 / 4, 2 * (size - half_size(box, axis, noise))
+    excess = (seen_at * outward - 1) * size
     if extent * outward >= 0:
         # A silhouette of the wrong length more often means missing returns than another size.
-        variance += 4 * (size - half_size(box, axis, noise)) ** 2
-    excess = (seen_at * outward - 1) * size
+        variance += shortfall**2
+    else:  # So does a face that is suddenly far inside the object.
+        angle = box.heading + axis * math.pi / 2
+        terms = (X, math.cos(angle)), (Y, math.sin(angle)), (LENGTH + axis, outward)
+        sudden = -excess - 2 * math.sqrt(variance + variance_of(track.cov, terms))
+        variance += (2 * clamp(sudden, 0.0, max(shortfall, 0.0))) ** 2
     if blur == box.blur[axis, 1 - end] == math.inf and excess > 0:
         variance = (2 * noise + excess) ** 2  # What sticks out still shows where it must be.
     # Two corners share each end, so each has twice its variance.
     anchor = outward if variance < math.inf else seen_at
+    extent += outward * blur / 2 if blur < math.inf else 0.0  # It ends somewhere between two beams.
     return extent, anchor, 2 * min(variance, (UNSEEN * noise) ** 2)

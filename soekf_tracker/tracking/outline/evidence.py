@@ -21,9 +21,10 @@ SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
 # What no return is worth beside a crossing ray. Dark and glancing surfaces give none, but seldom
 # over their whole height.
-SILENCE, FLAT_SILENCE = 0.6, 0.35
+SILENCE, FLAT_SILENCE = 0.6, 0.5
 UPRIGHT = 0.5  # m; a lower stretch may have lain between two rings
 STRAY = 1.5  # columns, added to the count so that a lone one proves little
+CLEAR_SHARE = 0.7
 ABSTAINING = 0.4  # what a column counts of which the rays say nothing
 
 
@@ -53,11 +54,16 @@ def by_rays(
     blur = doubt + beam  # Within this of its present place, it would seem to have been anyway.
     ahead_x, ahead_y, shift = track.mean[VX] / speed, track.mean[VY] / speed, speed * lag
 
-    count, front, back = min(group.count, SAMPLE), -math.inf, math.inf
+    count, front, back, foremost = min(group.count, SAMPLE), -math.inf, math.inf, 0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
         along = ahead_x * columns.x[column] + ahead_y * columns.y[column]
-        front, back = max(front, along), min(back, along)
+        if along > front:
+            front, foremost = along, column
+        back = min(back, along)
+    x, y = columns.x[foremost] + blur * ahead_x, columns.y[foremost] + blur * ahead_y
+    low, high = columns.bottom[foremost], columns.top[foremost]
+    front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
     silence = FLAT_SILENCE if view.planar else SILENCE * (group.top - group.bottom > UPRIGHT)
     leading = entered = was_there = trailing = left = is_there = 0.0
@@ -69,7 +75,7 @@ def by_rays(
             leading += 1
             entered += columns.appeared[column] == APPEARED
             entered += silence * (columns.appeared[column] == MAYBE_APPEARED)
-            was_there += columns.stood[column] * speed > front - along + doubt
+            was_there += columns.stood[column] * speed > front - along + blur
         if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
@@ -80,10 +86,14 @@ def by_rays(
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
                 left += 1.0 if now == EMPTY else silence
 
+    if front_hidden:  # Then those columns are its side.
+        was_there = 0.0
     leading, trailing = _voters(leading, entered + was_there), _voters(trailing, left + is_there)
     for_it = max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
-    return FOR * for_it + AGAINST * against + UNSEEN
+    # The same errors last from frame to frame, so a faint sign must not add up like a clear one.
+    sure = min(speed**2 / (2 * (track.cov[VX, VX] + track.cov[VY, VY])), 1.0)
+    return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + UNSEEN
 
 
 @compiled

@@ -10,7 +10,7 @@ from soekf_tracker.filter.compiled import compiled, entry, has_kernel
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
 from soekf_tracker.filter.records import table
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.frame import Columns, Frame
+from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.gates import Gate, Gates
 from soekf_tracker.tracking.movement import speed_of
@@ -24,12 +24,13 @@ DOUBTFUL = 3.0  # the cost by which a tentative, coasting or resting track loses
 def claim(tracks: Array, frame: Frame, tuning: Tuning) -> tuple[Array, Array]:
     """Return the gates, and for each column the likeliest track that may own it, or -1."""
     gates = table(Gate, len(tracks))
-    _open_gates(tracks, gates, tuning, frame.view.labelled)
+    _open_gates(tracks, gates, tuning, frame.view)
     return gates, nearest_box(gates, frame.columns, tuning.noise)
 
 
 @entry
-def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, labelled: bool) -> None:
+def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, view: Viewpoint) -> None:
+    labelled = view.labelled
     for index in range(len(tracks)):
         track, gate = tracks[index], gates[index]
         mean, cov = track.mean, track.cov
@@ -52,7 +53,7 @@ def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, labelled: bool) ->
         if not track.still or track.hits < YOUNG:  # Else it is looked for only where it stood.
             gate.xx, gate.xy, gate.yy = gate.xx + cov[X, X], cov[X, Y], gate.yy + cov[Y, Y]
         gate.longest = math.inf if labelled else 4 * size + tuning.gap
-        gate.returns = track.returns
+        gate.returns, gate.height = track.returns, 0.0 if view.planar else track.height
         gate.known = track.id > 0 and not (track.missed and track.moving)
         gate.moving = track.moving
         gate.resting = track.still and (track.hits > YOUNG or speed_of(track) < tuning.moving_speed)
@@ -62,7 +63,7 @@ def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, labelled: bool) ->
 def nearest_box(gates: Array, columns: Columns, noise: float) -> Array:
     """Return each column's best gate, or -1.
 
-    A mover gets a column that has stood only if its box covered that place all the while.
+    A mover gets a column of scenery only if its box covered that place all the while.
     """
     from scipy.spatial import cKDTree  # Only this path needs it, and it is large.
 
@@ -91,7 +92,7 @@ def nearest_box(gates: Array, columns: Columns, noise: float) -> Array:
 
     inside = within(columns.time[column])[0]
     column, track = column[inside], track[inside]
-    inside = within(columns.time[column] - columns.stood[column] * of('moving'))[0]
+    inside = within(columns.time[column] - columns.settled[column] * of('moving'))[0]
     column, track = column[inside], track[inside]
     _, along, across = within(columns.time[column])
     outside = np.maximum(np.abs([along, across]) - [of('length'), of('width')], 0)

@@ -22,7 +22,7 @@ COARSE, STEP_COS, STEP_SIN = len(SEARCH[0]), np.cos(STEPS), np.sin(STEPS)
 
 @kernel((numba_type(Gates), COLUMNS, types.f8))
 def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
-    xs, ys, _, _, _, _, times, _, appeared, stood, _ = columns
+    xs, ys, _, _, _, _, times, _, appeared, _, stood, _ = columns
     owner, costs = np.full(len(xs), -1), np.full(len(xs), np.inf)
     # The columns are dealt into strips along x, so that a gate tries only those near it.
     least, most, longest = np.inf, -np.inf, 0.0

@@ -93,7 +93,7 @@ def _stays_put(track: Track, group: Group, stamp: float, tuning: Tuning) -> bool
     if not track.resting or stamp - track.predicted > REST_PERIOD:
         return False
     x, y = group.x - track.mean[X] - track.offset[0], group.y - track.mean[Y] - track.offset[1]
-    return 4 * group.appeared < group.count and norm(x, y) < tuning.gap + track.seen[0] / 4
+    return 4 * group.appeared < group.count and norm(x, y) < tuning.gap / 2 + track.seen[0] / 8
 
 
 @compiled
@@ -146,7 +146,7 @@ def _measure(
         if is_vehicle(track, tuning) and min(box.blur[0, 0], box.blur[0, 1]) == math.inf:
             lengthen(track, box, centre_along(track, box, 0, view), tuning.noise)
         track.cov[HEADING, HEADING] += (box.heading - track.mean[HEADING]) ** 2 / 4
-        complete(track, box, view.stamp - track.measured, tuning)
+        complete(track, box, view.stamp - track.measured, view.planar, tuning)
         if track.hits:  # A new track was made from its box.
             list_corners(track, box, view, tuning.noise, corners, listed)
             listed += 4

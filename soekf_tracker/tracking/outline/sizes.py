@@ -11,13 +11,13 @@ from soekf_tracker.tracking.outline.kinds import VARIETY, choose_kind, usual_siz
 from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Track, Tuning
 
 # Seconds in which a remembered size follows a larger view, a smaller whole one, and a part.
-GROW, SHRINK, FORGET = 0.1, 0.8, 40.0
+GROW, SHRINK, FORGET = 0.1, 1.2, 40.0
 NARROW, WIDEN = 0.15, 1.5  # the same for the room that rays leave
 ROUNDING = 0.12  # the share of a thing's width that a rounded end can hide
 
 
 @compiled
-def complete(track: Track, box: Box, seconds: float, tuning: Tuning) -> None:
+def complete(track: Track, box: Box, seconds: float, planar: bool, tuning: Tuning) -> None:
     """Resize a track to agree with its box, its past and its kind."""
     for axis in range(2):
         _remember(track, box, axis, seconds, tuning)
@@ -33,6 +33,8 @@ def complete(track: Track, box: Box, seconds: float, tuning: Tuning) -> None:
 
     for axis in range(2):
         seen, most = track.seen[axis], track.most[axis] + ROUNDING * usual_size(track, 1, tuning)
+        if planar and track.has_moved:  # Legs are not the body: one slice bounds no footprint.
+            most = UNBOUNDED
         usual = clamp(usual_size(track, axis, tuning), seen, most)
         least, greatest = max((1 - VARIETY) * usual, seen), max((1 + VARIETY) * seen, usual)
         size = usual if revised else clamp(track.mean[LENGTH + axis], least, greatest)
