@@ -11,7 +11,6 @@
         max_range: 15.0
         gap: 0.35  # so that two legs make one cluster
     motion:
-      model: adaptive
       acceleration_noise: 1.0
       turn_noise: 1.0
       max_speed: 3.0

@@ -44,7 +44,7 @@ class Tracker:
         self.settings = settings
         self._warn, self._inform, self._said = warn, inform, set[str]()
         self._tunings: dict[str, tuple[Settings, Tuning]] = {}
-        self._last_id = 0
+        self._last_id = self._last_serial = 0
         self.reset()
 
     def reset(self) -> None:
@@ -68,12 +68,16 @@ class Tracker:
         gates, claimed = model.claim(tracks, frame, tuning)
         owner, births, left = associate(gates, claimed, frame, tuning)
         tracks = extended(tracks, len(births))
-        lifecycle.enrol(tracks, gates, births, stamp, tuning)
-        model.update(tracks, frame, grouped(frame.columns, owner, len(tracks)), seconds, tuning)
+        lifecycle.enrol(tracks, gates, births, self._last_serial, stamp, tuning)
+        groups = grouped(frame.columns, owner, len(tracks))
+        boxes = model.update(tracks, frame, groups, seconds, tuning)
         prune(tracks, sweepline(tracks['mean'][:, 0]), is_outline, frame.view.labelled, tuning)
 
         self._tracks, self.stamp = tracks, stamp
-        return self._outcome(frame, owner, frame.left | left, tuning)
+        self._last_serial += len(births)
+        left |= frame.left
+        found = self._published(stamp, left, tuning)
+        return Outcome(found, frame, left, owner, tracks, groups, boxes, tuning)
 
     def _redo_first(self, posed: PosedFrame) -> None:
         """A run's first sweep cannot be de-skewed until the second pose shows the motion."""
@@ -94,14 +98,14 @@ class Tracker:
                 self._sensors[name].shift(frame.jump)
         return frame
 
-    def _outcome(self, frame: Frame, owner: Array, left: dict[str, int], tuning: Tuning) -> Outcome:
+    def _published(self, stamp: float, left: dict[str, int], tuning: Tuning) -> list[Estimate]:
         tracks, settings = self._tracks, self.settings
         self._last_id, alive, left['confirmed'] = lifecycle.confirm(tracks, self._last_id, tuning)
-        found = estimates(tracks, frame.stamp, tuning, list(settings.sizes), settings.moving_only)
+        found = estimates(tracks, stamp, tuning, list(settings.sizes), settings.moving_only)
         left['tracks'], left['published'] = min(alive, lifecycle.MAX_TRACKS), len(found)
         if alive > lifecycle.MAX_TRACKS:
             left['refused'] = alive - lifecycle.MAX_TRACKS
-        return Outcome(found, frame, left, owner, tracks)
+        return found
 
     def _tuning(self, name: str) -> Tuning:
         if self._tunings.get(name, [None])[0] is not self.settings:
@@ -170,11 +174,14 @@ class Pipeline:
             times=_per_point('times', times, returns.count),
             speeds=_per_point('speeds', speeds, returns.count),
         )
-        return tracker.step(PosedFrame(name, float(stamp), returns, pose)).estimates
+        return self._step(PosedFrame(name, float(stamp), returns, pose)).estimates
 
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
         self._tracker.reset()
+
+    def _step(self, posed: PosedFrame) -> Outcome:
+        return self._tracker.step(posed)
 
 
 def _per_point(name: str, values: ArrayLike | None, count: int) -> Array | None:

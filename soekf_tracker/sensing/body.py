@@ -24,9 +24,7 @@ class OwnBody:
         self._share: Array | None = None  # a grid about the sensor, along the vehicle's axes
         self._travel = 0.0
 
-    def covers(
-        self, offsets: Array, stood: Array, pose: Array, to_base: Array, ego: Ego
-    ) -> Array:
+    def covers(self, offsets: Array, stood: Array, pose: Array, to_base: Array, ego: Ego) -> Array:
         """Return the indices of the columns that are the vehicle's, and learn from them all.
 
         `offsets` (3, n) lead from the sensor to the columns.

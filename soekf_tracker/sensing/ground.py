@@ -91,13 +91,20 @@ def _nearby_plane(lowest: Array, middles: Array) -> Array:
     """
     near = np.abs(middles) < LEVELLING_RANGE
     rows, columns = np.nonzero(np.isfinite(lowest) & near & near[:, None])
-    terms, heights = np.array([middles[rows], middles[columns], 0 * rows + 1]), lowest[rows, columns]
+    terms, heights = (
+        np.array([middles[rows], middles[columns], 0 * rows + 1]),
+        lowest[rows, columns],
+    )
     below = heights < 0 if (heights < 0).any() else np.isfinite(heights)
 
     def fitted(used: Array, otherwise: Array) -> Array:
         prior = np.diag([LEVEL_PRIOR, LEVEL_PRIOR, 0])
         weighted = terms * used
-        return np.linalg.solve(weighted @ terms.T + prior, weighted @ heights) if used.any() else otherwise
+        return (
+            np.linalg.solve(weighted @ terms.T + prior, weighted @ heights)
+            if used.any()
+            else otherwise
+        )
 
     fit, most = np.zeros(3), -1
     for start in (np.zeros(3), fitted(below, np.zeros(3))):

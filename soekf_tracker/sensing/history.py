@@ -56,9 +56,7 @@ class History:
         self.rays = self.rays._replace(order=np.array([slot, *order]))
         return cast(points, self.rays.images[slot])
 
-    def locate(
-        self, view: Viewpoint, shows_field: bool, way: float, smear: float
-    ) -> None:
+    def locate(self, view: Viewpoint, shows_field: bool, way: float, smear: float) -> None:
         """Say where the image was taken.
 
         Args:
@@ -80,7 +78,9 @@ class History:
         self._ways += way
         place = view.stamp, view.x, view.y, view.z, 1.0, 0.0, view.nearest, view.farthest
         self._views[slot] = *place, *field, lowest, highest, 0.0, 0.0
-        angles = np.minimum(ANGLE_PER_METRE * self._ways, MOST_ANGLE if rows > 1 else MOST_PLANAR_ANGLE)
+        angles = np.minimum(
+            ANGLE_PER_METRE * self._ways, MOST_ANGLE if rows > 1 else MOST_PLANAR_ANGLE
+        )
         self._views['angle'] = angles + np.maximum(self._smears, smear) / 2 * (self._ways > 0)
         self._views['slack'] = np.minimum(DRIFT * self._ways, MOST_DRIFT)
 

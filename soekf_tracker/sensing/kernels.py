@@ -239,10 +239,15 @@ def _nearby_plane(lowest: Array, middles: Array, counts: Array) -> Plane:
             for column in range(near[0], near[1]):
                 height = lowest[row, column] - (a * middles[row] + b * middles[column] + c)
                 if lowest[row, column] < ceiling:
-                    counts[int(clamp(height / ROUGHNESS + len(counts) / 2, 0.0, len(counts) - 1.0))] += 1
+                    counts[
+                        int(clamp(height / ROUGHNESS + len(counts) / 2, 0.0, len(counts) - 1.0))
+                    ] += 1
         for band in range(1, len(counts)):
             if counts[band - 1] + counts[band] > most:
-                fit, most = (a, b, c + (band - len(counts) / 2) * ROUGHNESS), counts[band - 1] + counts[band]
+                fit, most = (
+                    (a, b, c + (band - len(counts) / 2) * ROUGHNESS),
+                    counts[band - 1] + counts[band],
+                )
     for tolerance in ground.TOLERANCES:
         fit = _fitted(lowest, middles, near, fit, -1.25 * tolerance, 0.75 * tolerance)
     return fit

@@ -157,17 +157,27 @@ def look_many(
     dx, dy = x - view['x'], y - view['y']
     distance = np.maximum(np.sqrt(dx * dx + dy * dy), STEP)
     turned = view['cos'] * dx + view['sin'] * dy, view['cos'] * dy - view['sin'] * dx
-    middle, doubt = (bearing_share(*turned) * beams).astype(int), view['slack'] + view['angle'] * distance
-    seen = (distance >= view['nearest']) & ((middle - view['first_beam']) % beams < view['beam_count'])
+    middle, doubt = (
+        (bearing_share(*turned) * beams).astype(int),
+        view['slack'] + view['angle'] * distance,
+    )
+    seen = (distance >= view['nearest']) & (
+        (middle - view['first_beam']) % beams < view['beam_count']
+    )
     bottom, top, per_metre = 0 * x, FINE + 0 * x, 0 * x
     if rows > 1:
         bottom, top = (level(z - view['z'], distance, rows) for z in (low, high))
         seen &= (top >= view['lowest'] * FINE) & (bottom <= (view['highest'] + 1) * FINE)
         bottom = np.maximum(bottom, view['lowest'] * FINE)
         per_metre = rows * FINE / 2 / np.maximum(distance, 2)
-    base, cap = bottom - THROUGH * per_metre, top + (THROUGH - np.minimum(doubt, DEEPEST)) * per_metre
+    base, cap = (
+        bottom - THROUGH * per_metre,
+        top + (THROUGH - np.minimum(doubt, DEEPEST)) * per_metre,
+    )
     top, beside = np.minimum(top, bottom + TALLEST * FINE), np.minimum(BESIDE * per_metre, FINE)
-    lower = np.ceil([bottom - beside, base, top - HORIZON * FINE, (distance - margin - doubt) / STEP])
+    lower = np.ceil(
+        [bottom - beside, base, top - HORIZON * FINE, (distance - margin - doubt) / STEP]
+    )
     upper = np.floor([top + beside, cap, (distance + margin + doubt) / STEP, top])
     limits = np.clip([*lower, *upper], -1, NO_RAY).astype(np.int32)
     first = np.maximum(bottom - beside, 0).astype(np.int32) >> FINE_BITS
@@ -185,10 +195,14 @@ def look_many(
         real = (cell != NO_RAY) & (row < rows) & (height >= under)
         inside, short = real & (height <= over), steps <= far
         crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
-        hiding = (height >= horizon) & (row <= (last >> FINE_BITS) + OVERHEAD) | inside & (steps >= near)
+        hiding = (height >= horizon) & (row <= (last >> FINE_BITS) + OVERHEAD) | inside & (
+            steps >= near
+        )
         hidden = (real & short & hiding).any(axis=0) | (distance[at] > view['farthest'])
         found = np.minimum(verdict[at], np.where(crossed, EMPTY, np.where(hidden, BLIND, SILENT)))
-        ended = (inside & (np.abs(steps * STEP - distance[at]) <= margin + doubt[at] / 2)).any(axis=0)
+        ended = (inside & (np.abs(steps * STEP - distance[at]) <= margin + doubt[at] / 2)).any(
+            axis=0
+        )
         close = np.abs(side * aside[at] // 2) <= (aside[at] + 1) // 2
         verdict[at] = np.where(ended & close, TAKEN, found)
     return verdict

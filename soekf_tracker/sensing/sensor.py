@@ -22,6 +22,7 @@ from soekf_tracker.settings.schema import Settings, Source
 
 USUAL_SWEEP, LONGEST_SWEEP = 0.1, 1.0  # s
 NO_GROUND = Ground(np.zeros((2, 2)), 1.0)
+SOLE, TALLEST = 0.08, 4.5  # m above the ground, between which returns are an object's
 BETTER_FIT = 0.1  # the share of columns by which a jump must fit the last image better
 SURE_JUMP = 0.5  # m, for a sensor with no rays to check it by
 
@@ -94,7 +95,7 @@ class Sensor:
         left['clusters'] = count_clusters(clusters)
         columns = Columns._make([*pooled, appeared, stood, settled, clusters])
         resolution = 0.0 if view.labelled else source.resolution
-        members = partial(_members, points, kept, chosen, keys, resolution, origin)
+        members = partial(_members, points, kept, chosen, keys, columns, resolution, origin)
         rays, skewed = self._history.rays, len(times) > 0
         return Frame(view, columns, left['clusters'], rays, skewed, jump, left, members)
 
@@ -201,11 +202,26 @@ def _columns(
 
 
 def _members(
-    points: Array, kept: Array, chosen: Array, keys: Array, resolution: float, origin: Array
+    points: Array,
+    kept: Array,
+    chosen: Array,
+    keys: Array,
+    columns: Columns,
+    resolution: float,
+    origin: Array,
 ) -> tuple[Array, Array, Array]:
-    x, y = points[:2, chosen]
-    wanted = thinning.column_keys(x, y, resolution) if resolution else chosen
-    found, column = np.searchsorted(keys, wanted), np.full(len(kept), -1)
-    column[chosen] = np.where(np.append(keys, wanted[:1] - 1)[found] == wanted, found, -1)
-    indices = np.flatnonzero(kept)
-    return indices, points.T[indices] + origin, column[indices]
+    """Return the kept returns' indices, places and columns. Those take in feet and roofs too."""
+    indices, is_chosen = np.flatnonzero(kept), np.zeros_like(kept)
+    is_chosen[chosen] = True
+    x, y, z = points[:, indices]
+    wanted, column = (
+        thinning.column_keys(x, y, resolution) if resolution else indices,
+        indices * 0 - 1,
+    )
+    if len(keys):
+        found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+        floor, top = columns.floor[found] - origin[2], columns.top[found] - origin[2]
+        reach = np.where(top - floor > thinning.HEADROOM, TALLEST - (top - floor), SOLE)
+        belongs = (z > floor + SOLE) & (z < top + reach) | is_chosen[indices]
+        column = np.where((keys[found] == wanted) & belongs, found, -1)
+    return indices, np.column_stack([x, y, z]) + origin, column

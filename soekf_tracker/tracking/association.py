@@ -123,7 +123,7 @@ def _is_fragment(gate: Gate, cluster: Group, claimed: int, tuning: Tuning) -> bo
     if gate.resting and 2 * cluster.appeared > cluster.count:
         return cluster.returns < tuning.min_points
     along, across = local(gate, cluster.x, cluster.y, cluster.time)
-    return in_room(gate, along, across, tuning.noise)
+    return in_room(gate, along, across, gate.loose)
 
 
 @entry

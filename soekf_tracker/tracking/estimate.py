@@ -24,6 +24,7 @@ from soekf_tracker.filter.manoeuvre import (
 )
 from soekf_tracker.filter.records import Floats2, Floats3
 from soekf_tracker.filter.state import Array
+from soekf_tracker.tracking.lifecycle import is_doubtful
 from soekf_tracker.tracking.prediction import agitation
 from soekf_tracker.tracking.tracks import Tracks, Tuning
 
@@ -136,7 +137,7 @@ def estimates(
 def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, covs: Floats3) -> int:
     count = 0
     for track in tracks:
-        if track.id == 0 or track.ended or moving_only and not track.moving:
+        if track.id == 0 or track.ended or is_doubtful(track) or moving_only and not track.moving:
             continue
         if track.still and track.cov[X, X] + track.cov[Y, Y] > VAGUE**2:
             continue

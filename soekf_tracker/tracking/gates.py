@@ -21,6 +21,7 @@ class Gate:
     room_length: float  # A loose piece whose middle lies in here is the track's.
     room_width: float
     slack: float  # The track may claim points this far outside its room.
+    loose: float  # the same for the middle of a piece
     limit_length: float  # The rest of its main cluster is the track's this far out.
     limit_width: float
     handicap: float  # on each of its claims

@@ -23,18 +23,21 @@ from soekf_tracker.tracking.tracks import GATE, NO_KIND, UNBOUNDED, Track, Track
 MAX_TRACKS = 10_000
 AT_BIRTH, AT_MOST, AT_LEAST = 0.3, 0.99, 0.15  # existence probabilities
 FALSE_ALARM = 0.1  # the chance that clutter falls in the gate of a track with no object
+PROVEN = 1.0  # s
 HEIGHT_GAIN = 0.3
 FIRST_TURN_RATE = 0.15  # rad/s; the deviation of a new track's
 
 
 @entry
-def enrol(tracks: Tracks, gates: Gates, births: Ints, stamp: float, tuning: Tuning) -> None:
+def enrol(
+    tracks: Tracks, gates: Gates, births: Ints, serial: int, stamp: float, tuning: Tuning
+) -> None:
     """Note each track's cluster. The rows past the gates are blank, and become new tracks."""
     for index in range(len(gates)):
         tracks[index].cluster, tracks[index].alone = gates[index].cluster, gates[index].alone
     for index in range(len(births)):
         track = tracks[len(gates) + index]
-        track.cluster, track.alone = births[index], True
+        track.serial, track.cluster, track.alone = serial + index + 1, births[index], True
         track.born = track.predicted = track.last_seen = stamp
         track.existence, track.odds, track.kind = AT_BIRTH, PRIOR, NO_KIND
         track.most[0] = track.most[1] = UNBOUNDED
@@ -56,6 +59,7 @@ def note_height(track: Track, group: Group, view: Viewpoint) -> None:
 @compiled
 def note_hit(track: Track, group: Group, stamp: float, tuning: Tuning) -> None:
     if track.hits:
+        track.existence = max(track.existence, AT_LEAST)
         _revise_existence(track, max(tuning.detection / FALSE_ALARM, 2.0))
     track.hits, track.last_seen, track.missed = track.hits + 1, stamp, False
     track.returns, track.fresh = group.returns, 2 * group.appeared > group.count
@@ -96,10 +100,25 @@ def expire(tracks: Tracks, stamp: float, tuning: Tuning) -> int:
 
 
 @compiled
+def is_doubtful(track: Track) -> bool:
+    return track.existence <= AT_LEAST
+
+
+@compiled
+def _is_proven(track: Track) -> bool:
+    """A proven mover does not vanish. Where it is missed it is not published, but looked for."""
+    return track.has_moved and track.last_seen - track.born > PROVEN
+
+
+@compiled
 def is_credible(track: Track, labelled: bool, tuning: Tuning) -> bool:
     """Tell whether it probably exists, and has not grown into background."""
     one, other = 2 * track.mean[LENGTH], 2 * track.mean[WIDTH]
-    if not (track.existence > AT_LEAST and math.isfinite(one + other + track.mean[X])):
+    if (
+        is_doubtful(track)
+        and not _is_proven(track)
+        or not math.isfinite(one + other + track.mean[X])
+    ):
         return False
     return labelled or max(one, other) <= tuning.max_length and min(one, other) <= tuning.max_width
 

@@ -1,5 +1,7 @@
 """Join the tracks that follow one object, and drop those that follow none."""
 
+import math
+
 from soekf_tracker.filter.algebra import copy_state, distance_squared, norm
 from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import LENGTH, VX, VY, WIDTH, X, Y
@@ -7,9 +9,10 @@ from soekf_tracker.tracking import surface
 from soekf_tracker.tracking.groups import Sweepline, strip
 from soekf_tracker.tracking.lifecycle import is_credible
 from soekf_tracker.tracking.outline import gating
-from soekf_tracker.tracking.tracks import YOUNG, Track, Tracks, Tuning
+from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
 
-ALIKE = 2.0  # standard deviations between two velocities
+ALIKE, FOUND = 2.0, 3.0  # standard deviations between two tracks; more if one of them is lost
+OVERLAP = 1.0  # s for which a track may linger on a part of an object that another has taken over
 
 
 @entry
@@ -23,14 +26,19 @@ def prune(tracks: Tracks, line: Sweepline, outline: bool, labelled: bool, tuning
         large = tracks[index]
         reach = _reach(large)
         x, y, near = large.mean[X], large.mean[Y], 2 * reach + tuning.gap
+        lost = large.missed and large.has_moved
+        if lost:
+            near += FOUND * math.sqrt(large.cov[X, X] + large.cov[Y, Y])
         first, last = strip(line, x, near)
         for other in line.order[first:last]:
             small = tracks[other]
             if abs(small.mean[Y] - y) > near or other == index or large.ended or small.ended:
                 continue
-            if _reach(small) > reach or not _move_alike(large, small):
-                continue
-            if outline:
+            if lost and _is_found(large, small, tuning):
+                same = True
+            elif _reach(small) > reach or not _move_alike(large, small, ALIKE):
+                same = False
+            elif outline:
                 same = gating.same_object(large, small, tuning)
             else:
                 same = surface.same_object(large, small)
@@ -44,7 +52,25 @@ def _reach(track: Track) -> float:
 
 
 @compiled
-def _move_alike(one: Track, other: Track) -> bool:
+def _is_found(lost: Track, new: Track, tuning: Tuning) -> bool:
+    """Tell whether a new track has picked up the mover that another has lost."""
+    if (
+        new.missed
+        or new.resting
+        or new.hits < 2
+        or new.born < max(lost.last_seen - OVERLAP, lost.born)
+    ):
+        return False
+    size = _reach(lost)
+    if _reach(new) > 2 * size + tuning.gap or not _move_alike(lost, new, FOUND):
+        return False
+    x, y, cov = new.mean[X] - lost.mean[X], new.mean[Y] - lost.mean[Y], lost.cov
+    own = (min(lost.mean[LENGTH], lost.mean[WIDTH]) / 2) ** 2
+    return distance_squared(x, y, cov[X, X] + own, cov[X, Y], cov[Y, Y] + own) < FOUND**2
+
+
+@compiled
+def _move_alike(one: Track, other: Track, deviations: float) -> bool:
     if one.resting != other.resting and (one.moving or other.moving or one.fresh != other.fresh):
         return False  # A post that a mover brushes stays a post.
     if one.still and other.still or min(one.hits, other.hits) == 1:
@@ -52,7 +78,7 @@ def _move_alike(one: Track, other: Track) -> bool:
     a, b = one.cov, other.cov
     x, y = one.mean[VX] - other.mean[VX], one.mean[VY] - other.mean[VY]
     unsure = a[VX, VX] + b[VX, VX], a[VX, VY] + b[VX, VY], a[VY, VY] + b[VY, VY]
-    return distance_squared(x, y, *unsure) < ALIKE**2
+    return distance_squared(x, y, *unsure) < deviations**2
 
 
 @compiled
@@ -63,7 +89,7 @@ def _support(track: Track) -> float:
 @compiled
 def _absorb(older: Track, newer: Track) -> None:
     """End the newer track. The older one takes its state, if that rests on far more points."""
-    newer.ended, older.id = True, older.id or newer.id
+    newer.ended, newer.heir, older.id = True, older.serial, older.id or newer.id
     if _support(newer) <= 2 * _support(older) or newer.hits == 1 and older.moving:
         return
     copy_state(newer.mean, newer.cov, older.mean, older.cov)
@@ -73,6 +99,9 @@ def _absorb(older: Track, newer: Track) -> None:
     older.predicted, older.last_seen, older.hits = newer.predicted, newer.last_seen, newer.hits
     older.existence, older.missed, older.cluster = newer.existence, newer.missed, newer.cluster
     older.returns, older.bottom, older.height = newer.returns, newer.bottom, newer.height
-    older.odds, older.moving, older.still = newer.odds, newer.moving, newer.still
-    older.resting, older.steered, older.kind = newer.resting, newer.steered, newer.kind
-    older.measured = newer.measured
+    older.measured, older.steered = newer.measured, newer.steered
+    if newer.kind != NO_KIND or not older.has_moved:
+        older.kind = newer.kind
+    if newer.odds > older.odds or not older.has_moved:
+        older.odds, older.moving = newer.odds, newer.moving
+        older.still, older.resting = newer.still, newer.resting

@@ -8,6 +8,8 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.groups import Groups
+from soekf_tracker.tracking.tracks import Tuning
 
 
 class TrackedPoints(NamedTuple):
@@ -25,7 +27,10 @@ class Outcome:
     frame: Frame
     left: dict[str, int]  # what remained after each stage
     owner: Array  # for each of the frame's columns, its row in `tracks`, or -1
-    tracks: Array
+    tracks: Array  # of `Track`, those that have just ended included
+    groups: Groups  # each track's columns
+    boxes: Array | None  # of `Box`, if outlines were measured
+    tuning: Tuning
 
     def points(self) -> TrackedPoints:
         """Work out each return's track. Ask before the next step, which may reuse the memory."""

@@ -26,6 +26,8 @@ class Track:
     mean: Array = shaped(STATES)
     cov: Array = shaped(STATES, STATES)
     work: Array = shaped(STATES)  # scratch space
+    serial: int  # counts all tracks
+    heir: int  # the serial of the track that absorbed it, or 0
     id: int  # counts the confirmed ones; 0 while tentative
     born: float
     predicted: float  # the time at which the state holds

@@ -40,6 +40,9 @@ def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, view: Viewpoint) -
             gate.vx, gate.vy = mean[VX], mean[VY]
         gate.ahead, gate.room_length, gate.room_width = _room(track, tuning)
         gate.slack = clamp(math.sqrt(2 * (cov[X, X] + cov[Y, Y])), tuning.gap / 2, tuning.gap)
+        gate.loose = tuning.noise
+        if track.has_moved and not track.steered:  # Limbs swing out.
+            gate.loose = gate.slack = max(gate.slack, min(tuning.gap, gate.room_length))
         if track.hits == 1 or labelled:  # Without a velocity, whole clusters are matched instead.
             gate.slack = -math.inf
         gate.limit_length, gate.limit_width = _limits(track, tuning)

@@ -7,7 +7,7 @@ import numpy as np
 
 from soekf_tracker.filter.algebra import norm, observe, restart, wrapped
 from soekf_tracker.filter.compiled import compiled, entry
-from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y, coast
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TURN, VX, VY, WIDTH, X, Y, coast
 from soekf_tracker.filter.records import table
 from soekf_tracker.filter.soekf import update_many
 from soekf_tracker.filter.state import Array
@@ -28,14 +28,15 @@ from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
 
 __all__ = ['claim', 'update']
 
-SLIP, DRIFTING = 0.1, 0.35  # rad between heading and travel: a vehicle's usual, and too much
+SLIP, DRIFTING = 0.15, 0.35  # rad between heading and travel: a vehicle's usual, and too much
+TIE = 0.25  # rad; wider than the slip, which lasts from frame to frame
 REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
 
 Boxes = Sequence[Box]
 
 
-def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: Tuning) -> None:
-    """Update each track with its columns, or start it from them. `seconds` is the frame's."""
+def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: Tuning) -> Array:
+    """Update or start each track from its columns, `seconds` after the last frame; give the boxes."""
     view, rays, boxes = frame.view, frame.rays, table(Box, len(tracks))
     boxes = boxes[: _prepare(tracks, groups, boxes, rays, view, seconds, tuning)]
     fit_boxes(boxes, frame.columns, groups.items, view.x, view.y, tuning.noise)
@@ -47,6 +48,7 @@ def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: 
         tracks['mean'], tracks['cov'], counts.cumsum(), *corners[1:3], spread, corners.anchors
     )
     _conclude(tracks, groups, boxes, frame.columns, rays, view, tuning)
+    return boxes
 
 
 @entry
@@ -75,7 +77,7 @@ def _prepare(
             box.track, box.first, box.count, box.time = index, group.first, group.count, group.time
             if not track.resting:
                 box.vx, box.vy = track.mean[VX], track.mean[VY]
-            box.heading, box.doubt = _expected_heading(track)
+            box.heading, box.doubt = _expected_heading(track, tuning)
     return count
 
 
@@ -97,7 +99,7 @@ def _stays_put(track: Track, group: Group, stamp: float, tuning: Tuning) -> bool
 
 
 @compiled
-def _expected_heading(track: Track) -> tuple[float, float]:
+def _expected_heading(track: Track, tuning: Tuning) -> tuple[float, float]:
     """Return a heading and its variance. A mover's first axis is turned to its travel."""
     mean, cov = track.mean, track.cov
     if track.hits == 0:
@@ -205,4 +207,6 @@ def _steer(track: Track, tuning: Tuning) -> None:
     if track.steered:
         squared = speed_of(track) ** 2
         terms = (HEADING, 1.0), (VX, mean[VY] / squared), (VY, -mean[VX] / squared)
-        observe(mean, track.cov, terms, slip, SLIP**2, track.work)
+        # In a bend the centre swings wide of the heading, by as much as it is ahead of the axle.
+        swing = (mean[LENGTH] * mean[TURN]) ** 2 / squared
+        observe(mean, track.cov, terms, slip, TIE**2 + swing, track.work)
