@@ -6,10 +6,10 @@
         type: scan
         topic: scan
         model: outline
-        noise: 0.1  # legs swing about the body
+        noise: 0.15  # legs swing about the body
         spread: [0.0005, 0.0005]
         max_range: 15.0
-        gap: 0.35  # so that two legs make one cluster
+        gap: 0.45  # so that two legs make one cluster
     motion:
       acceleration_noise: 1.0
       turn_noise: 1.0

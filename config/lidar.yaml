@@ -7,11 +7,12 @@
         type: cloud
         topic: points
         model: outline
-        noise: 0.1
+        noise: 0.08
         spread: [0.0005, 0.0005]
         max_range: 50.0
     motion:
       model: adaptive
+      acceleration_noise: 1.15
     sizes:  # length, width, height
       person: [0.6, 0.6, 1.7]
       cyclist: [1.8, 0.65, 1.7]

@@ -87,6 +87,9 @@ def resize(track: Track, axis: int, size: float, variance: float, held: float) -
     """
     mean, cov, index = track.mean, track.cov, LENGTH + axis
     angle = mean[HEADING] + axis * math.pi / 2
+    if held == 0:  # Then the one that was seen before, as the covariance remembers.
+        link = math.cos(angle) * cov[X, index] + math.sin(angle) * cov[Y, index]
+        held = clamp(-link / cov[index, index], -1.0, 1.0)
     lever = (X, -held * math.cos(angle)), (Y, -held * math.sin(angle)), (index, 1.0)
     growth, added = size - mean[index], max(variance - cov[index, index], 0.0)
     for i, one in lever:
