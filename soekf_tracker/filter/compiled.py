@@ -151,7 +151,9 @@ def _mark() -> Path:
         folder = numba.njit(cache=True)(_mark).stats.cache_path
     except RuntimeError:
         folder = _private_folder()
-    return Path(folder, f'all-{source_digest()}-{numba.__version__}-{sys.implementation.cache_tag}')
+    processor = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
+    made_for = repr((numba.__version__, sys.implementation.cache_tag, processor))
+    return Path(folder, f'all-{source_digest()}-{zlib.crc32(made_for.encode()):x}')
 
 
 def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable[..., Any]:

@@ -8,8 +8,9 @@ import pytest
 from rosbags.rosbag2 import Reader
 
 from soekf_tracker import load_settings
-from soekf_tracker.offline.bag_writer import ESTIMATES, types
+from soekf_tracker.offline.bag_writer import types
 from soekf_tracker.offline.tables import COLUMNS, read_table
+from soekf_tracker.outputs.definitions import ESTIMATES
 
 import surface
 

@@ -36,7 +36,7 @@ Boxes = Sequence[Box]
 
 
 def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: Tuning) -> Array:
-    """Update or start each track from its columns, `seconds` after the last frame; give the boxes."""
+    """Update or start each track, `seconds` after the last frame. Return the boxes measured."""
     view, rays, boxes = frame.view, frame.rays, table(Box, len(tracks))
     boxes = boxes[: _prepare(tracks, groups, boxes, rays, view, seconds, tuning)]
     fit_boxes(boxes, frame.columns, groups.items, view.x, view.y, tuning.noise)
