@@ -184,7 +184,7 @@ class Feed:
             if sensor != frame:
                 how = f"its rays start at '{sensor}'; sources.{name}.frame sets another"
                 self.health.find(f'{name}: rays', f'{comes}, and {how}')
-            lost = sensor == frame and WORLD.search(frame) and not source.frame
+            lost = sensor == frame and WORLD.search(frame.lower()) and not source.frame
             doubt = (
                 f'{comes}, and nothing says yet where the sensor is, so rays are taken to start at '
                 f'its origin. Publish tf or odometry of the sensor, or set sources.{name}.frame'
@@ -202,6 +202,9 @@ class Feed:
         if source.type == 'scan':
             entry.message = single_echo(entry.message)
         returns = decode(entry.message, source, note)
+        placed = self.poses.tf.connects(sensor, self.fixed_frame)
+        if not (placed or self._better_frame(sensor, entry)):
+            return returns  # It will be dropped, and must not upset the frame that others use.
         if self.surveys[name].look(self.settings, sensor, returns, entry.stamp):
             self._latest = -math.inf
         for other, survey in self.surveys.items():

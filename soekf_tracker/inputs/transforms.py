@@ -106,7 +106,7 @@ class TransformBuffer:
         for child, mount in (mounts or {}).items():
             pose = from_angles(*mount[3:])
             pose[:3, 3] = mount[:3]
-            if frame_name(child) != self._base:
+            if self._base and frame_name(child) not in ('', self._base):
                 self.place(Placement(self._base, frame_name(child), pose, True), 0, MOUNTS)
 
     def add(self, transform: Any, static: bool, origin: Origin = TF) -> None:

@@ -38,6 +38,7 @@ def sensor_frame(tf: TransformBuffer, frame: str, source: Source, base: str) -> 
     sensors = next(filter(None, named), [])
     if WORLD.search(frame.lower()) or base in carried or set(sensors) & set(carried):
         vehicles = [child for child in carried if not WORLD.search(child.lower())]
+        vehicles *= source.model == 'outline'  # Only its rays are followed.
         words = set(re.split(r'\W+', source.topic))
 
         def rank(child: str) -> tuple[int, bool, bool]:

@@ -1,8 +1,8 @@
 """Poses from the clouds themselves, by KISS-ICP, for a sensor that moves without any."""
 
+import math
 from collections import deque
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from soekf_tracker.inputs.floor import Plane, find_floor
 from soekf_tracker.inputs.returns import FrameError, Returns
 from soekf_tracker.inputs.sampling import sample_of, spread
 from soekf_tracker.inputs.stillness import PROBES, REACH, TOLERANCE, Look, Stillness, off_the_flats
-from soekf_tracker.inputs.transforms import SECOND
+from soekf_tracker.inputs.transforms import SECOND, nanoseconds
 from soekf_tracker.offline.bags import Message
 
 AHEAD, MOST_HELD = 3 * SECOND, 40  # how far to look ahead, in time and in clouds
@@ -36,52 +36,74 @@ def with_estimated_poses(
         (topic, name)
         for topic, names in sources.items()
         for name in names
-        if (feed.settings.sources[name].type, feed.settings.sources[name].model)
-        == ('cloud', 'outline')
+        if (source := feed.settings.sources[name]).type == 'cloud' and source.model == 'outline'
     ]
-    if not lidars:
-        yield from messages
-        return
-    topic, name = lidars[0]
-    survey, stillness, adrift, tried = feed.surveys[name], Stillness(), False, 0
     held: deque[Message] = deque()
-    clouds: deque[tuple[Message, Returns]] = deque()  # those among the held
-    for message in messages:
-        held.append(message)
-        if message.topic == topic and not isinstance(message.content, FrameError):
-            if adrift := survey.is_adrift(feed.settings, feed.frames_of(name, message.content)[1]):
-                with suppress(FrameError):  # The feed reports it.
-                    clouds.append((message, decode(message.content, feed.settings.sources[name])))
-                    if not stillness.flats and not message.time - tried < AHEAD:
-                        stillness.flats, tried = find_floor(clouds[-1][1]).flats, message.time
-                    stillness.look(clouds[-1][1], message.time / SECOND)
-            if adrift and stillness.moving_looks >= 2:
-                try:
-                    survey.odometer = _odometer_if_moving(clouds, stillness.flats)
-                except ImportError:
-                    feed.health.warn_once('KISS-ICP would estimate the poses; pip install kiss-icp')
-                    break
-                if survey.odometer:
-                    break
-                stillness.moving_looks = -4  # A passing lorry, then; the trial takes a while.
-        while held and (
-            not adrift or message.time - held[0].time > AHEAD or len(clouds) > MOST_HELD
-        ):
-            if clouds and clouds[0][0] is held[0]:
-                clouds.popleft()
-            yield held.popleft()
-    clouds.clear()
+    if lidars:
+        scout = _Scout(feed, *lidars[0])
+        for message in messages:
+            held.append(message)
+            if scout.has_settled_on(message):
+                break
+            while held and not scout.keeps(held[0], message.time):
+                yield held.popleft()
+        scout.clouds.clear()
     while held:
         yield held.popleft()
     yield from messages
 
 
+class _Scout:
+    """Looks at one source's clouds before the feed gets them."""
+
+    def __init__(self, feed: Feed, topic: str, name: str) -> None:
+        self.clouds: deque[tuple[Message, Returns]] = deque()  # that are held back
+        self._feed, self._topic, self._name = feed, topic, name
+        self._stillness, self._floor_sought = Stillness(), -math.inf
+
+    def has_settled_on(self, message: Message) -> bool:
+        """Take a message. Return whether there is no more need to look ahead."""
+        feed, survey, stillness = self._feed, self._feed.surveys[self._name], self._stillness
+        if message.topic != self._topic or isinstance(message.content, FrameError):
+            return False
+        if not survey.is_adrift(feed.settings, feed.frames_of(self._name, message.content)[1]):
+            self.clouds.clear()
+            return False
+        try:
+            returns = decode(message.content, feed.settings.sources[self._name])
+        except FrameError:  # The feed reports it.
+            return False
+        self.clouds.append((message, returns))
+        if not stillness.flats and message.time - self._floor_sought > AHEAD:
+            stillness.flats, self._floor_sought = find_floor(returns).flats, message.time
+        stillness.look(returns, _seconds(message))
+        if stillness.moving_looks < 2:
+            return False
+        try:
+            survey.odometer = _odometer_if_moving(self.clouds, stillness.flats)
+        except ImportError:
+            feed.health.warn_once('KISS-ICP would estimate the poses; pip install kiss-icp')
+            return True
+        stillness.moving_looks = -4  # If it was a passing lorry, the next trial can wait.
+        return survey.odometer is not None
+
+    def keeps(self, oldest: Message, now: int) -> bool:
+        """Tell whether the oldest message is still held back, and forget it if not."""
+        if self.clouds and self.clouds[0][0] is oldest:
+            if now - oldest.time <= AHEAD and len(self.clouds) <= MOST_HELD:
+                return True
+            self.clouds.popleft()
+        return False
+
+
+def _seconds(message: Message) -> float:
+    return (nanoseconds(message.content.header.stamp) or message.time) / SECOND
+
+
 def _odometer_if_moving(
     clouds: Sequence[tuple[Message, Returns]], flats: tuple[Plane, ...]
 ) -> 'LidarOdometry | None':
-    full = [
-        (m.time / SECOND, returns) for m, returns in clouds if len(_points(returns, flats)) > 30
-    ]
+    full = [(_seconds(m), returns) for m, returns in clouds if len(_points(returns, flats)) > 30]
     if len(full) < 2:
         return None
     odometer = LidarOdometry([returns for _, returns in full], flats)

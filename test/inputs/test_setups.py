@@ -28,7 +28,7 @@ class Run:
         self.warnings, self.deliveries = [], []
         self.health = Health(self.warnings.append)
         self.feed = Feed(load_settings(config, changes), self.health)
-        (self.source,) = self.feed.settings.sources
+        self.source = config
 
     def send(self, message, time):
         self.feed.add_frame(self.source, message, time, 0)
@@ -106,6 +106,18 @@ def test_a_setting_or_tf_overrides_the_floor(given):
     if given not in changes:
         run.static(given, 'sensor', np.eye(4))
     assert run.watch(lidar(), mount(1.2, 180), room()).last.pose == pytest.approx(np.eye(4))
+
+
+def test_a_tilted_sensor_that_tf_does_not_know_leaves_the_others_frame_alone():
+    run = Run(changes={'sources.other.type': 'cloud'})
+    run.static('odom', 'sensor', mount(1.2))
+    for k in range(8):
+        for name, frame, pitch in (('lidar', 'sensor', 0), ('other', 'loose', 20)):
+            points = see(lidar(), mount(1.2, 0, pitch), room() + people(0))
+            run.source = name
+            run.send(cloud(points, START + k / 10 + pitch / 1000, frame), k / 10)
+    assert {d.entry.source for d in run.deliveries} == {'lidar'} and run.feed.fixed_frame == 'odom'
+    assert any('mounts.loose' in warning for warning in run.warnings)
 
 
 @given(st.integers(0, 999), st.sampled_from([1e-30, 1e-3, 1, 30, 1e30]), st.integers(0, 3))

@@ -13,9 +13,13 @@ from rooms import OPTICAL, box, camera, lidar, mount, person, room, see
 from rosbags.rosbag2 import Writer
 
 from soekf_tracker import load_settings
+from soekf_tracker.inputs.feed import Feed
+from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import LIVOX, OLD_CLOUD, RADAR_SCAN
 from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.offline.bags import Bag
 from soekf_tracker.offline.folders import Folder
+from soekf_tracker.offline.replay import play
 from soekf_tracker.offline.tables import read_table
 
 from messages import START, XYZ, blob, cloud, driver_types, ns, odometry, packed, posed_tf
@@ -93,6 +97,23 @@ def test_a_tilted_sensor_that_moves_without_poses_gets_them_from_its_clouds(trac
     stats, _ = track()
     assert stats['findings']['poses'] == "Tracking in the frame 'odom', with poses from KISS-ICP"
     assert not stats['doubts']
+
+
+def test_poses_are_estimated_from_before_a_standing_sensor_sets_off(soekf):
+    pytest.importorskip('kiss_icp', reason='KISS-ICP has no wheel for this platform')
+
+    def path(time):
+        return mount(1.3, 180, x=0.4 * max(time - 4, 0) ** 2)
+
+    times, feed = np.arange(30) / 5, Feed(load_settings('lidar_people'), Health(print))
+    record(*(('/points', t, cloud(sweep(path(t), t / 3), START + t)) for t in times))
+    frames = []
+    for message in play(Bag(Path('bag'), print), feed):
+        while delivery := feed.next_frame(message.time / 1e9):
+            frames.append(delivery.frame)
+    assert np.array([f.pose for f in frames]) == pytest.approx(
+        np.array([path(time) for time in times]), abs=0.15
+    )
 
 
 def test_without_kiss_icp_it_says_what_is_missing(soekf, monkeypatch):
