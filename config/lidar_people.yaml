@@ -13,7 +13,8 @@
         min_height: 0.2
         max_height: 2.1  # under door frames and lamps
         resolution: 0.08
-        gap: 0.25  # so that people side by side stay two
+        gap: 0.2  # so that people side by side stay two
+        gap_growth: 0.01
         min_points: 5
     motion:
       acceleration_noise: 1.0
