@@ -19,7 +19,7 @@ from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.sensor import Sensor
 from soekf_tracker.settings.files import log
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.tracking import lifecycle, surface
+from soekf_tracker.tracking import lifecycle, radar, surface
 from soekf_tracker.tracking.association import associate
 from soekf_tracker.tracking.estimate import Estimate, estimates
 from soekf_tracker.tracking.groups import grouped, sweepline
@@ -57,8 +57,8 @@ class Tracker:
     def step(self, posed: PosedFrame) -> Outcome:
         self._redo_first(posed)
         is_outline = self.settings.sources[posed.source].model == 'outline'
-        model, tuning = outline if is_outline else surface, self._tuning(posed.source)
-        frame = self._sense(posed)
+        frame, tuning = self._sense(posed), self._tuning(posed.source)
+        model = outline if is_outline else radar if frame.doppler else surface
         stamp, seconds = frame.stamp, frame.stamp - self.stamp
 
         tracks = self._tracks
@@ -71,7 +71,9 @@ class Tracker:
         lifecycle.enrol(tracks, gates, births, self._last_serial, stamp, tuning)
         groups = grouped(frame.columns, owner, len(tracks))
         boxes = model.update(tracks, frame, groups, seconds, tuning)
-        prune(tracks, sweepline(tracks['mean'][:, 0]), is_outline, frame.view.labelled, tuning)
+        if frame.doppler and is_outline:
+            radar.take_doppler(tracks, frame, groups, seconds, tuning, False)
+        prune(tracks, sweepline(tracks['mean'][:, 0]), is_outline, frame.view, tuning)
 
         self._tracks, self.stamp = tracks, stamp
         self._last_serial += len(births)
@@ -80,13 +82,14 @@ class Tracker:
         return Outcome(found, frame, left, owner, tracks, groups, boxes, tuning)
 
     def _redo_first(self, posed: PosedFrame) -> None:
-        """A run's first sweep cannot be de-skewed until the second pose shows the motion."""
+        """A run's first times and speeds are of no use until the second pose shows the motion."""
         first, self._first = self._first, None
         if first and first.source == posed.source and self.settings.tracks.confirm_frames > 1:
             self.reset()
             self.step(replace(first, twist=twist_between(first, posed)))
-        elif not self._sensors and posed.returns.times is not None and posed.twist is None:
-            self._first = copy.deepcopy(posed)
+        elif not self._sensors and posed.twist is None:
+            needs_motion = posed.returns.times is not None or posed.returns.speeds is not None
+            self._first = copy.deepcopy(posed) if needs_motion else None
 
     def _sense(self, posed: PosedFrame) -> Frame:
         if posed.source not in self._sensors:

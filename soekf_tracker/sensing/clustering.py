@@ -14,7 +14,7 @@ SCENERY = 0.2  # the share of a cluster that must have settled to keep newcomers
 
 
 def cluster_by_change(
-    x: Array, y: Array, appeared: Array, settled: Array, gap: float, growth: float
+    x: Array, y: Array, appeared: Array, settled: Array, depth: Array, gap: float, growth: float
 ) -> Array:
     """As `cluster`, but what has appeared does not join scenery, which has `settled` columns."""
     new = appeared == APPEARED
@@ -23,7 +23,7 @@ def cluster_by_change(
         return labels
     loose = np.bincount(labels, settled > 0) < SCENERY * np.bincount(labels)
     joining = np.flatnonzero(loose[labels])
-    joined = cluster(x[joining], y[joining], np.zeros(len(joining)), gap, growth)
+    joined = cluster(x[joining], y[joining], depth[joining], gap, growth)
     labels = np.cumsum(~loose)[labels] - 1
     labels[joining] = joined + np.count_nonzero(~loose)
     return labels

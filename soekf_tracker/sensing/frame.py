@@ -8,6 +8,7 @@ import numpy as np
 
 from soekf_tracker.filter.records import Floats, Ints
 from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.rays import Rays
 
 
@@ -22,7 +23,7 @@ class Columns(NamedTuple):
     returns: Floats
     time: Floats  # s after the stamp
     speed: Floats  # m/s over the ground, away from the sensor; NaN if not measured
-    appeared: Floats  # APPEARED, MAYBE_APPEARED or 0, by the rays of earlier frames
+    appeared: Floats  # APPEARED, MAYBE_APPEARED or 0, by the rays of earlier frames or by its speed
     stood: Floats  # s for which those show something in its place
     settled: Floats  # the same if that is long enough for scenery, else 0
     cluster: Ints  # numbered from 0
@@ -57,6 +58,8 @@ class Frame:
     jump: Array | None  # (4, 4), if the fixed frame has jumped since the frame before
     left: dict[str, int]  # what remained after each stage
     members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1
+    doppler: Doppler | None  # if the columns have speeds
+    vote: Callable[[float], None]  # takes the log-odds, by the tracks, that their sign is right
 
     @property
     def stamp(self) -> float:

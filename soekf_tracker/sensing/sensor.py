@@ -10,11 +10,13 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing import thinning
 from soekf_tracker.sensing.body import OwnBody
-from soekf_tracker.sensing.clustering import cluster_by_change, count_clusters
-from soekf_tracker.sensing.ego import Ego
+from soekf_tracker.sensing.clustering import cluster, cluster_by_change, count_clusters
+from soekf_tracker.sensing.coverage import Coverage
+from soekf_tracker.sensing.doppler import FASTEST, Doppler, SpeedReader, speed_depth
+from soekf_tracker.sensing.ego import STALE, Ego
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.ground import Ground, find_ground
-from soekf_tracker.sensing.history import History, look_back
+from soekf_tracker.sensing.history import APPEARED, History, look_back
 from soekf_tracker.sensing.placing import NOTHING, place
 from soekf_tracker.sensing.skew import SkewCheck
 from soekf_tracker.sensing.thinning import BOTTOM, FLOOR, SPEED
@@ -34,6 +36,7 @@ class Sensor:
         self._report = report
         self._ego, self._history, self._skew = Ego(), History(), SkewCheck()
         self._body = OwnBody((0.0,) * 4, 1.0)
+        self._speeds, self._coverage = SpeedReader(report), Coverage()
 
     def sense(self, posed: PosedFrame, settings: Settings) -> Frame:
         source, returns = settings.sources[posed.source], posed.returns
@@ -51,6 +54,8 @@ class Sensor:
         left = dict(zip(('valid', 'in range', 'off the body'), counts.tolist(), strict=True))
         left['received'] = returns.count
         view = _viewpoint(posed, source, points)
+        if not has_rays and source.field_of_view == 360 and len(settings.sources) > 1:
+            view = self._learned(view, posed, kept)
 
         ground = None
         if source.remove_ground:
@@ -64,7 +69,8 @@ class Sensor:
         if returns.labels is not None:
             chosen = chosen[returns.labels[chosen] >= 0]
             left['labelled'] = len(chosen)
-        pooled, keys = _columns(points, chosen, ground, times, source, view.labelled)
+        speeds = _speeds(posed, source)
+        pooled, keys = _columns(points, chosen, ground, times, speeds, source, view.labelled)
         offsets = pooled[:3].copy()
         pooled[:2] += origin[:2, None]
         pooled[BOTTOM : FLOOR + 1] += origin[2]
@@ -86,10 +92,20 @@ class Sensor:
                     for values in (pooled, offsets, keys, appeared, stood)
                 )
 
+        doppler, depth = None, np.zeros(len(keys))
+        if found := len(speeds) and self._read(posed, source, pooled[SPEED], offsets, twist):
+            pooled[SPEED], moving, doppler = found
+            appeared, stood = np.where(moving, APPEARED, appeared), np.where(moving, 0.0, stood)
+            depth = speed_depth(pooled[SPEED], moving, has_rays)
+        else:
+            pooled[SPEED] = np.nan
+
         settled = stood * (stood > self._history.long_ago) if has_rays else stood
-        if returns.labels is None:
-            x, y, _ = offsets
-            clusters = cluster_by_change(x, y, appeared, settled, source.gap, source.gap_growth)
+        (x, y, _), gap = offsets, (source.gap, source.gap_growth)
+        if returns.labels is None and has_rays:
+            clusters = cluster_by_change(x, y, appeared, settled, depth, *gap)
+        elif returns.labels is None:
+            clusters = cluster(x, y, depth, *gap)
         else:
             clusters = np.unique(returns.labels[chosen], return_inverse=True)[1].astype(np.int64)
         left['clusters'] = count_clusters(clusters)
@@ -97,12 +113,36 @@ class Sensor:
         resolution = 0.0 if view.labelled else source.resolution
         members = partial(_members, points, kept, chosen, keys, columns, resolution, origin)
         rays, skewed = self._history.rays, len(times) > 0
-        return Frame(view, columns, left['clusters'], rays, skewed, jump, left, members)
+        count, vote = left['clusters'], self._speeds.vote
+        return Frame(view, columns, count, rays, skewed, jump, left, members, doppler, vote)
 
     def shift(self, jump: Array) -> None:
         """Follow a jump (4, 4) of the fixed frame."""
         self._ego.shift(jump)
         self._history.shift(jump)
+
+    def _read(
+        self, posed: PosedFrame, source: Source, speeds: Array, offsets: Array, twist: Array
+    ) -> tuple[Array, Array, Doppler] | None:
+        if posed.twist is None and self._ego.interval >= STALE:
+            # The sensor's own motion is not known yet, and most things stand still.
+            still = (
+                np.zeros(len(speeds)),
+                np.zeros(len(speeds), bool),
+                Doppler(0.0, 0.0, False, 0.0),
+            )
+            return still if np.any(np.abs(speeds) > 0) else None
+        seconds = min(self._ego.interval, STALE)
+        return self._speeds.read(speeds, offsets, twist[:3], seconds, source)
+
+    def _learned(self, view: Viewpoint, posed: PosedFrame, kept: Array) -> Viewpoint:
+        """Narrow the view to where points have been, so that it ends no other sensor's tracks."""
+        coverage = self._coverage
+        coverage.add(posed.returns.x[kept], posed.returns.y[kept])
+        bearing = _bearing(posed, coverage.sector[0])
+        return view._replace(
+            bearing=bearing, half_width=coverage.sector[1], farthest=coverage.reach
+        )
 
     def _is_raw(self, posed: PosedFrame, source: Source, times: Array, twist: Array) -> bool:
         if source.skew != 'auto' or posed.returns.deskewed:
@@ -166,17 +206,37 @@ def _times(posed: PosedFrame, source: Source) -> Array:
     return times
 
 
+def _speeds(posed: PosedFrame, source: Source) -> Array:
+    returns = posed.returns
+    if returns.speeds is None or returns.labels is not None or source.doppler_field == 'none':
+        return NOTHING
+    with np.errstate(invalid='ignore'):
+        speeds = np.array(returns.speeds, dtype=float)
+    speeds[~(np.abs(speeds) < FASTEST)] = np.nan
+    return speeds
+
+
 def _viewpoint(posed: PosedFrame, source: Source, points: Array) -> Viewpoint:
     returns, middle, half_width = posed.returns, 0.0, math.radians(source.field_of_view) / 2
     if returns.sector is not None and returns.sector[1] < half_width:
         middle, half_width = returns.sector
-    x, y = (posed.pose[:2, :2] @ [math.cos(middle), math.sin(middle)]).tolist()
     planar = returns.sector is not None or not source.remove_ground and _is_flat(returns.z)
     return Viewpoint._make(
-        [float(posed.stamp), *posed.pose[:3, 3].tolist(), math.atan2(y, x), float(half_width)]
+        [
+            float(posed.stamp),
+            *posed.pose[:3, 3].tolist(),
+            _bearing(posed, middle),
+            float(half_width),
+        ]
         + [source.min_range, min(source.max_range, returns.max_range)]
         + [bool(planar), returns.labels is not None]
     )
+
+
+def _bearing(posed: PosedFrame, angle: float) -> float:
+    """Return, in the fixed frame, the direction at this angle from the sensor's x axis."""
+    x, y = (posed.pose[:2, :2] @ [math.cos(angle), math.sin(angle)]).tolist()
+    return math.atan2(y, x)
 
 
 def _is_flat(z: Array) -> bool:
@@ -185,19 +245,24 @@ def _is_flat(z: Array) -> bool:
 
 
 def _columns(
-    points: Array, chosen: Array, ground: Ground | None, times: Array, source: Source, single: bool
+    points: Array,
+    chosen: Array,
+    ground: Ground | None,
+    times: Array,
+    speeds: Array,
+    source: Source,
+    single: bool,
 ) -> tuple[Array, Array]:
     """Return the columns, relative to the sensor, and the keys by which points find them."""
     if single or not source.resolution:
-        columns, keys = thinning.unpooled(points, chosen, ground, times, NOTHING), chosen
+        columns, keys = thinning.unpooled(points, chosen, ground, times, speeds), chosen
     else:
         headroom = source.min_height + thinning.HEADROOM - 0.25 if ground else math.inf
         columns, keys = thinning.pool(
-            points, chosen, ground or NO_GROUND, times, NOTHING, source.resolution, headroom
+            points, chosen, ground or NO_GROUND, times, speeds, source.resolution, headroom
         )
         if ground is None:
             columns[FLOOR] = columns[BOTTOM]
-    columns[SPEED] = np.nan
     return columns, keys
 
 

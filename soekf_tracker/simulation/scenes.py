@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soekf_tracker.filter.state import Array, rotation
+from soekf_tracker.simulation.doppler import Speedometer
 from soekf_tracker.simulation.sensors import Lidar, Scatter
 from soekf_tracker.simulation.world import Actor, Body, Path, Road, circle, straight, through
 
@@ -27,6 +28,7 @@ class Sweep(NamedTuple):
     points: Array  # (n, 3), in the sensor's frame
     truth: list[Body]
     counts: list[int]  # the points on each true object
+    speeds: Array | None = None  # (n,), away from the sensor and relative to it
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Scene:
     road: Road = Road()
     duration: float = 12.0
     rate: float = 10.0
+    doppler: Speedometer | None = None
 
     @property
     def is_scan(self) -> bool:
@@ -47,7 +50,7 @@ class Scene:
 
     def sweeps(self, seed: int = 0) -> Iterator[Sweep]:
         """Yield the scene's frames. The same seed gives the same points."""
-        random = np.random.default_rng(seed)
+        random, jitter = np.random.default_rng(seed), np.random.default_rng([seed, 1])
         for time in np.arange(round(self.duration * self.rate)) / self.rate:
             vehicle = self.vehicle.at(time)
             truth = [actor.at(time, id) for actor, id in zip(self.actors, count(1))]
@@ -57,7 +60,10 @@ class Scene:
             position, pose = np.append(place, self.road.height(place)), np.eye(4)
             pose[:2, :2], pose[:3, 3] = rotation(yaw), position + [0, 0, self.sensor.height]
             counts = [int(np.count_nonzero(ids == body.id)) for body in truth]
-            yield Sweep(float(time), position, yaw, pose, points, truth, counts)
+            speeds = None
+            if self.doppler:
+                speeds = self.doppler.measure(points, ids, vehicle, truth, jitter)
+            yield Sweep(float(time), position, yaw, pose, points, truth, counts, speeds)
 
 
 def person(path: Path) -> Actor:
@@ -166,7 +172,7 @@ SCENES = {
         rate=5.0,
     ),
     'radar': Scene(
-        "The paper's scattered points from four vehicles, among clutter.",
+        "The paper's scattered points from four vehicles, with Doppler speeds, among clutter.",
         'radar',
         Scatter(),
         [
@@ -175,5 +181,6 @@ SCENES = {
             Actor(CAR, circle(0, 35, 16, 5)),
             Actor(CAR, straight(-15, -28), resting_heading=0.6),
         ],
+        doppler=Speedometer(),
     ),
 }

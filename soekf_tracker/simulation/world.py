@@ -22,6 +22,7 @@ class Body(NamedTuple):
     height: float
     velocity: Array
     round: bool
+    turn_rate: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -32,11 +33,15 @@ class Actor:
     round: bool = False
 
     def at(self, time: float, id: int = 0) -> Body:
-        velocity = (self.path(time + 1e-3) - self.path(time - 1e-3)) / 2e-3
+        ahead, behind = self.path(time + 1e-3), self.path(time - 1e-3)
+        velocity = (ahead - behind) / 2e-3
         moving = np.hypot(*velocity) > 1e-3
         heading = float(np.arctan2(velocity[1], velocity[0])) if moving else self.resting_heading
         semi_axes = np.array(self.size[:2]) / 2
-        return Body(id, self.path(time), heading, semi_axes, self.size[2], velocity, self.round)
+        centre, height = self.path(time), self.size[2]
+        (vx, vy), (ax, ay) = velocity, (ahead + behind - 2 * centre) / 1e-6
+        turn_rate = float((vx * ay - vy * ax) / (vx * vx + vy * vy)) if moving else 0.0
+        return Body(id, centre, heading, semi_axes, height, velocity, self.round, turn_rate)
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,13 @@ from soekf_tracker.filter.compiled import compiled, entry, has_kernel
 from soekf_tracker.filter.records import Ints, record, table
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Columns, Frame
+from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.gates import Gate, Gates, in_room, local
 from soekf_tracker.tracking.groups import Group, Sweepline, grouped, strip, sweepline
 from soekf_tracker.tracking.tracks import GATE, Tuning
 
 HEIGHT_DOUBT = 0.3  # m
+DOPPLER_WORTH = 3.0  # towards `min_points`, of a return whose speed shows that it moves
 
 
 @record
@@ -145,7 +147,8 @@ def _share_out(
         if lot.chief >= 0 and _extends(gates[lot.chief], columns, column):
             owner[column] = lot.chief
         else:
-            lot.spare += columns.returns[column]
+            moves = columns.appeared[column] == APPEARED and not math.isnan(columns.speed[column])
+            lot.spare += columns.returns[column] * (DOPPLER_WORTH if moves else 1.0)
 
     for index in range(len(gates)):
         suitor = index if gates[index].cluster < 0 else -1

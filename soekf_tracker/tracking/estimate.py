@@ -26,7 +26,7 @@ from soekf_tracker.filter.records import Floats2, Floats3
 from soekf_tracker.filter.state import Array
 from soekf_tracker.tracking.lifecycle import is_doubtful
 from soekf_tracker.tracking.prediction import agitation
-from soekf_tracker.tracking.tracks import Tracks, Tuning
+from soekf_tracker.tracking.tracks import Tracks, Tuning, is_outlined
 
 ALONG_TRAVEL = np.pi / 6  # The heading is known if the long axis is this close to the travel.
 VAGUE = 1.5  # m; a still thing whose place is less certain is not published
@@ -143,6 +143,9 @@ def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, co
             continue
         row, cov, count = rows[count], covs[count], count + 1
         copy_state(track.mean, track.cov, row, cov)
+        for axis in range(0 if is_outlined(track, stamp) else 2):
+            cov[X + axis, X + axis] += track.blur[0]
+            cov[VX + axis, VX + axis] += track.blur[1]
         if row[WIDTH] > row[LENGTH]:
             swap_axes(row, cov)
         travel = math.atan2(row[VY], row[VX])

@@ -60,7 +60,8 @@ def note_height(track: Track, group: Group, view: Viewpoint) -> None:
 def note_hit(track: Track, group: Group, stamp: float, tuning: Tuning) -> None:
     if track.hits:
         track.existence = max(track.existence, AT_LEAST)
-        _revise_existence(track, max(tuning.detection / FALSE_ALARM, 2.0))
+        _revise_existence(track, track.fit or max(tuning.detection / FALSE_ALARM, 2.0))
+    track.fit, track.suspect = 0.0, False
     track.hits, track.last_seen, track.missed = track.hits + 1, stamp, False
     track.returns, track.fresh = group.returns, 2 * group.appeared > group.count
 
@@ -132,7 +133,8 @@ def confirm(tracks: Tracks, last_id: int, tuning: Tuning) -> tuple[int, int, int
             continue
         alive += 1
         track.ended = alive > MAX_TRACKS
-        if track.id == 0 and track.hits >= tuning.confirm_frames and not track.ended:
+        ready = track.hits >= tuning.confirm_frames and not (track.suspect or track.ended)
+        if track.id == 0 and ready:
             track.id = last_id = last_id + 1
         confirmed += track.id > 0
     return last_id, alive, confirmed

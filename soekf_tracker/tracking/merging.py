@@ -5,7 +5,8 @@ import math
 from soekf_tracker.filter.algebra import copy_state, distance_squared, norm
 from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import LENGTH, VX, VY, WIDTH, X, Y
-from soekf_tracker.tracking import surface
+from soekf_tracker.sensing.frame import Viewpoint
+from soekf_tracker.tracking import surface, traffic
 from soekf_tracker.tracking.groups import Sweepline, strip
 from soekf_tracker.tracking.lifecycle import is_credible
 from soekf_tracker.tracking.outline import gating
@@ -16,16 +17,17 @@ OVERLAP = 1.0  # s for which a track may linger on a part of an object that anot
 
 
 @entry
-def prune(tracks: Tracks, line: Sweepline, outline: bool, labelled: bool, tuning: Tuning) -> None:
+def prune(tracks: Tracks, line: Sweepline, outline: bool, view: Viewpoint, tuning: Tuning) -> None:
     """End the tracks that are not credible, and of each object all but the oldest."""
     for track in tracks:
-        track.ended = not is_credible(track, labelled, tuning)
-    if labelled:
+        track.ended = not is_credible(track, view.labelled, tuning)
+    if view.labelled:
         return
     for index in range(len(tracks)):
         large = tracks[index]
         reach = _reach(large)
         x, y, near = large.mean[X], large.mean[Y], 2 * reach + tuning.gap
+        near += traffic.headway(large, tuning)
         lost = large.missed and large.has_moved
         if lost:
             near += FOUND * math.sqrt(large.cov[X, X] + large.cov[Y, Y])
@@ -41,7 +43,9 @@ def prune(tracks: Tracks, line: Sweepline, outline: bool, labelled: bool, tuning
             elif outline:
                 same = gating.same_object(large, small, tuning)
             else:
-                same = surface.same_object(large, small)
+                same = surface.same_object(large, small, view.stamp) or traffic.hitch(
+                    large, small, tuning
+                )
             if same:
                 _absorb(tracks[min(index, other)], tracks[max(index, other)])
 
@@ -95,10 +99,12 @@ def _absorb(older: Track, newer: Track) -> None:
     copy_state(newer.mean, newer.cov, older.mean, older.cov)
     for axis in range(2):
         older.offset[axis], older.surprise[axis] = newer.offset[axis], newer.surprise[axis]
+        older.blur[axis], older.middle[axis] = newer.blur[axis], newer.middle[axis]
         older.seen[axis], older.most[axis] = newer.seen[axis], newer.most[axis]
     older.predicted, older.last_seen, older.hits = newer.predicted, newer.last_seen, newer.hits
     older.existence, older.missed, older.cluster = newer.existence, newer.missed, newer.cluster
     older.returns, older.bottom, older.height = newer.returns, newer.bottom, newer.height
+    older.alias, older.suspect = newer.alias, newer.suspect
     older.measured, older.steered = newer.measured, newer.steered
     if newer.kind != NO_KIND or not older.has_moved:
         older.kind = newer.kind

@@ -17,9 +17,10 @@ from soekf_tracker.tracking.groups import Group, Groups, Sweepline, strip, sweep
 from soekf_tracker.tracking.lifecycle import note_height, note_hit, note_miss
 from soekf_tracker.tracking.movement import by_velocity, weigh
 from soekf_tracker.tracking.prediction import bring_up, note_surprise
-from soekf_tracker.tracking.tracks import GATE, YOUNG, Track, Tracks, Tuning
+from soekf_tracker.tracking.tracks import GATE, YOUNG, Track, Tracks, Tuning, is_outlined
 
 MAX_POINTS = 64  # of one object in one frame; an even sample stands for more
+REST_PERIOD = 0.5  # s between the measurements of a resting track
 PARTING = 1.5  # An object's points are two objects from this many gaps apart.
 
 
@@ -38,6 +39,12 @@ def claim(tracks: Array, frame: Frame, tuning: Tuning) -> tuple[Array, Array]:
 
 def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: Tuning) -> None:
     """Update each track with its columns, or start it from them. `seconds` is the frame's."""
+    fit(tracks, frame, groups, tuning)
+    _conclude(tracks, groups, frame.view, seconds, tuning)
+
+
+def fit(tracks: Array, frame: Frame, groups: Groups, tuning: Tuning) -> None:
+    """Apply the paper's update of place and shape."""
     places, count = frame.xy[groups.items], len(groups.items)
     order = interleaved_order(places, np.repeat(np.arange(len(tracks)), groups.rows['count']))  # type: ignore[call-overload]
     points, noises = np.empty((count, 2)), np.empty((count, 2, 2))
@@ -49,12 +56,13 @@ def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: 
     _measure(tracks, mixed, frame.columns, frame.view, tuning, bounds, points, noises)
     anchors = np.zeros((count, 2))
     update_many(tracks['mean'], tracks['cov'], bounds, points, noises, np.array(spread), anchors)
-    _conclude(tracks, groups, frame.view, seconds, tuning)
 
 
 @compiled
-def same_object(large: Track, small: Track) -> bool:
+def same_object(large: Track, small: Track, stamp: float) -> bool:
     """Tell whether two tracks near each other are one object, if they move alike."""
+    if is_outlined(large, stamp) and is_outlined(small, stamp):
+        return False
     if large.cluster == small.cluster and large.cluster >= 0:
         return True
     cos, sin = math.cos(large.mean[HEADING]), math.sin(large.mean[HEADING])
@@ -64,7 +72,7 @@ def same_object(large: Track, small: Track) -> bool:
 
 
 @compiled
-def _noise(x: float, y: float, view: Viewpoint, tuning: Tuning) -> tuple[float, float, float]:
+def noise_at(x: float, y: float, view: Viewpoint, tuning: Tuning) -> tuple[float, float, float]:
     """Return the covariance (xx, xy, yy) of a point that is measured at this place."""
     aside_x, aside_y = (view.y - y) * tuning.bearing_noise, (x - view.x) * tuning.bearing_noise
     return tuning.noise**2 + aside_x**2, aside_x * aside_y, tuning.noise**2 + aside_y**2
@@ -76,7 +84,7 @@ def _scatter(track: Track, view: Viewpoint, tuning: Tuning) -> tuple[float, floa
     mean = track.mean
     cos, sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
     along, across = tuning.spread_along * mean[LENGTH] ** 2, tuning.spread_across * mean[WIDTH] ** 2
-    xx, xy, yy = _noise(mean[X], mean[Y], view, tuning)
+    xx, xy, yy = noise_at(mean[X], mean[Y], view, tuning)
     excess = along - across
     return xx + across + excess * cos * cos, xy + excess * cos * sin, yy + across + excess * sin**2
 
@@ -157,17 +165,23 @@ def _measure(
         track, group = tracks[index], groups.rows[index]
         if track.hits == 0:
             _start(track, group, view, tuning)
-        elif group.count:
+        elif group.count and not (is_outlined(track, view.stamp) or stays_put(track, group, view)):
             if track.resting:
                 bring_up(track, view.stamp, tuning)
             for column in groups.items[group.first : group.first + min(group.count, MAX_POINTS)]:
                 x = points[count, 0] = columns.x[column] - track.mean[VX] * columns.time[column]
                 y = points[count, 1] = columns.y[column] - track.mean[VY] * columns.time[column]
-                xx, xy, yy = _noise(x, y, view, tuning)
+                xx, xy, yy = noise_at(x, y, view, tuning)
                 noises[count, 0, 0], noises[count, 1, 1] = xx, yy
                 noises[count, 0, 1] = noises[count, 1, 0] = xy
                 count += 1
         bounds[index + 1] = count
+
+
+@compiled
+def stays_put(track: Track, group: Group, view: Viewpoint) -> bool:
+    """Tell whether it can take the cheap path of still scenery, and skip this measurement."""
+    return track.resting and group.appeared == 0 and view.stamp - track.predicted < REST_PERIOD
 
 
 @compiled
@@ -192,8 +206,10 @@ def _conclude(
 ) -> None:
     for index in range(len(tracks)):
         track, group = tracks[index], groups.rows[index]
+        if is_outlined(track, view.stamp):
+            continue
         if group.count == 0:
-            note_miss(track, _in_field(track, view), seconds, tuning)
+            note_miss(track, in_field(track, view), seconds, tuning)
             continue
         for axis in (LENGTH, WIDTH):  # At zero the filter has no slope left to grow it again.
             track.mean[axis] = max(track.mean[axis], tuning.gap / 16)
@@ -205,7 +221,7 @@ def _conclude(
 
 
 @compiled
-def _in_field(track: Track, view: Viewpoint) -> bool:
+def in_field(track: Track, view: Viewpoint) -> bool:
     x, y = track.mean[X] - view.x, track.mean[Y] - view.y
     off_middle = abs(wrapped(math.atan2(y, x) - view.bearing, 2 * math.pi))
     return view.nearest <= norm(x, y) <= view.farthest and off_middle <= view.half_width

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import STATES, Dynamics
 from soekf_tracker.filter.records import Floats2, record, shaped
 from soekf_tracker.filter.state import Array
@@ -15,6 +16,7 @@ YOUNG = 3  # sightings, in which a track's size and velocity are still open
 GATE = 3.5  # standard deviations
 LEAST_NOISE = 1e-3  # m; gates and box fits need a scale, though the filter itself does not
 CRAWL = 4.0  # moving speeds
+OUTLINE_LASTS = 0.5  # s
 NO_KIND = -1
 UNBOUNDED = 1e6  # m
 
@@ -55,6 +57,16 @@ class Track:
     expected: Array = shaped(3)  # the predicted velocity and its variance
     surprise: Array = shaped(2)  # the velocity's recent corrections, in standard deviations
     steered: bool  # It points the way it travels.
+    # What Doppler speeds say of it.
+    flutter: float  # the variance of its parts' Doppler speeds about the body's
+    heard: float  # the mean size of its latest Doppler speeds
+    mirrored: float  # the age up to which it counts as another's mirror image
+    alias: float  # m/s by which its Doppler speeds are wrapped round
+    lead: float  # m by which its points have lately run ahead of their speeds, along the beam
+    middle: Array = shaped(2)  # of its latest points
+    fit: float  # how much likelier its latest points are from it than from clutter
+    suspect: bool  # It may well be clutter, so it is not confirmed yet.
+    blur: Array = shaped(2)  # variances of place and velocity that the filter cannot know of
     # Its size, as semi-axes.
     seen: Array = shaped(2)  # the largest seen lately
     most: Array = shaped(2)  # beyond these, rays have crossed
@@ -63,6 +75,12 @@ class Track:
 
 
 Tracks = Sequence[Track]
+
+
+@compiled
+def is_outlined(track: Track, stamp: float) -> bool:
+    """Tell whether a lidar has its place and shape in hand, which scattered points would blur."""
+    return bool(track.seen[0] > 0 and stamp - track.measured < OUTLINE_LASTS)
 
 
 class Tuning(NamedTuple):
