@@ -39,6 +39,8 @@ FRAMES, RATE, IDLE = 400, 20, 3.0
 START = 1000 * SECOND
 TRACKER = Path(get_package_prefix('soekf_tracker'), 'lib/soekf_tracker/tracker')
 ECHO = """
+from soekf_tracker.settings.runtime import tune_process
+tune_process()  # or it would pay for each large cloud's pages, which the tracker does not
 import rclpy, sensor_msgs.msg, sys
 from soekf_tracker.msg import EllipseEstimateArray as Array
 rclpy.init(signal_handler_options=rclpy.SignalHandlerOptions.NO)

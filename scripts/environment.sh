@@ -72,8 +72,8 @@ build_package() {
 }
 
 compile_kernels() {
-  step "Compiling the filter (under a minute the first time)"
-  env -C "$workspace" python -c 'import soekf_tracker as s; s.Pipeline(s.load_settings())'
+  step "Compiling the filter (a minute or two the first time)"
+  "$workspace/install/soekf_tracker/bin/soekf" compile
 }
 
 python=${PYTHON:-python3} release=${SOEKF_WHEELS:+-$SOEKF_WHEELS}

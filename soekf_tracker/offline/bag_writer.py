@@ -13,7 +13,6 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.files import InputError, replacing
-from soekf_tracker.outputs.definitions import ESTIMATES as ESTIMATES
 from soekf_tracker.outputs.definitions import VISION_MSGS
 from soekf_tracker.outputs.messages import Fields, header
 from soekf_tracker.settings.files import shared_folder

@@ -1,6 +1,8 @@
 """The installed tracker, as a process of its own."""
 
+import os
 import signal
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,6 +21,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from soekf_tracker import load_settings
+from soekf_tracker.filter import compiled
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.outputs import messages
 from soekf_tracker.ros.publishing import LATCHED, fill
@@ -75,12 +78,19 @@ def test_clouds_as_drivers_send_them_give_the_same_tracks(live, path):
 
 
 @pytest.mark.skipif(compute_path() != 'numba', reason='needs Numba')
-def test_it_tracks_while_it_compiles_and_keeps_its_tracks_when_done(live, tmp_path):
-    live.tracker(NUMBA_CACHE_DIR=str(tmp_path / 'cache'))
-    publisher = live.publisher()
-    assert [e.id for e in live.play(publisher)] == [1]
-    live.status(lambda _, values: values['compute path'] == 'numpy')
-    assert 'Compiling in the background' in live.log
+def test_it_tracks_while_it_compiles_and_keeps_its_tracks_when_done(live):
+    """The compiler is held up rather than given a minute's work: only the mark is missing."""
+    compiled._mark().unlink(missing_ok=True)
+    pid = live.start('tracker', '--params-file', find_config('radar')).pid
+    live.until(lambda: 'Compiling in the background' in live.log)
+    child = int(live.until(Path(f'/proc/{pid}/task/{pid}/children').read_text))
+    os.kill(child, signal.SIGSTOP)
+    try:
+        live.status(lambda _, values: values['compute path'] == 'numpy')
+        publisher = live.publisher()
+        assert [e.id for e in live.play(publisher)] == [1]
+    finally:
+        os.kill(child, signal.SIGCONT)
     live.until(lambda: 'Compiled;' in live.log, seconds=600)
     assert [e.id for e in live.play(publisher)] == [1]
     live.status(lambda _, values: values['compute path'] == 'numba')
