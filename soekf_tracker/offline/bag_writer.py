@@ -14,7 +14,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.outputs.definitions import VISION_MSGS
-from soekf_tracker.outputs.messages import Fields, header
+from soekf_tracker.outputs.messages import Fields, header, point_table
 from soekf_tracker.settings.files import shared_folder
 
 STORAGES = {'mcap': StoragePlugin.MCAP, 'sqlite3': StoragePlugin.SQLITE3}
@@ -88,18 +88,16 @@ def build(kind: str, fields: Fields) -> Any:
     )
 
 
-def cloud(stamp: int, frame_id: str, points: Array) -> Fields:
+def cloud(stamp: int, frame_id: str, points: Array, speeds: Array | None = None) -> Fields:
+    fields, table = point_table(points, speeds)
     return {
         'header': header(stamp, frame_id),
         'height': 1,
-        'width': len(points),
-        'fields': [
-            {'name': name, 'offset': 4 * k, 'datatype': 7, 'count': 1}
-            for k, name in enumerate('xyz')
-        ],
-        'point_step': 12,
-        'row_step': 12 * len(points),
-        'data': points.astype('<f4', order='C').view(np.uint8).ravel(),
+        'width': len(table),
+        'fields': fields,
+        'point_step': table.itemsize * len(fields),
+        'row_step': table.nbytes,
+        'data': table.view(np.uint8).ravel(),
     }
 
 

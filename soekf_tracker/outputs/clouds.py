@@ -32,9 +32,9 @@ def still_scan(stamp: int, scan: Any, moving: Array) -> bytes:
 
 def _records(cloud: Any) -> Array:
     """Return a PointCloud2's points, each as one item of raw bytes."""
-    step, data = max(cloud.point_step, 1), np.frombuffer(cloud.data, dtype=np.uint8)
+    step, data = cloud.point_step, np.frombuffer(cloud.data, dtype=np.uint8)
     if not cloud.height * cloud.width:
-        return np.empty(0, f'V{step}')
+        return np.empty(0, 'V1')
     packed = len(data) == step * cloud.width * cloud.height  # and then row_step may be wrong
     row_step = max(step * cloud.width, 0 if packed else cloud.row_step)
     shape, strides = (cloud.height, cloud.width), (row_step, step)

@@ -7,8 +7,6 @@ import array
 import math
 from typing import Any
 
-import numpy as np
-
 from soekf_tracker.filter.state import Array
 
 try:
@@ -21,24 +19,22 @@ except Exception:  # Beside the wrong NumPy it raises AttributeError.
 
 
 try:
-    from sensor_msgs_py.point_cloud2 import create_cloud_xyz32
+    from sensor_msgs_py.point_cloud2 import create_cloud
 except ImportError:
 
-    def create_cloud_xyz32(header: Any, points: Array) -> Any:
-        from sensor_msgs.msg import PointCloud2, PointField
+    def create_cloud(header: Any, fields: list[Any], points: Array) -> Any:
+        from sensor_msgs.msg import PointCloud2
 
+        step = points.itemsize * len(fields)
         return PointCloud2(
             header=header,
             height=1,
             width=len(points),
-            fields=[
-                PointField(name=name, offset=4 * k, datatype=PointField.FLOAT32, count=1)
-                for k, name in enumerate('xyz')
-            ],
-            point_step=12,
-            row_step=12 * len(points),
-            data=array.array('B', np.asarray(points, dtype='<f4').tobytes()),
+            fields=fields,
+            point_step=step,
+            row_step=step * len(points),
+            data=array.array('B', points.tobytes()),
         )
 
 
-__all__ = ['create_cloud_xyz32', 'quaternion_about_axis']
+__all__ = ['create_cloud', 'quaternion_about_axis']

@@ -60,6 +60,14 @@ def placements(stamp: int, placed: Sequence[Placement]) -> Fields:
     }
 
 
+def point_table(points: Array, speeds: Array | None) -> tuple[list[Fields], Array]:
+    """Return a cloud's fields, x, y, z and maybe doppler, and its points as rows of float32."""
+    table = points if speeds is None else np.column_stack([points, speeds])
+    names = ('x', 'y', 'z', 'doppler')[: table.shape[1]]
+    fields = [{'name': n, 'offset': 4 * k, 'datatype': 7, 'count': 1} for k, n in enumerate(names)]
+    return fields, table.astype('<f4', order='C')
+
+
 def scan(stamp: int, frame_id: str, points: Array, beams: int, max_range: float) -> Fields:
     """Return the LaserScan of a full turn, whose returns are `points`."""
     step, ranges = 2 * np.pi / beams, np.full(beams, np.inf, dtype=np.float32)

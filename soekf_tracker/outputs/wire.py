@@ -92,7 +92,7 @@ def cloud(stamp: int, like: Any, records: Array) -> bytes:
         data += _string(field.name) + struct.pack(
             '<IB3xI', field.offset, field.datatype, field.count
         )
-    data += struct.pack('<?3x3I', like.is_bigendian, records.itemsize, *[records.nbytes] * 2)
+    data += struct.pack('<?3x3I', like.is_bigendian, like.point_step, *[records.nbytes] * 2)
     points = np.ascontiguousarray(records).view(np.uint8).data
     return b''.join([data, points, struct.pack('?', like.is_dense)])
 

@@ -6,7 +6,7 @@ import time
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
-from sensor_msgs.msg import LaserScan, PointCloud2
+from sensor_msgs.msg import LaserScan, PointCloud2, PointField
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
@@ -14,7 +14,7 @@ from visualization_msgs.msg import MarkerArray
 from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.msg import EllipseEstimateArray
 from soekf_tracker.outputs import messages, wire
-from soekf_tracker.outputs.helpers import create_cloud_xyz32
+from soekf_tracker.outputs.helpers import create_cloud
 from soekf_tracker.outputs.markers import truth_markers
 from soekf_tracker.ros.process import Stop, ros_process
 from soekf_tracker.ros.publishing import LATCHED, fill
@@ -66,7 +66,8 @@ class SimulatorNode:
             self._sensor.publish(fill(LaserScan(), contents.scan(self._scene, sweep, stamp)))
         else:
             header = fill(Header(), messages.header(stamp, SENSOR_FRAME))
-            self._sensor.publish(create_cloud_xyz32(header, sweep.points.astype('f4', order='C')))
+            fields, table = messages.point_table(sweep.points, sweep.speeds)
+            self._sensor.publish(create_cloud(header, [PointField(**f) for f in fields], table))
         if self._markers.get_subscription_count():
             self._markers.publish(wire.marker_array(stamp, FIXED_FRAME, truth_markers(truth), 0))
 

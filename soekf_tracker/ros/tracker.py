@@ -3,6 +3,7 @@
 import gc
 import sys
 import time
+import traceback
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import replace
@@ -93,7 +94,11 @@ class TrackerNode:
         self._poses.take()
         if (result := self._stream.next_result(time.monotonic())) is None:
             return RETRY
-        self._outlets.publish(result)
+        try:
+            self._outlets.publish(result)
+        except Exception:  # The estimates go first, and the node must outlive a fault in the rest.
+            report = f'An output failed; please report this:\n{traceback.format_exc()}'
+            self._stream.health.warn_once(report)
         self._diagnostics.note(result)
         return 0 if feed.waiting else GRAPH_PERIOD
 

@@ -11,6 +11,7 @@ import yaml
 from PIL import Image
 from rclpy.serialization import deserialize_message
 from rosbags.rosbag2 import Reader
+from sensor_msgs.msg import PointCloud2
 from soekf_tracker.msg import EllipseEstimate, EllipseEstimateArray
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
@@ -55,10 +56,12 @@ def test_a_written_bag_opens_with_the_generated_classes(soekf, short_bag):
 def test_the_simulator_feeds_the_tracker_and_rviz_finds_its_topics(live):
     truth = live.listen(MarkerArray, '/simulator/markers')
     live.tracker('radar', f'view_frame:={VIEW_FRAME}')
+    clouds = live.listen(PointCloud2, '/points')
     live.start('simulator', '-p', 'scene:=radar')
     found = live.until(lambda: truth and [m for m in live.estimates if len(m.estimates) == 4])[-1]
     boxes = np.array([[m.pose.position.x, m.pose.position.y] for m in truth[-1].markers[1:]])
     assert found.header.frame_id == 'odom'
+    assert [field.name for field in clouds[-1].fields] == ['x', 'y', 'z', 'doppler']
     assert all(np.hypot(*(boxes - [e.centre.x, e.centre.y]).T).min() < 6 for e in found.estimates)
     assert live.node.count_publishers('/tf_static') == 2
 
