@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
     from soekf_tracker.filter.motion import constant_velocity_model, predict, static_model
     from soekf_tracker.filter.soekf import interleave, update
+    from soekf_tracker.outputs.smoothing import SmoothingPipeline
     from soekf_tracker.pipeline import Pipeline
     from soekf_tracker.settings.files import load_settings
     from soekf_tracker.tracking.estimate import Estimate
@@ -19,6 +20,7 @@ __version__ = '0.1.0'
 __all__ = [
     'Estimate',
     'Pipeline',
+    'SmoothingPipeline',
     'constant_velocity_model',
     'd_eot',
     'gaussian_wasserstein',
@@ -29,7 +31,10 @@ __all__ = [
     'static_model',
     'update',
 ]
-_MODULES = ('filter.soekf', 'filter.motion', 'filter.metrics', 'settings.files', 'pipeline')
+_MODULES = (
+    *('filter.soekf', 'filter.motion', 'filter.metrics'),
+    *('settings.files', 'pipeline', 'outputs.smoothing'),
+)
 
 
 def __getattr__(name: str) -> Any:

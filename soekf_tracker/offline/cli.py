@@ -89,6 +89,7 @@ def parser() -> argparse.ArgumentParser:
         **repeatable,
     )
     add('--storage', choices=('mcap', 'sqlite3'), default='mcap', help='of the output bag')
+    add('--smooth', action='store_true', help='revise each frame with all that came after it')
     add('--stats', metavar='JSON', type=Path, help='write frame counts and times')
 
     command('compile', 'Compile the tracker now, so that no later start has to.')

@@ -24,6 +24,7 @@ from soekf_tracker.offline.compile import telling_of_compilation
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.sinks import is_folder, output_sink, picture_sink
+from soekf_tracker.offline.smoothing import smoothed
 from soekf_tracker.outputs.stream import Result, Stream
 
 
@@ -45,7 +46,10 @@ def run(options: Namespace) -> None:
         with tqdm(
             total=total, unit=' frames', leave=False, mininterval=0.1 if sys.stderr.isatty() else 5
         ) as bar:
-            for time, item in replay(bag, stream, bar.update):
+            items = replay(bag, stream, bar.update)
+            if options.smooth:
+                items = smoothed(items, stream.settings, options)
+            for time, item in items:
                 if isinstance(item, Result):
                     seconds.append(item.seconds)
                     highest_id = max(highest_id, *(e.id for e in item.estimates[-1:]), 0)

@@ -1,0 +1,118 @@
+"""`soekf track --smooth`: hold a replay's results back in a file, and give them revised."""
+
+import pickle
+import tempfile
+from argparse import Namespace
+from collections.abc import Iterable, Iterator
+from typing import IO, Any, NamedTuple, cast
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+from soekf_tracker.offline.bags import Message
+from soekf_tracker.offline.sinks import is_folder
+from soekf_tracker.outputs.stream import Result
+from soekf_tracker.sensing.frame import Viewpoint
+from soekf_tracker.settings.schema import Settings
+from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.outcome import Outcome, TrackedPoints
+from soekf_tracker.tracking.smoothing.hindsight import Hindsight
+from soekf_tracker.tracking.smoothing.sightings import Recorder
+
+Item = tuple[int, Result | Message]
+
+
+class _Frame(NamedTuple):
+    """As much of a `Frame` as the sinks read."""
+
+    stamp: float
+    view: Viewpoint
+    xy: Array | None
+
+
+class _Outcome(NamedTuple):
+    """The same of an `Outcome`. Until it is revised, its points have serials for ids."""
+
+    estimates: list[Estimate]
+    frame: _Frame
+    tracked: TrackedPoints | None
+
+    def points(self) -> TrackedPoints | None:
+        return self.tracked
+
+
+def smoothed(items: Iterable[Item], settings: Settings, options: Namespace) -> Iterator[Item]:
+    """Yield the same items, with smoothed estimates, once the last has come."""
+    recorder, frame_id = Recorder(), ''
+    writes_bag = any(map(is_folder, options.output))
+    with tempfile.TemporaryFile() as file:
+        spool = _Spool(file)
+        for time, item in items:
+            if isinstance(item, Result):
+                if item.frame_id != frame_id:
+                    recorder.cut()
+                recorder.add(item.outcome)
+                frame_id = item.frame_id
+                spool.add((time, _slimmed(item, options)))
+            elif writes_bag:
+                spool.add((time, item))
+
+        hindsight = Hindsight(recorder.run(), settings)
+        frames = hindsight.frames()
+        for time, item in spool:
+            if isinstance(item, Result):
+                item = item._replace(outcome=_revised(item.outcome, next(frames), hindsight.ids))
+            yield time, item
+
+
+def _slimmed(result: Result, options: Namespace) -> Result:
+    """Keep points only for the outputs that show them."""
+    outcome, frame, points = result.outcome, result.frame, None
+    if {'points', 'still_points'} & {*options.extras}:
+        indices, xyz, column = frame.members()
+        serials = np.append(outcome.tracks['serial'], 0)[np.append(outcome.owner, -1)[column]]
+        xyz = xyz if 'points' in options.extras else xyz[:0]
+        points = TrackedPoints(
+            indices.astype('i4'), xyz.astype('f4'), serials.astype('i4'), xyz[:0]
+        )
+    slim = _Outcome([], _Frame(frame.stamp, frame.view, frame.xy if options.plot else None), points)
+    message = result.message if 'still_points' in options.extras else None
+    return result._replace(message=message, outcome=cast(Outcome, slim))
+
+
+def _revised(slim: Any, estimates: list[Estimate], ids: Array) -> Any:
+    if (points := slim.tracked) is not None:
+        found = ids[points.id]
+        moving = np.isin(found, [estimate.id for estimate in estimates if estimate.moving])
+        points = points._replace(id=found, moving=moving)
+    return _Outcome(estimates, slim.frame, points)
+
+
+class _Spool(pickle.Pickler):
+    """Items in a nameless file that only this process has. Message classes stay in memory."""
+
+    def __init__(self, file: IO[bytes]) -> None:
+        super().__init__(file, pickle.HIGHEST_PROTOCOL)
+        self._file, self._count = file, 0
+
+    def add(self, item: Item) -> None:
+        self.dump(item)
+        self.clear_memo()
+        self._count += 1
+
+    def __iter__(self) -> Iterator[Item]:
+        self._file.seek(0)
+        return (pickle.load(self._file) for _ in range(self._count))
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, type) and hasattr(value, '__msgtype__'):  # It has no module to import.
+            _CLASSES[id(value)] = value
+            return _message_class, (id(value),)
+        return NotImplemented
+
+
+_CLASSES: dict[int, type] = {}
+
+
+def _message_class(key: int) -> type:
+    return _CLASSES[key]

@@ -1,0 +1,40 @@
+"""The pipeline for recorded data, which can revise its estimates with what came later."""
+
+from collections.abc import Iterator
+
+from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.pipeline import Pipeline
+from soekf_tracker.settings.schema import Settings
+from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.outcome import Outcome
+from soekf_tracker.tracking.smoothing.hindsight import Hindsight
+from soekf_tracker.tracking.smoothing.sightings import Recorder
+
+
+class SmoothingPipeline(Pipeline):
+    """A `Pipeline` that remembers its tracks, though not its points, and offers `smoothed`.
+
+    Args:
+        settings: from `load_settings`.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._recorder = Recorder()
+
+    def smoothed(self) -> Iterator[list[Estimate]]:
+        """Return, for each frame processed so far, its objects as all those frames show them.
+
+        More frames may be processed afterwards.
+        """
+        return Hindsight(self._recorder.run(), self._tracker.settings).frames()
+
+    def reset(self) -> None:
+        """Forget all tracks. The frames so far stay in `smoothed`, apart from those that follow."""
+        super().reset()
+        self._recorder.cut()
+
+    def _step(self, posed: PosedFrame) -> Outcome:
+        outcome = super()._step(posed)
+        self._recorder.add(outcome)
+        return outcome

@@ -1,0 +1,1 @@
+"""Revise a whole run of tracks with what came later."""

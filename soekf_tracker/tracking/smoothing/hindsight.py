@@ -1,0 +1,125 @@
+"""The whole smoother, from a run's sightings to each frame's estimates."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from soekf_tracker.filter.manoeuvre import (
+    ACCELERATION,
+    HEADING,
+    LENGTH,
+    TINY,
+    TURN,
+    VX,
+    VY,
+    WIDTH,
+    X,
+    Y,
+)
+from soekf_tracker.filter.records import rows_of, table
+from soekf_tracker.filter.state import Array, rotation, transposed
+from soekf_tracker.settings.schema import Settings
+from soekf_tracker.tracking.estimate import Estimate, estimates
+from soekf_tracker.tracking.smoothing.identity import fold, without_strays
+from soekf_tracker.tracking.smoothing.joins import join
+from soekf_tracker.tracking.smoothing.lives import Lives
+from soekf_tracker.tracking.smoothing.sightings import AT_ONCE, Run, as_pairs, joined
+from soekf_tracker.tracking.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
+from soekf_tracker.tracking.tracks import NO_KIND, Track, tuning_for
+
+PASSES = 2
+
+
+class Hindsight:
+    """A run's objects, revised with all that was seen of them."""
+
+    def __init__(self, run: Run, settings: Settings) -> None:
+        self._settings = settings
+        self._tuning = tuning = tuning_for(settings, next(iter(settings.sources.values())))
+        self._run = run = without_strays(run, tuning)
+        rows, objects = run.sightings, fold(run, tuning)
+
+        objects = join(self._fit(objects, (STANDS, MOVES), 1), len(objects), tuning)[objects]
+        self._states = self._fit(objects, (SCENERY, STANDS, MOVES), PASSES)
+        self._ids = _least(rows['id'], rows['object'], len(objects))
+        self.ids = self._ids[objects]  # by serial; 0 for what was never confirmed
+
+    def frames(self) -> Iterator[list[Estimate]]:
+        """Yield each frame's estimates."""
+        frames, settings = self._run.frames, self._settings
+        order = np.argsort(self._states['frame'], kind='stable')
+        bounds = np.searchsorted(self._states['frame'][order], np.arange(len(frames) + 1)).tolist()
+        tracks, start = table(Track, 0), 0
+        for k, stamp in enumerate(frames['stamp'].tolist()):
+            first, last = bounds[k], bounds[k + 1]
+            if last > start + len(tracks):
+                start = first
+                tracks = self._tracks(rows_of(self._states, order[first : last + AT_ONCE]))
+            part = tracks[first - start : last - start]
+            yield estimates(part, stamp, self._tuning, list(settings.sizes), settings.moving_only)
+
+    def _fit(self, objects: Array, sorts: tuple[int, ...], passes: int) -> Array:
+        """Return the states of the confirmed objects of these sorts, object after object."""
+        rows, frames = self._run.sightings, self._run.frames
+        rows['object'] = owner = objects[rows['serial']]
+
+        def count(chosen: Array) -> Array:
+            return np.bincount(owner[chosen], rows['returns'][chosen], len(objects))
+
+        outline = frames['outline'][rows['frame']]
+        nameless = outline & (rows['kind'] == NO_KIND)
+        sort = np.where(count(nameless) > count(~nameless), SCENERY, STANDS)
+        unsettled = np.zeros(len(objects), bool)
+        unsettled[owner] = ~rows['still']  # The last sighting decides.
+        sort[(unsettled | (count(rows['moving']) > 0)) & (not self._tuning.static)] = MOVES
+        order = np.lexsort((-rows['returns'], rows['frame'], owner))
+        # Of two sightings in one frame, the one with more points stays.
+        order = order[np.diff(owner[order] * len(frames) + rows['frame'][order], prepend=-1) != 0]
+        order = order[(count(rows['id'] > 0) > 0)[owner[order]]]
+        found = [np.zeros(0, STATE)]
+        for each in sorts:
+            chosen = order[sort[owner[order]] == each]
+            cuts = np.unique(np.searchsorted(owner[chosen], owner[chosen[:: 4 * AT_ONCE]]))
+            for part in np.split(chosen, cuts)[1:]:
+                lives = Lives(rows_of(rows, part), frames)
+                found.append(states(lives, frames['time'], each, passes, self._tuning))
+        return joined(found)
+
+    def _tracks(self, found: Array) -> Array:
+        """Return states as tracks, in the fixed frame of their time."""
+        tracks, frames = table(Track, len(found)), rows_of(self._run.frames, found['frame'])
+        mean, cov, turn = tracks['mean'], tracks['cov'], frames['turn']
+        for name in (
+            'existence',
+            'returns',
+            'height',
+            'kind',
+            'kind_probability',
+            'moving',
+            'steered',
+        ):
+            tracks[name] = found[name]
+        tracks['id'], tracks['bottom'] = (
+            self._ids[found['object']],
+            found['bottom'] + frames['lift'],
+        )
+        tracks['born'], tracks['last_seen'] = frames['stamp'] - found['age'], frames['stamp']
+        tracks['still'] = found['velocity'] == 0
+        mean[:, X:HEADING] = as_pairs(found['place'] * turn + frames['shift'])
+        mean[:, HEADING], mean[:, LENGTH:VX] = np.angle(found['axis'] * turn**2) / 2, found['size']
+        mean[:, VX:TURN] = as_pairs(found['velocity'] * turn)
+        mean[:, TURN:] = found['manoeuvre']
+        both = np.zeros((len(found), 4, 4))
+        both[:, :2, :2] = both[:, 2:, 2:] = rotation(np.angle(turn))
+        motion, others = np.array([X, Y, VX, VY]), [HEADING, LENGTH, WIDTH, TURN, ACCELERATION]
+        turned = both @ found['cov'].astype(float) @ transposed(both)
+        cov[:, motion[:, None], motion] = (turned + transposed(turned)) / 2
+        cov[:, others, others] = np.hstack([found['doubts'], found['manoeuvre_doubts']]) + TINY
+        return tracks
+
+
+def _least(ids: Array, objects: Array, count: int) -> Array:
+    """Return the least id that each object had, or 0."""
+    least, order = np.zeros(count, int), np.argsort(-ids)[: np.count_nonzero(ids)]
+    least[objects[order]] = ids[order]
+    return least

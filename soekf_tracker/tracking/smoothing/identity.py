@@ -1,0 +1,57 @@
+"""Which sightings were whose: strays are dropped, and absorbed tracks go to their heirs."""
+
+import numpy as np
+
+from soekf_tracker.filter.records import rows_of
+from soekf_tracker.filter.state import Array
+from soekf_tracker.tracking.merging import OVERLAP
+from soekf_tracker.tracking.smoothing.shapes import is_rigid
+from soekf_tracker.tracking.smoothing.sightings import SPEED, Run
+from soekf_tracker.tracking.tracks import GATE, YOUNG, Tuning
+
+
+def without_strays(run: Run, tuning: Tuning) -> Run:
+    """Drop what young tracks took by mistake, while their velocity was open.
+
+    Those are first sightings far from where the later ones lead back to, and whole tracks that
+    leapt about for a moment, were never found moving, and were lost.
+    """
+    rows, frames = run.sightings, run.frames
+    order = np.argsort(rows['serial'], kind='stable')
+    serials = rows['serial'][order]
+    first = np.flatnonzero(np.diff(serials, prepend=-1))
+    counts = np.diff(first, append=len(order))
+    young = np.flatnonzero(np.arange(len(order)) - np.repeat(first, counts) < YOUNG)
+    of = np.searchsorted(first, young, side='right') - 1
+    early = rows_of(rows, order[young])
+    later = rows_of(rows, order[first + np.minimum(counts - 1, 3 * YOUNG)][of])
+
+    brief = (counts[of] <= YOUNG) & ~later['moving'] & (later['frame'] < len(frames) - 1)
+    seconds = frames['time'][later['frame']] - frames['time'][early['frame']]
+    off = np.abs(later['place'] - seconds * later['velocity'] * ~brief - early['place'])
+    sway = np.sqrt(later['doubts'][:, SPEED] + tuning.dynamics.velocity_noise**2 * seconds / 3)
+    room = 2 * np.maximum(early['size'], later['size']).max(axis=1) + frames['gap'][early['frame']]
+    stray = off > room + GATE * sway * seconds * ~brief
+    stray |= brief & (np.bincount(of, stray)[of] > 0)
+    return run._replace(
+        sightings=rows_of(rows, np.delete(np.arange(len(rows)), order[young[stray]]))
+    )
+
+
+def fold(run: Run, tuning: Tuning) -> Array:
+    """Return each serial's object. A track that was absorbed soon was its heir all along."""
+    rows, time = run.sightings, run.frames['time'][run.sightings['frame']]
+    count = run.serials + 1
+    objects, ids, moved = np.arange(count), np.zeros(count, int), np.zeros(count, bool)
+    ids[rows['serial']], moved[rows['serial'][rows['moving']]] = rows['id'], True
+    order = np.argsort(rows['serial'], kind='stable')
+    bounds = np.searchsorted(rows['serial'][order], np.arange(count + 1))
+    longest = OVERLAP if is_rigid(tuning) else 0.0
+    for serial, heir in sorted(run.heirs.items()):
+        own, other = (time[order[bounds[k] : bounds[k + 1]]] for k in (serial, heir))
+        if not (len(own) and len(other)):
+            continue
+        beside = other[np.searchsorted(other, own[0]) : np.searchsorted(other, own[-1])]
+        if ids[serial] in (0, ids[heir]) or not len(beside) or beside[-1] - beside[0] < longest:
+            objects[serial] = objects[heir]
+    return objects

@@ -1,0 +1,184 @@
+"""What is kept of a run: a few numbers for each frame, and for each sighting of a track."""
+
+import cmath
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
+from soekf_tracker.filter.records import DTYPES, rows_of
+from soekf_tracker.filter.state import Array
+from soekf_tracker.tracking.groups import Group
+from soekf_tracker.tracking.outcome import Outcome
+from soekf_tracker.tracking.outline.boxes import Box
+from soekf_tracker.tracking.tracks import Track
+
+AT_ONCE = 4096  # tracks and frames that are copied whole before they are condensed
+PAUSE = 1e4  # s on the run's clock at a reset, so that nothing reaches across
+
+# Planar vectors are complex numbers, in the fixed frame as it was before any jump.
+FRAME = np.dtype(
+    [
+        ('stamp', 'f8'),
+        ('time', 'f8'),  # on a clock that never goes back
+        ('sensor', 'c16'),  # in the fixed frame of its time
+        ('turn', 'c16'),  # with `shift` and `lift`, all jumps so far
+        ('shift', 'c16'),
+        ('lift', 'f8'),
+        ('outline', '?'),
+        ('noise', 'f8'),
+        ('bearing_noise', 'f8'),
+        ('spread', 'f8', 2),
+        ('gap', 'f8'),
+    ]
+)
+COPIED = [
+    *((name, 'f4') for name in ('existence', 'returns', 'bottom', 'height', 'kind_probability')),
+    *((name, '?') for name in ('moving', 'still', 'steered')),
+    *((name, 'i4') for name in ('kind', 'serial', 'id')),
+]
+SIGHTING = np.dtype(
+    [
+        ('place', 'c16'),  # From here to `doubts` is the filter's estimate.
+        ('velocity', 'c8'),
+        ('heading', 'f4'),
+        ('size', 'f4', 2),
+        ('doubts', 'f4', 5),  # the variances of PLACE, SPEED, ANGLE and SIZES
+        ('frame', 'i4'),
+        ('object', 'i4'),
+        ('delay', 'f4'),  # s after the stamp, at which it was measured
+        ('angle', 'f4'),  # of the axes along which it was
+        ('ends', 'f4', (2, 2)),  # along those from `place`: a box's, or twice the points' middle
+        ('blur', 'f4', (2, 2)),  # as in `Box`
+        ('scatter', 'f4', 2),  # the variance of the points' middle
+        ('radial', 'f4'),  # the variance of the speed along the beam, if Doppler measured it
+        ('boxed', '?'),
+        ('late', '?'),  # It was born in a run's first frame, when that was tracked anew.
+        *COPIED,
+    ]
+)
+PLACE, SPEED, ANGLE, SIZES = 0, 1, 2, slice(3, 5)
+
+
+class Run(NamedTuple):
+    frames: Array
+    sightings: Array  # in the order of the frames
+    heirs: dict[int, int]  # by serial
+    serials: int
+
+
+class Recorder:
+    def __init__(self) -> None:
+        self._heirs: dict[int, int] = {}
+        self._frames, self._sightings = [np.zeros(0, FRAME)], [np.zeros(0, SIGHTING)]
+        self._new_frames: list[tuple[Any, ...]] = []
+        self._copies: dict[str, list[Any]] = defaultdict(list)
+        self._count = self._waiting = self._serial = 0
+        self._time = 0.0
+        self.cut()
+
+    def cut(self) -> None:
+        """Note that the tracker was reset."""
+        self._stamp, self._turn, self._shift, self._lift = math.inf, 1 + 0j, 0j, 0.0
+
+    def add(self, outcome: Outcome) -> None:
+        frame, view, tuning = outcome.frame, outcome.frame.view, outcome.tuning
+        if view.stamp < self._stamp:
+            self.cut()
+        self._time += PAUSE if self._stamp == math.inf else view.stamp - self._stamp
+        self._stamp = view.stamp
+        if (jump := frame.jump) is not None:
+            turn = cmath.rect(1, math.atan2(jump[1, 0], jump[0, 0]))
+            self._turn, self._shift = turn * self._turn, turn * self._shift + complex(*jump[:2, 3])
+            self._lift += jump[2, 3]
+        self._new_frames.append(
+            (view.stamp, self._time, complex(view.x, view.y), self._turn, self._shift, self._lift)
+            + (outcome.boxes is not None, tuning.noise, tuning.bearing_noise)
+            + ((tuning.spread_along, tuning.spread_across), tuning.gap)
+        )
+        self._copies['doppler'].append(bool(getattr(frame, 'doppler', None)))
+        self._copies['counts'].append(len(outcome.tracks))
+        self._copies['tracks'].append(outcome.tracks.tobytes())
+        self._copies['groups'].append(outcome.groups.rows.tobytes())  # type: ignore[attr-defined]
+        self._copies['boxes'].append(b'' if outcome.boxes is None else outcome.boxes.tobytes())
+        self._waiting += len(outcome.tracks) + 1
+        if self._waiting > AT_ONCE:
+            self._condense()
+
+    def run(self) -> Run:
+        self._condense()
+        self._frames, self._sightings = [joined(self._frames)], [joined(self._sightings)]
+        return Run(self._frames[0], self._sightings[0], self._heirs, self._serial)
+
+    def _condense(self) -> None:
+        copies, frames = self._copies, np.array(self._new_frames, FRAME)
+        tracks, groups, boxes = (
+            np.frombuffer(b''.join(copies[name]), DTYPES[row])
+            for name, row in (('tracks', Track), ('groups', Group), ('boxes', Box))
+        )
+        counts = np.array(copies['counts'], dtype=int)
+        frame = np.repeat(np.arange(len(frames)), counts)
+        box_counts = np.array([len(data) // boxes.itemsize for data in copies['boxes']], dtype=int)
+        boxed = boxes['track'] + np.repeat(counts.cumsum() - counts, box_counts)
+        absorbed = rows_of(tracks, tracks['heir'] > 0)
+        self._heirs.update(absorbed[['serial', 'heir']].tolist())
+
+        rows = _sightings(tracks, groups, rows_of(frames, frame), boxes, boxed)
+        rows['radial'][~np.array(copies['doppler'], dtype=bool)[frame]] = np.inf
+        rows['frame'] = self._count + frame
+        newest = np.maximum.accumulate(np.append(self._serial, tracks['serial']))
+        rows['late'] = (np.diff(newest) > 0) & (tracks['born'] < frames['stamp'][frame])
+        self._serial = newest[-1]
+        self._sightings.append(rows_of(rows, (groups['count'] > 0) & np.isfinite(rows['place'])))
+        self._frames.append(frames)
+        self._count, self._waiting, self._new_frames = self._count + len(frames), 0, []
+        copies.clear()
+
+
+def joined(tables: list[Array]) -> Array:
+    """Concatenate tables. NumPy would copy each row field by field."""
+    return np.concatenate([part.view(np.uint8) for part in tables]).view(tables[0].dtype)
+
+
+def _sightings(tracks: Array, groups: Array, frames: Array, boxes: Array, boxed: Array) -> Array:
+    """Condense tracks, each with its group and its frame. `boxed` are the rows of the boxes."""
+    rows, mean, cov = np.zeros(len(tracks), SIGHTING), tracks['mean'], tracks['cov']
+    for name, _ in COPIED:
+        rows[name] = tracks[name]
+    place, size = mean[:, X] + 1j * mean[:, Y], mean[:, LENGTH:VX]
+    rows['size'], rows['delay'] = size, groups['time']
+    for column, pair in enumerate([(X, Y), (VX, VY), (HEADING,) * 2, (LENGTH,) * 2, (WIDTH,) * 2]):
+        rows['doubts'][:, column] = sum(cov[:, k, k] for k in pair) / 2
+
+    beam, back = place - frames['sensor'], np.exp(-1j * mean[:, HEADING])
+    middle = as_pairs((groups['x'] + 1j * groups['y'] - place) * back)
+    aside = as_pairs(1j * beam * back * frames['bearing_noise'])
+    scatter = frames['spread'] * size**2 + frames['noise'][:, None] ** 2 + aside**2
+    rows['ends'] = middle[:, :, None]
+    rows['scatter'] = scatter / np.maximum(groups['count'], 1)[:, None]
+    cos, sin = as_pairs(unit(beam)).T
+    rows['radial'] = cos**2 * cov[:, VX, VX] + sin * (
+        2 * cos * cov[:, VX, VY] + sin * cov[:, VY, VY]
+    )
+
+    angle = mean[:, HEADING].copy()
+    angle[boxed], rows['boxed'][boxed], rows['blur'][boxed] = boxes['heading'], True, boxes['blur']
+    centre = as_pairs(beam[boxed] * np.exp(-1j * boxes['heading']))
+    rows['ends'][boxed] = boxes['extents'] - centre[:, :, None]
+
+    undo, turned = frames['turn'].conj(), np.angle(frames['turn'])
+    rows['place'] = (place - frames['shift']) * undo
+    rows['velocity'] = (mean[:, VX] + 1j * mean[:, VY]) * undo
+    rows['heading'], rows['angle'] = mean[:, HEADING] - turned, angle - turned
+    rows['bottom'] -= frames['lift']
+    return rows
+
+
+def as_pairs(vectors: Array) -> Array:
+    return np.column_stack([vectors.real, vectors.imag])
+
+
+def unit(vectors: Array) -> Array:
+    return np.exp(1j * np.angle(vectors))

@@ -1,0 +1,171 @@
+"""Objects' states in every frame from their first sighting to their last."""
+
+import numpy as np
+
+from soekf_tracker.filter.manoeuvre import TINY
+from soekf_tracker.filter.state import Array
+from soekf_tracker.tracking.movement import KEEP_MOVING
+from soekf_tracker.tracking.smoothing.lives import Lives
+from soekf_tracker.tracking.smoothing.paths import Knots, path
+from soekf_tracker.tracking.smoothing.shapes import Shapes, is_rigid, shapes
+from soekf_tracker.tracking.smoothing.sightings import ANGLE, PLACE, SPEED, as_pairs, unit
+from soekf_tracker.tracking.tracks import NO_KIND, Tuning
+
+SCENERY, STANDS, MOVES = range(3)
+LAG, UNNOTICED = 0.5, 2.0  # s, and then gaps, that a thing can move before the tracker is sure
+KNOT = 0.04  # s; frames that follow more closely share one state of the path
+
+STATE = np.dtype(
+    [
+        ('time', 'f8'),
+        ('place', 'c16'),
+        ('velocity', 'c8'),
+        ('axis', 'c8'),
+        ('size', 'f4', 2),
+        ('cov', 'f4', (4, 4)),  # of the place and the velocity
+        ('doubts', 'f4', 3),
+        ('manoeuvre', 'f4', 2),  # the turn rate and the acceleration
+        ('manoeuvre_doubts', 'f4', 2),
+        *((name, 'f4') for name in ('age', 'existence', 'returns')),
+        *((name, 'f4') for name in ('bottom', 'height', 'kind_probability')),
+        *((name, 'i4') for name in ('frame', 'object', 'kind')),
+        *((name, '?') for name in ('moving', 'steered')),
+    ]
+)
+
+
+class Grid:
+    """Every frame of each life, and the sightings on either side of it."""
+
+    def __init__(self, lives: Lives, times: Array) -> None:
+        frame = lives.rows['frame']
+        start = (frame - lives.rows['late'])[lives.first]
+        counts = frame[lives.last] - start + 1
+        self.first, self.of = counts.cumsum() - counts, np.repeat(np.arange(len(counts)), counts)
+        self.frame = np.arange(counts.sum()) + (start - self.first)[self.of]
+        self.time, self.seen = times[self.frame], frame + (self.first - start)[lives.of]
+        self.after = np.searchsorted(self.seen, np.arange(len(self.frame)))
+        hidden = frame[self.after] != self.frame
+        self.before = np.maximum(self.after - hidden, lives.first[self.of])
+        since, until = lives.time[self.before], lives.time[self.after]
+        self._share = np.clip((self.time - since) / np.maximum(until - since, 1e-9), 0, 1)
+
+    def filled(self, values: Array) -> Array:
+        """Interpolate values at the sightings."""
+        share = self._share.reshape(-1, *[1] * (values.ndim - 1))
+        return np.asarray(values[self.before] + share * (values[self.after] - values[self.before]))
+
+    def knots(self) -> tuple[Knots, Array]:
+        """Return the knots, and the one of each frame."""
+        age = self.time - self.time[self.first][self.of]
+        tick = np.rint(age / KNOT)
+        new = (np.diff(tick, prepend=-1) != 0) | (np.diff(self.of, prepend=-1) != 0)
+        knot, starts = new.cumsum() - 1, np.diff(self.of[new], prepend=-1) != 0
+        return Knots((self.time - age + KNOT * tick)[new], starts, knot[self.seen]), knot
+
+
+def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -> Array:
+    """Return the states of objects that are all of one sort."""
+    grid, rows = Grid(lives, times), lives.rows
+    found = np.zeros(len(grid.frame), STATE)
+    found['frame'], found['time'] = grid.frame, grid.time
+    found['object'], found['age'] = (
+        rows['object'][grid.after],
+        grid.time - grid.time[grid.first][grid.of],
+    )
+    found['returns'][grid.seen] = rows['returns']
+    found['existence'] = np.maximum.reduceat(rows['existence'], lives.first)[grid.of]
+    found['bottom'], found['height'] = grid.filled(rows['bottom']), grid.filled(rows['height'])
+    found['kind'] = NO_KIND
+
+    if sort == SCENERY:
+        place, shape = _scenery(lives)
+        found['place'] = grid.filled(place)
+        for k, column in enumerate((PLACE, PLACE, SPEED, SPEED)):
+            found['cov'][:, k, k] = grid.filled(rows['doubts'][:, column])
+    else:
+        shape, (knots, knot) = shapes(lives, sort == MOVES, tuning), grid.knots()
+        means, covs = path(lives, shape, knots, sort == MOVES, passes, tuning).at(knot, grid.time)
+        found['place'], found['cov'] = means[:, 0] + 1j * means[:, 1], covs[:, :4, :4]
+        _name(found, lives, grid, tuning)
+        if sort == MOVES:
+            _move(found, lives, grid, means, covs, tuning)
+        else:
+            found['cov'][:, 2, 2] = found['cov'][:, 3, 3] = grid.filled(rows['doubts'][:, SPEED])
+    found['axis'], found['size'] = unit(grid.filled(shape.axis)), grid.filled(shape.size)
+    found['doubts'] = grid.filled(shape.doubts)
+    return found
+
+
+def _scenery(lives: Lives) -> tuple[Array, Shapes]:
+    """Give a thing whose views agree one place and shape. A long wall is seen piece by piece."""
+    rows, weights = lives.rows, lives.rows['returns'].astype(float)
+    place, size = rows['place'], rows['size'].astype(float)
+    crosswise = size[:, 1] > size[:, 0]
+    axis = np.exp(2j * rows['heading']) * np.where(crosswise, -1, 1)
+    size[crosswise] = size[crosswise, ::-1]
+    middle, stretch = (
+        lives.mean(place, weights),
+        lives.mean(axis * (size[:, 0] - size[:, 1]), weights),
+    )
+    usual = np.column_stack([lives.mean(size[:, k], weights) for k in range(2)])
+    off = np.abs(place - middle) + np.abs(size - usual).max(axis=1)
+    agree = lives.total(off > lives.frames['gap']) == 0
+    axis, size = np.where(agree, unit(stretch), axis), np.where(agree[:, None], usual, size)
+    doubts = rows['doubts'][:, ANGLE:].copy()
+    doubts[crosswise, 1:] = doubts[crosswise, :0:-1]
+    return np.where(agree, middle, place), Shapes(axis, size, doubts)
+
+
+def _name(found: Array, lives: Lives, grid: Grid, tuning: Tuning) -> None:
+    """Give each object the kind that most of its points spoke for, and a rigid one one height."""
+    rows, kinds = lives.rows, len(tuning.kinds)
+    if is_rigid(tuning):
+        found['height'] = lives.quantile(rows['height'], rows['returns'])[grid.after]
+    votes = np.zeros((len(lives.first), kinds + 1))  # The last column is NO_KIND's.
+    np.add.at(votes, (lives.of, rows['kind']), rows['returns'] * rows['kind_probability'])
+    best, known = votes.argmax(axis=1), votes.any(axis=1)
+    named = np.add.reduceat(rows['returns'] * (rows['kind'] != NO_KIND), lives.first)
+    found['kind'] = np.where(known, best, NO_KIND)[grid.of]
+    found['kind_probability'] = (votes.max(axis=1) / np.maximum(named, 1))[grid.of]
+
+
+def _move(
+    found: Array, lives: Lives, grid: Grid, means: Array, covs: Array, tuning: Tuning
+) -> None:
+    _, velocity, acceleration = np.ascontiguousarray(means).view(complex).T
+    rows, speed = lives.rows, np.abs(velocity)
+    found['moving'] = moving = _is_moving(speed, lives, grid, tuning)
+    still = ~moving & rows['still'][grid.after]
+    found['velocity'] = np.where(still, 0, velocity)
+    withheld = np.column_stack([velocity.real, velocity.imag]) * still[:, None]
+    found['cov'][:, 2:, 2:] += withheld[:, :, None] * withheld[:, None]
+    along, across = as_pairs(acceleration * unit(velocity).conj() * moving).T
+    per_speed = 1 / np.maximum(speed, KEEP_MOVING * tuning.moving_speed + TINY)
+    found['manoeuvre'] = np.column_stack([across * per_speed, along])
+    surge = (covs[:, 4, 4] + covs[:, 5, 5]) / 2 * moving
+    found['manoeuvre_doubts'] = np.column_stack([surge * per_speed**2, surge])
+    found['steered'] = (
+        moving & (2 * lives.total(rows['steered']) > lives.total(rows['moving']))[grid.after]
+    )
+
+
+def _is_moving(speed: Array, lives: Lives, grid: Grid, tuning: Tuning) -> Array:
+    """Judge each spell of motion as a whole, and date its start back to when it began.
+
+    The speed alone proves nothing, since the seen part of a wall slides along as well. A spell is
+    real if the tracker, once it had found the thing moving, mostly stayed with that.
+    """
+    fast, index = speed > KEEP_MOVING * tuning.moving_speed, np.arange(len(speed))
+    starts = np.diff(fast, prepend=~fast[0]) | (np.diff(grid.of, prepend=-1) != 0)
+    spell, firsts = starts.cumsum() - 1, np.flatnonzero(starts)
+    votes = np.zeros(len(speed))
+    votes[grid.seen] = np.where(lives.rows['moving'], 1, -1)
+    clear = speed > tuning.moving_speed
+    noticed = np.minimum.reduceat(np.where(clear & (votes > 0), index, len(speed)), firsts)[spell]
+    last = np.maximum.reduceat(np.where(votes > 0, index, -1), firsts)[spell]
+    real = np.add.reduceat(votes * (index >= noticed), firsts)[spell] > 0
+    early = grid.time.take(noticed, mode='clip') - grid.time
+    patience = LAG + UNNOTICED * lives.frames['gap'][grid.after] / np.maximum(speed, 1e-9)
+    begun = np.maximum.accumulate(np.where(clear & (early < patience), spell, -1)) == spell
+    return np.asarray(fast & real & begun & (index <= last))
