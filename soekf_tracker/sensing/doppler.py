@@ -20,7 +20,7 @@ MEMORY = 10.0  # s under way, for which it counts
 LEAD = 4.0  # points by which one reading of the background must beat the others
 WRAPPED = 0.7  # what a point counts for a reading that needs the speeds to have wrapped round
 MOSTLY = 0.8  # If a larger share of the points moves, the background is being misread.
-SURE = 10.0  # log-odds from the tracks that settle the sign
+SURE, MOST_SURE = 6.0, 40.0  # log-odds from the tracks: that settle the sign, and at most
 PATIENCE = 2.0  # s for which the background may fit no reading before that is reported
 SAMPLE = 256  # points that stand for a frame
 SIGNS = {'auto': 0, 'away': 1, 'toward': -1}
@@ -87,11 +87,11 @@ class SpeedReader:
 
     def vote(self, odds: float) -> None:
         """Take the log-odds, by the tracks, that the last frame's sign was right."""
-        self._odds = clamp(self._odds + (self._sign or 1) * float(odds), -4 * SURE, 4 * SURE)
+        self._odds = clamp(self._odds + (self._sign or 1) * float(odds), -MOST_SURE, MOST_SURE)
 
     def _choose_sign(self, given: int) -> int:
         """Return the sign that the settings or the background give, or else the tracks, or 0."""
-        if given * self._odds < -3 * SURE:
+        if given * self._odds < SURE - MOST_SURE:
             self._report('things move against their Doppler speeds; check doppler_sign', True)
         if given or abs(self._odds) > SURE:
             self._sign = given or int(math.copysign(1, self._odds))

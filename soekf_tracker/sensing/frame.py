@@ -42,6 +42,7 @@ class Viewpoint(NamedTuple):
     farthest: float
     planar: bool  # It cannot tell heights.
     labelled: bool  # The sender made the clusters, so each is one object.
+    pace: float = 0.0  # m/s; how fast it travels
 
     @property
     def origin(self) -> Array:
@@ -67,4 +68,4 @@ class Frame:
 
     @property
     def xy(self) -> Array:
-        return np.column_stack(self.columns[:2])
+        return np.array(self.columns[:2]).T

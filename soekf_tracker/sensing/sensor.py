@@ -53,7 +53,7 @@ class Sensor:
         points, kept, counts = place(posed, times if raw else NOTHING, twist, limits)
         left = dict(zip(('valid', 'in range', 'off the body'), counts.tolist(), strict=True))
         left['received'] = returns.count
-        view = _viewpoint(posed, source, points)
+        view = _viewpoint(posed, source, points, math.hypot(*twist[:2].tolist()))
         if not has_rays and source.field_of_view == 360 and len(settings.sources) > 1:
             view = self._learned(view, posed, kept)
 
@@ -216,7 +216,7 @@ def _speeds(posed: PosedFrame, source: Source) -> Array:
     return speeds
 
 
-def _viewpoint(posed: PosedFrame, source: Source, points: Array) -> Viewpoint:
+def _viewpoint(posed: PosedFrame, source: Source, points: Array, pace: float) -> Viewpoint:
     returns, middle, half_width = posed.returns, 0.0, math.radians(source.field_of_view) / 2
     if returns.sector is not None and returns.sector[1] < half_width:
         middle, half_width = returns.sector
@@ -229,17 +229,19 @@ def _viewpoint(posed: PosedFrame, source: Source, points: Array) -> Viewpoint:
             float(half_width),
         ]
         + [source.min_range, min(source.max_range, returns.max_range)]
-        + [bool(planar), returns.labels is not None]
+        + [bool(planar), returns.labels is not None, pace]
     )
 
 
 def _bearing(posed: PosedFrame, angle: float) -> float:
     """Return, in the fixed frame, the direction at this angle from the sensor's x axis."""
-    x, y = (posed.pose[:2, :2] @ [math.cos(angle), math.sin(angle)]).tolist()
-    return math.atan2(y, x)
+    (xx, xy), (yx, yy), cos, sin = *posed.pose[:2, :2].tolist(), math.cos(angle), math.sin(angle)
+    return math.atan2(yx * cos + yy * sin, xx * cos + xy * sin)
 
 
 def _is_flat(z: Array) -> bool:
+    if not np.count_nonzero(z):
+        return True
     real = z[np.isfinite(z) & (z != 0)]
     return len(real) == 0 or float(real.max()) - float(real.min()) < 1e-3
 

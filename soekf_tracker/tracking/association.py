@@ -55,9 +55,9 @@ def associate(gates: Array, owner: Array, frame: Frame, tuning: Tuning) -> Assoc
     lots, (claims, claim_of) = table(Lot, frame.clusters), tally(columns.cluster, owner, len(gates))
     objects, dense = _judge_claims(gates, clusters, lots, claims, tuning, labelled)
     owner = np.concatenate([claims['track'], [-1]])[claim_of]
-    rest = np.flatnonzero(owner < 0)
+    rest = (owner < 0).nonzero()[0]
     _share_out(gates, clusters, lots, sweepline(clusters['x']), columns, rest, owner, tuning)
-    births = np.flatnonzero(lots['taker'] >= len(gates))
+    births = (lots['taker'] >= len(gates)).nonzero()[0]
     return Association(owner, births, {'small enough': objects, 'with enough points': dense})
 
 

@@ -62,7 +62,8 @@ def take_speeds(
         The log-odds a second that the track moves, and the log-odds that the speeds' sign is right.
     """
     count = min(group.count, SAMPLE)
-    shared = max(count / INDEPENDENT, 1.0)
+    shared, age = max(count / INDEPENDENT, 1.0), view.stamp - track.born
+    wander = (tuning.gap / (age + 1e-3)) ** 2 / count  # the speed that jumps over the body feign
     fitting = still = vote = heard = parts = total = squares = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -72,10 +73,11 @@ def take_speeds(
         x, y = columns.x[column], columns.y[column]
         expected, noise, terms = expect(track, x, y, view, doppler, tuning)
         residual, doubt = speed - expected, variance_of(track.cov, terms) + noise
-        misfit, flipped = residual**2 / doubt, (speed + expected) ** 2 / doubt
+        misfit = residual**2 / doubt
         heard, still = heard + abs(speed), still + (not moves)
         if moves:
-            vote += (min(flipped, GATE**2) - min(misfit, GATE**2)) / (2 * count)
+            vote += min((speed + expected) ** 2 / (doubt + wander), GATE**2) / (2 * count)
+            vote -= min(residual**2 / (doubt + wander), GATE**2) / (2 * count)
         if not doppler.signed or is_wrapped(track, residual):
             fitting += moves
             continue
@@ -90,7 +92,7 @@ def take_speeds(
         scatter = max(squares / parts - (total / parts) ** 2, 0.0)
         track.flutter += FLUTTER_GAIN * (scatter - track.flutter)
     track.heard = heard / count
-    if doppler.signed and view.stamp - track.born < PROVEN:
+    if doppler.signed and age < PROVEN and not track.alias:
         vote = 0.0  # Its velocity came from these very speeds.
 
     if fitting > still / 2:
@@ -98,6 +100,15 @@ def take_speeds(
     if still and is_slow(track, tuning):
         return AGAINST, vote
     return 0.0 if track.moving else SLOW, vote  # What crosses the beam has no speed along it.
+
+
+@compiled
+def reopen(track: Track, view: Viewpoint) -> None:
+    """Let the first speeds of known sign overrule the velocity along the beam."""
+    x, y, cov = track.mean[X] - view.x, track.mean[Y] - view.y, track.cov
+    doubt, track.guessed = track.heard**2 / (x * x + y * y + 1e-9), False
+    cov[VX, VX], cov[VY, VY] = cov[VX, VX] + doubt * x * x, cov[VY, VY] + doubt * y * y
+    cov[VX, VY] = cov[VY, VX] = cov[VX, VY] + doubt * x * y
 
 
 @compiled
@@ -110,14 +121,18 @@ def check_wrap(
         return
     bearing, elapsed = math.atan2(group.y - view.y, group.x - view.x), view.stamp - track.last_seen
     cos, sin = math.cos(bearing), math.sin(bearing)
-    track.lead += cos * (group.x - track.middle[0] - mean[VX] * elapsed)
-    track.lead += sin * (group.y - track.middle[1] - mean[VY] * elapsed)
+    step = cos * (group.x - track.middle[0] - mean[VX] * elapsed)
+    step += sin * (group.y - track.middle[1] - mean[VY] * elapsed)
+    track.lead, track.steps = track.lead + step, track.steps + step**2
     read, slip = cos * (mean[VX] - doppler.vx) + sin * (mean[VY] - doppler.vy), track.lead / age
-    # Points wander over the body; and wrapping only ever makes a speed smaller.
-    if abs(track.lead) < tuning.gap + 2 * mean[LENGTH] or abs(read + slip) < abs(read):
+    # Points jump about the body, but not the same way time after time.
+    if track.lead**2 < max((1.5 * tuning.gap) ** 2, 2 * track.steps):
+        return
+    if abs(read + slip) < abs(read):  # Wrapping only ever makes a speed smaller.
         return
     track.alias, vx, vy = abs(slip), mean[VX] + cos * slip, mean[VY] + sin * slip
-    halt(mean, cov, (tuning.gap / age / 2) ** 2)
+    halt(mean, cov, (tuning.gap / age) ** 2 / 2)
     mean[VX], mean[VY] = vx, vy
     restart(mean, cov, X, group.x, (tuning.gap / 2) ** 2)
     restart(mean, cov, Y, group.y, (tuning.gap / 2) ** 2)
+    restart(mean, cov, LENGTH, min(mean[LENGTH], tuning.gap), (tuning.gap / 4) ** 2)

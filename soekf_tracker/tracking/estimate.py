@@ -109,7 +109,7 @@ def estimates(
     """Describe the tracks that are to be published, in the order of their ids."""
     rows, covs = np.empty((len(tracks), STEERED + 1)), np.empty((len(tracks), STATES, STATES))
     count = _describe(tracks, stamp, moving_only, rows, covs)
-    order = np.argsort(rows[:count, ID])
+    order = rows[:count, ID].argsort()
     rows, covs, names = rows[order], covs[order], [*kinds, 'unknown']
     numbers, shared = rows.T.tolist(), (rows, covs, tuning.dynamics)
     columns = (

@@ -101,7 +101,7 @@ class Sweepline(NamedTuple):
 
 
 def sweepline(x: Array) -> Sweepline:
-    order = np.argsort(x)
+    order = x.argsort()
     return Sweepline(order, x[order])
 
 

@@ -115,11 +115,9 @@ def _is_proven(track: Track) -> bool:
 def is_credible(track: Track, labelled: bool, tuning: Tuning) -> bool:
     """Tell whether it probably exists, and has not grown into background."""
     one, other = 2 * track.mean[LENGTH], 2 * track.mean[WIDTH]
-    if (
-        is_doubtful(track)
-        and not _is_proven(track)
-        or not math.isfinite(one + other + track.mean[X])
-    ):
+    if is_doubtful(track) and (labelled or not _is_proven(track)):
+        return False
+    if not math.isfinite(one + other + track.mean[X]):
         return False
     return labelled or max(one, other) <= tuning.max_length and min(one, other) <= tuning.max_width
 

@@ -43,9 +43,8 @@ def prune(tracks: Tracks, line: Sweepline, outline: bool, view: Viewpoint, tunin
             elif outline:
                 same = gating.same_object(large, small, tuning)
             else:
-                same = surface.same_object(large, small, view.stamp) or traffic.hitch(
-                    large, small, tuning
-                )
+                same = surface.same_object(large, small, view.stamp, tuning.gap)
+                same = same or traffic.hitch(large, small, tuning)
             if same:
                 _absorb(tracks[min(index, other)], tracks[max(index, other)])
 

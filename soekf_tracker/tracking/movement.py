@@ -10,6 +10,9 @@ PRIOR, LEAST, MOST = -2.0, -3.0, 6.0  # Most things stand still; no verdict is b
 FOR, AGAINST = 16.0, -12.0
 SLOW, UNSEEN = -4.0, -1.0  # of a thing that the filter finds slow, and of a hidden one
 LONGEST_LOOK = 0.2  # s; one frame tells no more, however slow the sensor
+SLIDING = (
+    0.3  # Scenery seems to move at up to this share of the sensor's pace, as the view changes.
+)
 KEEP_MOVING = 0.7  # It takes this share of the speed to stay moving, so the flag does not flicker.
 
 
@@ -24,11 +27,13 @@ def is_slow(track: Track, tuning: Tuning) -> bool:
 
 
 @compiled
-def by_velocity(track: Track) -> float:
+def by_velocity(track: Track, pace: float) -> float:
     """Return the log-odds a second from the filter alone, for sensors that show no empty space."""
+    if speed_of(track) < SLIDING * pace:
+        return AGAINST
     mean, cov = track.mean, track.cov
     significance = distance_squared(mean[VX], mean[VY], cov[VX, VX], cov[VX, VY], cov[VY, VY])
-    return FOR if significance > 1 else AGAINST
+    return FOR if significance > 1 else 2 * SLOW
 
 
 @compiled

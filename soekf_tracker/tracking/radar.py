@@ -19,6 +19,7 @@ from soekf_tracker.tracking.doppler import (
     expect,
     is_limb,
     is_wrapped,
+    reopen,
     take_speeds,
 )
 from soekf_tracker.tracking.gates import Gate, Gates, local
@@ -78,6 +79,8 @@ def _claim(
 ) -> None:
     for index in range(len(tracks)):
         track, gate = tracks[index], gates[index]
+        if track.guessed and doppler.signed:
+            reopen(track, view)
         along_doubt, across_doubt = _open_gate(track, gate, view, tuning)
         length = gate.room_length + REACH * math.sqrt(along_doubt)
         width = gate.room_width + REACH * math.sqrt(across_doubt)
@@ -215,7 +218,7 @@ def _take_sighting(
     if track.fit:
         track.fit = min(1 + track.fit, BEST_FIT)
         if not track.moving:  # What only sways has Doppler speeds too, but gets nowhere.
-            progress = max(speed_of(track) / tuning.gap, 2 / 3)
+            progress = max(speed_of(track) / tuning.gap, 1.0)
             rate = min(rate, FOR / 2 * min(math.log(track.fit), progress))
     if view.stamp - track.born < track.mirrored:
         rate = AGAINST

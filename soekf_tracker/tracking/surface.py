@@ -45,28 +45,29 @@ def update(tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: 
 
 def fit(tracks: Array, frame: Frame, groups: Groups, tuning: Tuning) -> None:
     """Apply the paper's update of place and shape."""
-    places, count = frame.xy[groups.items], len(groups.items)
-    order = interleaved_order(places, np.repeat(np.arange(len(tracks)), groups.rows['count']))  # type: ignore[call-overload]
+    counts: Array = groups.rows['count']  # type: ignore[call-overload]
+    items, count = groups.items, len(groups.items)
+    order = interleaved_order(frame.xy[items], np.arange(len(tracks)).repeat(counts))
     points, noises = np.empty((count, 2)), np.empty((count, 2, 2))
     bounds, spread = (
         np.zeros(len(tracks) + 1, dtype=np.int64),
         [tuning.spread_along, tuning.spread_across],
     )
-    mixed = groups._replace(items=groups.items[order])
+    mixed = Groups(groups.rows, items[order])
     _measure(tracks, mixed, frame.columns, frame.view, tuning, bounds, points, noises)
     anchors = np.zeros((count, 2))
     update_many(tracks['mean'], tracks['cov'], bounds, points, noises, np.array(spread), anchors)
 
 
 @compiled
-def same_object(large: Track, small: Track, stamp: float) -> bool:
+def same_object(large: Track, small: Track, stamp: float, gap: float) -> bool:
     """Tell whether two tracks near each other are one object, if they move alike."""
     if is_outlined(large, stamp) and is_outlined(small, stamp):
         return False
-    if large.cluster == small.cluster and large.cluster >= 0:
-        return True
-    cos, sin = math.cos(large.mean[HEADING]), math.sin(large.mean[HEADING])
     x, y = small.mean[X] - large.mean[X], small.mean[Y] - large.mean[Y]
+    if large.cluster == small.cluster and large.cluster >= 0:
+        return norm(x, y) < 2 * norm(large.mean[LENGTH], large.mean[WIDTH]) + gap
+    cos, sin = math.cos(large.mean[HEADING]), math.sin(large.mean[HEADING])
     along, across = cos * x + sin * y, cos * y - sin * x
     return norm(along / large.mean[LENGTH], across / large.mean[WIDTH]) < 1
 
@@ -214,7 +215,12 @@ def _conclude(
         for axis in (LENGTH, WIDTH):  # At zero the filter has no slope left to grow it again.
             track.mean[axis] = max(track.mean[axis], tuning.gap / 16)
         note_surprise(track, view.stamp - track.last_seen)
-        weigh(track, by_velocity(track), view.stamp - track.last_seen, tuning)
+        weigh(
+            track,
+            by_velocity(track, 0.0 if view.labelled else view.pace),
+            view.stamp - track.last_seen,
+            tuning,
+        )
         track.still = track.resting = False
         note_height(track, group, view)
         note_hit(track, group, view.stamp, tuning)

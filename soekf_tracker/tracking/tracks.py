@@ -60,9 +60,11 @@ class Track:
     # What Doppler speeds say of it.
     flutter: float  # the variance of its parts' Doppler speeds about the body's
     heard: float  # the mean size of its latest Doppler speeds
+    guessed: bool  # It was born before their sign was known, and its velocity rests on places.
     mirrored: float  # the age up to which it counts as another's mirror image
     alias: float  # m/s by which its Doppler speeds are wrapped round
     lead: float  # m by which its points have lately run ahead of their speeds, along the beam
+    steps: float  # the sum of the squared steps of that
     middle: Array = shaped(2)  # of its latest points
     fit: float  # how much likelier its latest points are from it than from clutter
     suspect: bool  # It may well be clutter, so it is not confirmed yet.

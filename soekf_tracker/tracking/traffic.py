@@ -2,14 +2,14 @@
 
 import math
 
-from soekf_tracker.filter.algebra import clamp, observe, restart, turn_pair, wrapped
+from soekf_tracker.filter.algebra import clamp, major_axis, observe, restart, turn_pair, wrapped
 from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, VY, WIDTH, X, Y, halt
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.tracking.doppler import SURGE
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.movement import speed_of
-from soekf_tracker.tracking.tracks import Track, Tuning, is_outlined
+from soekf_tracker.tracking.tracks import YOUNG, Track, Tuning, is_outlined
 
 HEADWAY = 0.5  # s; what follows more closely at the same speed is the same vehicle
 LONGEST = 10.0  # gaps; a lorry with its trailer
@@ -25,6 +25,7 @@ def expect_motion(track: Track, group: Group, doppler: Doppler, tuning: Tuning) 
     if tuning.static or 2 * group.appeared <= group.count:
         halt(mean, cov, TINY if tuning.static else (tuning.moving_speed / 2) ** 2 + TINY)
         return
+    track.guessed = not doppler.signed
     haste = (doppler.vx**2 + doppler.vy**2) / JUNCTION**2
     cov[VY, VY] /= (1 + haste) ** 2
     cov[VX, VX] *= 1 + 2 * min(haste, 1.0)
@@ -33,16 +34,20 @@ def expect_motion(track: Track, group: Group, doppler: Doppler, tuning: Tuning) 
 
 @compiled
 def least_size(track: Track, tuning: Tuning) -> float:
-    return clamp(BULK * speed_of(track), tuning.gap / 8, tuning.gap)
+    return clamp(
+        BULK * max(speed_of(track), track.heard * (track.hits < YOUNG)), tuning.gap / 8, tuning.gap
+    )
 
 
 @compiled
 def shape(track: Track, tuning: Tuning) -> None:
     """Lend a mover what its motion says: it lies along its travel, and is no speck."""
     mean, cov, speed, least = track.mean, track.cov, speed_of(track), least_size(track, tuning)
-    if speed > tuning.moving_speed and not track.still:
+    if max(speed, track.heard) > tuning.moving_speed and not track.still:
         travel = math.atan2(mean[VY], mean[VX])
-        doubt = SLIP**2 + (cov[VX, VX] + cov[VY, VY]) / speed**2
+        if speed < tuning.moving_speed:  # The speeds' sign is unknown, and the prior has to do.
+            travel = major_axis(cov[VX, VX], cov[VX, VY], cov[VY, VY])[0]
+        doubt = SLIP**2 + (cov[VX, VX] + cov[VY, VY]) / (speed + 1e-3) ** 2
         if track.hits == 0:
             restart(mean, cov, HEADING, travel, min(doubt, 0.5))
             restart(mean, cov, LENGTH, max(mean[LENGTH], least), (least / 3) ** 2)
