@@ -85,9 +85,10 @@ class SpeedReader:
         doppler = Doppler(float(velocity[0]), float(velocity[1]), sign != 0, seconds)
         return speeds, moving, doppler
 
-    def vote(self, odds: float) -> None:
-        """Take the log-odds, by the tracks, that the last frame's sign was right."""
+    def vote(self, odds: float) -> int:
+        """Take the tracks' log-odds that the last frame's sign was right; return their verdict."""
         self._odds = clamp(self._odds + (self._sign or 1) * float(odds), -MOST_SURE, MOST_SURE)
+        return (self._odds > SURE) - (self._odds < -SURE)
 
     def _choose_sign(self, given: int) -> int:
         """Return the sign that the settings or the background give, or else the tracks, or 0."""

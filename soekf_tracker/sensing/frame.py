@@ -60,7 +60,7 @@ class Frame:
     left: dict[str, int]  # what remained after each stage
     members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1
     doppler: Doppler | None  # if the columns have speeds
-    vote: Callable[[float], None]  # takes the log-odds, by the tracks, that their sign is right
+    vote: Callable[[float], int]  # takes the log-odds that their sign is right, and gives the sign
 
     @property
     def stamp(self) -> float:

@@ -235,7 +235,8 @@ def _viewpoint(posed: PosedFrame, source: Source, points: Array, pace: float) ->
 
 def _bearing(posed: PosedFrame, angle: float) -> float:
     """Return, in the fixed frame, the direction at this angle from the sensor's x axis."""
-    (xx, xy), (yx, yy), cos, sin = *posed.pose[:2, :2].tolist(), math.cos(angle), math.sin(angle)
+    (xx, xy), (yx, yy) = posed.pose[:2, :2].tolist()
+    cos, sin = math.cos(angle), math.sin(angle)
     return math.atan2(yx * cos + yy * sin, xx * cos + xy * sin)
 
 

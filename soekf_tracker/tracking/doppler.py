@@ -103,8 +103,10 @@ def take_speeds(
 
 
 @compiled
-def reopen(track: Track, view: Viewpoint) -> None:
+def reopen(track: Track, view: Viewpoint, doppler: Doppler) -> None:
     """Let the first speeds of known sign overrule the velocity along the beam."""
+    if not (track.guessed and doppler.signed):
+        return
     x, y, cov = track.mean[X] - view.x, track.mean[Y] - view.y, track.cov
     doubt, track.guessed = track.heard**2 / (x * x + y * y + 1e-9), False
     cov[VX, VX], cov[VY, VY] = cov[VX, VX] + doubt * x * x, cov[VY, VY] + doubt * y * y

@@ -61,8 +61,13 @@ def take_doppler(
     tracks: Array, frame: Frame, groups: Groups, seconds: float, tuning: Tuning, scattered: bool
 ) -> None:
     """Take the speeds. Unless `scattered`, they are an FMCW lidar's, whose outlines are done."""
-    columns, view = frame.columns, frame.view
-    frame.vote(_conclude(tracks, groups, columns, view, frame.doppler, seconds, tuning, scattered))
+    columns, view, doppler = frame.columns, frame.view, frame.doppler
+    sign = frame.vote(_conclude(tracks, groups, columns, view, doppler, seconds, tuning, scattered))
+    if sign and doppler and not doppler.signed:  # This frame has settled it, and profits already.
+        columns = columns._replace(speed=sign * columns.speed)
+        _conclude(
+            tracks, groups, columns, view, Doppler(*doppler[:2], True, 0.0), 0.0, tuning, False
+        )
 
 
 @entry
@@ -79,8 +84,7 @@ def _claim(
 ) -> None:
     for index in range(len(tracks)):
         track, gate = tracks[index], gates[index]
-        if track.guessed and doppler.signed:
-            reopen(track, view)
+        reopen(track, view, doppler)
         along_doubt, across_doubt = _open_gate(track, gate, view, tuning)
         length = gate.room_length + REACH * math.sqrt(along_doubt)
         width = gate.room_width + REACH * math.sqrt(across_doubt)
@@ -195,6 +199,7 @@ def _conclude(
             traffic.expect_motion(track, group, doppler, tuning)
         elif ours and doppler.signed and not track.still:
             check_wrap(track, group, view, doppler, tuning)
+        reopen(track, view, doppler)
         rate, vote = take_speeds(track, group, groups, columns, view, doppler, tuning)
         if ours:
             if group.appeared and is_image(track, tracks, columns, view, doppler, tuning):

@@ -1,0 +1,30 @@
+"""The radar presets on real recordings, under the scoring tool that comes with them."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+
+from soekf_tracker.filter.compiled import compute_path
+
+
+@pytest.mark.parametrize(
+    ('scene', 'config', 'coverage', 'velocity', 'switches', 'ghosts'),
+    [
+        ('radar-scenes-108', 'radar', 0.90, 0.8, 12, 1.0),
+        # Two real vehicles that have no label make 0.306.
+        ('radar-aimotive', 'radar', 0.92, 1.0, 2, 0.31),
+        ('radar-walkers', 'radar_people', 0.97, 0.35, 1, 0.09),
+    ],
+)
+def test_accuracy(soekf, data, scene, config, coverage, velocity, switches, ghosts):
+    if scene == 'radar-scenes-108' and compute_path() != 'numba':
+        pytest.skip('it takes minutes without Numba')
+    assert soekf('track', data / scene / 'bag', '--config', config, '--output', 't.csv')[0] == 0
+    tool = data.parent / 'tools' / 'score.py'
+    score = json.loads(subprocess.check_output([sys.executable, tool, data / scene, 't.csv']))
+    assert score['coverage'] >= coverage and score['moving_recall'] >= 0.9, score
+    assert score['velocity_error'] <= velocity and score['id_switches'] <= switches, score
+    assert score['ghosts_per_frame'] <= ghosts, score
+    assert 0.7 <= score['velocity_nees'] <= 4 and score['velocity_in_95'] >= 0.88, score
