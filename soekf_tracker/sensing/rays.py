@@ -32,7 +32,7 @@ HORIZON = 1.5  # rows below its top, from which a nearer return hides a place
 THROUGH, BESIDE = 0.02, 0.12  # m above or below a place, at which a ray still crosses or hits it
 DEEPEST = 0.15  # m; where poses err, a ray must pass up to this far below a place's top
 BREADTH = 0.1  # m to either side that must be free too, besides the error of the poses
-SIDES = 0, -2, 2, -1, 1  # the beams that sample that breadth, in halves of it
+MOST_ASIDE = 6  # beams to either side; close by, they are spread out
 
 
 @record
@@ -122,9 +122,12 @@ def look(
     near, far = (distance - margin - doubt) / STEP, (distance + margin + doubt) / STEP
     aside = min(int((BREADTH + doubt) * beams / (2 * math.pi) / distance) + 1, beams // 8)
 
+    stride = (aside - 1) // MOST_ASIDE + 1
     verdict, close = EMPTY, (aside + 1) // 2
-    for side in range(1 if not broad else 3 if aside == 1 else len(SIDES)):
-        offset = SIDES[side] * aside // 2
+    for side in range(2 * (aside // stride) + 1 if broad else 1):
+        offset = stride * (side // 2 if side % 2 == 0 else -1 - side // 2)
+        if abs(offset) > close and verdict != EMPTY:
+            break
         beam = within_turn(middle + offset, beams)
         crossed = blocked = overhead = False
         for row in range(max(int(bottom - beside), 0) >> FINE_BITS, rows):
@@ -186,11 +189,18 @@ def look_many(
 
     verdict = np.where(seen, EMPTY, BLIND)
     window = np.arange(min(TALLEST + OVERHEAD + 2, rows), dtype=np.int32)[:, None]
-    for side in SIDES:
-        at = np.flatnonzero(seen & (verdict != TAKEN) & (aside > side % 2))
+    stride, close = (aside - 1) // MOST_ASIDE + 1, (aside + 1) // 2
+    at = np.flatnonzero(seen)
+    for side in sorted(range(-MOST_ASIDE, MOST_ASIDE + 1), key=abs):
+        away = abs(side) * stride[at]
+        at = at[
+            (verdict[at] != TAKEN) & (away <= np.where(verdict[at] == EMPTY, aside[at], close[at]))
+        ]
+        if len(at) == 0:
+            break
         under, base, horizon, near, over, cap, far, last = limits.take(at, axis=1)
         row = first[at] + window
-        cell = image.take(row * beams + (middle[at] + side * aside[at] // 2) % beams, mode='clip')
+        cell = image.take(row * beams + (middle[at] + side * stride[at]) % beams, mode='clip')
         height, steps = row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
         real = (cell != NO_RAY) & (row < rows) & (height >= under)
         inside, short = real & (height <= over), steps <= far
@@ -203,8 +213,7 @@ def look_many(
         ended = (inside & (np.abs(steps * STEP - distance[at]) <= margin + doubt[at] / 2)).any(
             axis=0
         )
-        close = np.abs(side * aside[at] // 2) <= (aside[at] + 1) // 2
-        verdict[at] = np.where(ended & close, TAKEN, found)
+        verdict[at] = np.where(ended & (abs(side) * stride[at] <= close[at]), TAKEN, found)
     return verdict
 
 

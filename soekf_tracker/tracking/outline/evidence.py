@@ -21,8 +21,8 @@ SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
 # What no return is worth beside a crossing ray. Dark and glancing surfaces give none, but seldom
 # over their whole height.
-SILENCE, FLAT_SILENCE = 0.6, 0.5
-UPRIGHT = 0.5  # m; a lower stretch may have lain between two rings
+SILENCE, FLAT_SILENCE = 0.7, 0.5
+ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may lie between rings
 STRAY = 1.5  # columns, added to the count so that a lone one proves little
 CLEAR_SHARE = 0.7
 ABSTAINING = 0.4  # what a column counts of which the rays say nothing
@@ -65,7 +65,6 @@ def by_rays(
     low, high = columns.bottom[foremost], columns.top[foremost]
     front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
-    silence = FLAT_SILENCE if view.planar else SILENCE * (group.top - group.bottom > UPRIGHT)
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -74,7 +73,8 @@ def by_rays(
         if along > front - shift:
             leading += 1
             entered += columns.appeared[column] == APPEARED
-            entered += silence * (columns.appeared[column] == MAYBE_APPEARED)
+            if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
+                entered += _silence(group, columns, column, view)
             was_there += columns.stood[column] * speed > front - along + blur
         if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
@@ -84,7 +84,7 @@ def by_rays(
             if now == TAKEN:
                 is_there += 1
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
-                left += 1.0 if now == EMPTY else silence
+                left += 1.0 if now == EMPTY else _silence(group, columns, column, view)
 
     if front_hidden:  # Then those columns are its side.
         was_there = 0.0
@@ -99,3 +99,10 @@ def by_rays(
 @compiled
 def _voters(columns: float, votes: float) -> float:
     return STRAY + votes + ABSTAINING * (columns - votes)
+
+
+@compiled
+def _silence(group: Group, columns: Columns, column: int, view: Viewpoint) -> float:
+    if columns.top[column] - columns.bottom[column] > ONE_RING:
+        return SILENCE
+    return FLAT_SILENCE if view.planar or group.top - group.bottom > UPRIGHT else 0.0

@@ -18,6 +18,7 @@ from soekf_tracker.tracking.outline.kinds import VARIETY, usual_size
 from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
 
 VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
+TWO = 2.0  # s; people who have been followed for so long are two, however close they come
 DOUBTFUL = 3.0  # the cost by which a tentative, coasting or resting track loses a column to another
 
 
@@ -86,18 +87,19 @@ def nearest_box(gates: Array, columns: Columns, noise: float) -> Array:
     def of(name: str) -> Array:
         return np.ascontiguousarray(gates[name]).take(track)
 
-    def within(time: Array) -> tuple[Array, Array, Array]:
+    def within(time: Array, slack: Array | float) -> tuple[Array, Array, Array]:
         dx = columns.x[column] - of('x') - of('vx') * time
         dy = columns.y[column] - of('y') - of('vy') * time
         along, across = of('cos') * dx + of('sin') * dy, of('cos') * dy - of('sin') * dx
-        inside = np.abs(along - of('ahead')) < of('room_length') + of('slack')
-        return inside & (np.abs(across) < of('room_width') + of('slack')), along, across
+        inside = np.abs(along - of('ahead')) < of('room_length') + slack
+        return inside & (np.abs(across) < of('room_width') + slack), along, across
 
-    inside = within(columns.time[column])[0]
+    inside = within(columns.time[column], of('slack'))[0]
     column, track = column[inside], track[inside]
-    inside = within(columns.time[column] - columns.settled[column] * of('moving'))[0]
-    column, track = column[inside], track[inside]
-    _, along, across = within(columns.time[column])
+    time, stood = columns.time[column], columns.settled[column] * of('moving')
+    now, along, across = within(time, noise)
+    allowed = (stood == 0) | now & within(time - stood, noise)[0]
+    column, track, along, across = column[allowed], track[allowed], along[allowed], across[allowed]
     outside = np.maximum(np.abs([along, across]) - [of('length'), of('width')], 0)
     cost = (outside**2).sum(axis=0) / (2 * noise**2) + of('handicap')
     cost += DOUBTFUL * (of('resting') & (columns.appeared[column] == APPEARED))
@@ -147,6 +149,9 @@ def _limits(track: Track, tuning: Tuning) -> tuple[float, float]:
 @compiled
 def same_object(large: Track, small: Track, tuning: Tuning) -> bool:
     """Tell whether two tracks near each other are one object, if they move alike."""
+    apart = min(large.last_seen - large.born, small.last_seen - small.born)
+    if large.has_moved and small.has_moved and apart > TWO and not is_vehicle(large, tuning):
+        return False
     cos, sin = math.cos(large.mean[HEADING]), math.sin(large.mean[HEADING])
     x = small.mean[X] + small.offset[0] - large.mean[X]
     y = small.mean[Y] + small.offset[1] - large.mean[Y]

@@ -55,9 +55,11 @@ def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
             along, across = local(gate, xs[k], ys[k], times[k])
             if not in_room(gate, along, across, gate.slack):
                 continue
-            if gate.moving:
+            if gate.moving and stood[k]:
                 then = local(gate, xs[k], ys[k], times[k] - stood[k])
-                if not in_room(gate, then[0], then[1], gate.slack):
+                if not in_room(gate, then[0], then[1], noise) or not in_room(
+                    gate, along, across, noise
+                ):
                     continue
             past, beside = max(abs(along) - gate.length, 0.0), max(abs(across) - gate.width, 0.0)
             cost = (past**2 + beside**2) / (2 * noise**2) + gate.handicap

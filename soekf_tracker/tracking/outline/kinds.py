@@ -17,6 +17,7 @@ SIDEWAYS = 3.0  # for a mover that does not travel lengthwise
 SMALL, RUNNING, TOO_FAST = 0.5, 3.0, 1.5  # m, m/s: what is under a metre long seldom goes faster
 ANYTHING, SCENERY = 4.0, 1.6  # the misfit of no kind, for what has moved and for what has not
 LOYALTY = 0.4  # what another kind must gain to replace the present one
+CUT_OFF = 0.1  # m below the ceiling
 ELONGATED = 1.5
 
 
@@ -36,6 +37,11 @@ def choose_kind(
     line of sight.
     """
     lively = track.has_moved or not track.still
+    # What stands still, and goes on above or beside what is seen of it, is a wall or a tree.
+    if not lively and (
+        track.height > tuning.ceiling - CUT_OFF or track.kind == NO_KIND and not track.alone
+    ):
+        return NO_KIND, False, 0.0, 0.0, 0.0
     least = ANYTHING if lively else SCENERY
     best, crosswise, total, weight = NO_KIND, False, math.exp(-least), 0.0
     longest = sum_0 = sum_1 = squares_0 = squares_1 = 0.0

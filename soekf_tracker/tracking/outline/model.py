@@ -94,6 +94,8 @@ def _stays_put(track: Track, group: Group, stamp: float, tuning: Tuning) -> bool
     """Tell whether it can take the cheap path of still scenery, and skip this measurement."""
     if not track.resting or stamp - track.predicted > REST_PERIOD:
         return False
+    if track.kind != NO_KIND and group.stood < group.count:  # It may be about to drive off.
+        return False
     x, y = group.x - track.mean[X] - track.offset[0], group.y - track.mean[Y] - track.offset[1]
     return 4 * group.appeared < group.count and norm(x, y) < tuning.gap / 2 + track.seen[0] / 8
 
@@ -193,8 +195,17 @@ def _conclude(
             )
             track.still, track.resting = track.odds <= PRIOR, track.odds <= LEAST
             _steer(track, tuning)
+        # Any two scraps make a leap. It takes a third to show that they are one thing.
+        leapt = track.measured == track.born and speed_of(track) * seconds > _stride(track, tuning)
         track.measured = view.stamp
         note_hit(track, group, view.stamp, tuning)
+        if leapt and track.hits == 2 and not view.labelled:
+            track.hits, track.odds = 1, min(track.odds, PRIOR / 2)
+
+
+@compiled
+def _stride(track: Track, tuning: Tuning) -> float:
+    return 2 * (norm(track.seen[0], track.seen[1]) + tuning.gap)
 
 
 @compiled
