@@ -19,9 +19,7 @@ from soekf_tracker.tracking.tracks import Track, Tuning
 
 SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that are looked back at
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
-# What no return is worth beside a crossing ray. Dark and glancing surfaces give none, but seldom
-# over their whole height.
-SILENCE, FLAT_SILENCE = 0.7, 0.5
+SILENCE = 0.7  # what no return is worth beside a crossing ray; dark and glancing things give none
 ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may lie between rings
 STRAY = 1.5  # columns, added to the count so that a lone one proves little
 CLEAR_SHARE = 0.7
@@ -70,12 +68,13 @@ def by_rays(
         column = groups.items[sampled(group, rank, count)]
         x, y = columns.x[column], columns.y[column]
         along = ahead_x * x + ahead_y * y
-        if along > front - shift:
+        if columns.stood[column] * speed > front - along + blur:  # before it could have got there
+            leading, was_there = leading + 1, was_there + 1
+        elif along > front - shift:
             leading += 1
             entered += columns.appeared[column] == APPEARED
             if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
                 entered += _silence(group, columns, column, view)
-            was_there += columns.stood[column] * speed > front - along + blur
         if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
@@ -92,7 +91,7 @@ def by_rays(
     for_it = max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
     # The same errors last from frame to frame, so a faint sign must not add up like a clear one.
-    sure = min(speed**2 / (2 * (track.cov[VX, VX] + track.cov[VY, VY])), 1.0)
+    sure = min(speed**2 / (track.cov[VX, VX] + track.cov[VY, VY]), 1.0)
     return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + UNSEEN
 
 
@@ -103,6 +102,6 @@ def _voters(columns: float, votes: float) -> float:
 
 @compiled
 def _silence(group: Group, columns: Columns, column: int, view: Viewpoint) -> float:
-    if columns.top[column] - columns.bottom[column] > ONE_RING:
+    if view.planar or columns.top[column] - columns.bottom[column] > ONE_RING:
         return SILENCE
-    return FLAT_SILENCE if view.planar or group.top - group.bottom > UPRIGHT else 0.0
+    return SILENCE / 2 if group.top - group.bottom > UPRIGHT else 0.0
