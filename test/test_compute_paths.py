@@ -15,16 +15,19 @@ import pytest
 import soekf_tracker
 from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.filter.compiled import compute_path
+from soekf_tracker.filter.records import is_table
 from soekf_tracker.simulation.scenes import SCENES
 
 pytestmark = pytest.mark.skipif(compute_path() != 'numba', reason='Numba is not in use')
 
 
-def comparable(name, result):
-    if name == 'pairs_within':  # The order of a centre's places is free.
-        return [np.array(sorted(zip(*result, strict=True)))]
-    parts = result if isinstance(result, tuple) else [result]
-    return [np.asarray(part, dtype=float) for part in parts if part is not None]
+def comparable(value):
+    """Return the numbers in a result or an argument, as a list of arrays."""
+    if isinstance(value, tuple):
+        return [part for item in value for part in comparable(item)]
+    if is_table(value):
+        return comparable(tuple(value[name] for name in value.dtype.names))
+    return [] if value is None else [np.asarray(value, dtype=float)]
 
 
 def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch):
@@ -35,8 +38,8 @@ def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch):
         def run(*arguments):
             copies = copy.deepcopy(arguments)
             fast, plain = function(*arguments), function.__wrapped__(*copies)
-            results = (comparable(function.__name__, result) for result in (fast, plain))
-            for one, other in [*zip(*results, strict=True), *zip(arguments, copies, strict=True)]:
+            pairs = zip(comparable((fast, arguments)), comparable((plain, copies)), strict=True)
+            for one, other in pairs:
                 np.testing.assert_allclose(one, other, 1e-7, 1e-7, err_msg=function.__name__)
             checked.add(function.__name__)
             return fast
@@ -45,14 +48,16 @@ def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch):
 
     for module in [m for name, m in sys.modules.items() if name.startswith('soekf_tracker.')]:
         for name, value in list(vars(module).items()):
-            if getattr(getattr(value, '__code__', None), 'co_name', '') == 'dispatch':
+            if getattr(
+                getattr(value, '__code__', None), 'co_name', ''
+            ) == 'dispatch' and not hasattr(value.__wrapped__, '__wrapped__'):
                 twins.add(name)
                 monkeypatch.setattr(module, name, both(value))
     for scene in (SCENES['street'], SCENES['radar']):
         pipeline = Pipeline(load_settings(scene.preset))
         for sweep in islice(scene.sweeps(), 12):
             pipeline.process(sweep.points, sweep.time, pose=sweep.pose)
-    assert len(twins) > 10
+    assert 10 < len(twins) <= 13
     assert checked == twins
 
 

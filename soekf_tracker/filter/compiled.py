@@ -26,7 +26,7 @@ Function = TypeVar('Function', bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {
     'error_model': 'numpy',
-    'fastmath': {'contract'},
+    'fastmath': {'contract', 'arcp'},
     'no_cfunc_wrapper': True,
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.

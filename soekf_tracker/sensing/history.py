@@ -38,7 +38,7 @@ class History:
 
     def __init__(self) -> None:
         self.rays: Rays
-        self._fitted = False
+        self._fitted, self._rows = False, (0, 0)  # the lowest and highest of the present image
         self._resize(1, USUAL_BEAMS)
 
     def add(self, points: Array, planar: bool, beam_step: float | None) -> tuple[Array, Array]:
@@ -54,7 +54,11 @@ class History:
         slot = len(order) if len(order) < SLOTS else order.pop(self._most_dispensable())
         self._stamps.insert(0, math.nan)
         self.rays = self.rays._replace(order=np.array([slot, *order]))
-        return cast(points, self.rays.images[slot])
+        cells, values = cast(points, self.rays.images[slot])
+        self._rows = (
+            (int(cells.min()) // beams, int(cells.max()) // beams) if len(cells) else (0, 0)
+        )
+        return cells, values
 
     def locate(self, view: Viewpoint, shows_field: bool, way: float, smear: float) -> None:
         """Say where the image was taken.
@@ -65,9 +69,7 @@ class History:
             smear: the angle by which it turned during a sweep that is not de-skewed.
         """
         slot, (_, rows, beams) = self.rays.order[0], self.rays.images.shape
-        image, lowest, highest = self.rays.images[slot], 0, 0
-        if rows > 1 and len(used := np.flatnonzero(image.min(axis=1) < NO_RAY)):
-            lowest, highest = int(used[0]), int(used[-1])
+        image, (lowest, highest) = self.rays.images[slot], self._rows
         if shows_field:
             field = _swept_beams(image[lowest : highest + 1].min(axis=0) < NO_RAY)
         else:

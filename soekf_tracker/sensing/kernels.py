@@ -307,7 +307,7 @@ def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Ar
 
 
 def pool(*arguments: Any) -> tuple[Array, Array]:
-    for bits in range(14, 31, 2):  # A small table stays in the cache.
+    for bits in range(15, 31, 2):  # A small table stays in the cache.
         keys, sums = _pool_unsorted(bits, *arguments)
         if len(keys) < 2 ** (bits - 1):
             break
@@ -333,35 +333,44 @@ def _pool_unsorted(
     keys, sums = np.empty(len(table) // 2, dtype=np.int64), np.empty((len(table) // 2, 10))
     xs, ys, zs = points[0], points[1], points[2]
     scale, count, half = 1 / resolution, 0, len(ground.heights) // 2
+    at = np.uint32(0)
     for index in chosen:
         k = np.uint64(index)
         x, y, z = xs[k], ys[k], zs[k]
-        key = (math.floor(x * scale) << thinning.KEY_BITS) + math.floor(y * scale)
-        slot = np.uint64((key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1)
-        while table[slot] >= 0 and keys[np.uint32(table[slot])] != key:
-            slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
-        if table[slot] < 0:
-            if count == len(keys):
-                break
-            table[slot], keys[count] = count, key
-            for row in range(8):
-                sums[count, row] = 0.0
-            sums[count, BOTTOM] = sums[count, LOWEST_ABOVE] = np.inf
-            sums[count, TOP] = sums[count, HIGHEST] = -np.inf
-            count += 1
-        at, floor = np.uint32(table[slot]), floors[_cell(x, y, ground.cell, half)]
-        if z > floor + headroom:
+        row, column = math.floor(x * scale), math.floor(y * scale)
+        key = (row << thinning.KEY_BITS) + column
+        if count == 0 or key != keys[at]:  # Neighbours share a column.
+            slot = np.uint64((key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1)
+            while table[slot] >= 0 and keys[np.uint32(table[slot])] != key:
+                slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
+            if table[slot] < 0:
+                if count == len(keys):
+                    break
+                table[slot], keys[count] = count, key
+                middle = (row + 0.5) * resolution, (column + 0.5) * resolution
+                _open_column(sums[count], floors[_cell(middle[0], middle[1], ground.cell, half)])
+                count += 1
+            at = np.uint32(table[slot])
+        if z > sums[at, FLOOR] + headroom:
             sums[at, LOWEST_ABOVE] = min(sums[at, LOWEST_ABOVE], z)
             sums[at, HIGHEST] = max(sums[at, HIGHEST], z)
             continue
         sums[at, X], sums[at, Y] = sums[at, X] + x, sums[at, Y] + y
         sums[at, BOTTOM], sums[at, TOP] = min(sums[at, BOTTOM], z), max(sums[at, TOP], z)
-        sums[at, FLOOR], sums[at, RETURNS] = sums[at, FLOOR] + floor, sums[at, RETURNS] + 1
+        sums[at, RETURNS] += 1
         if len(times):
             sums[at, TIME] += times[k]
         if len(speeds):
             sums[at, SPEED] += speeds[k]
     return keys[:count], sums[:count]
+
+
+@compiled
+def _open_column(sums: Array, floor: float) -> None:
+    sums[X] = sums[Y] = sums[RETURNS] = sums[TIME] = sums[SPEED] = 0.0
+    sums[BOTTOM] = sums[LOWEST_ABOVE] = np.inf
+    sums[TOP] = sums[HIGHEST] = -np.inf
+    sums[FLOOR] = floor
 
 
 @kernel((TABLE, INTS, INTS))
@@ -374,7 +383,8 @@ def _as_columns(sums: Array, keys: Array, order: Array) -> tuple[Array, Array]:
     for k in range(count):
         each, kept[k] = sums[order[k]], keys[order[k]]
         share = 1 / each[RETURNS]
-        for row in (X, Y, FLOOR, TIME, SPEED):
+        columns[FLOOR, k] = each[FLOOR]
+        for row in (X, Y, TIME, SPEED):
             columns[row, k] = each[row] * share
         spacing = thinning.RING_SPACING * norm(columns[X, k], columns[Y, k])
         continued = each[LOWEST_ABOVE] - each[TOP] < max(thinning.CLEARANCE, spacing)

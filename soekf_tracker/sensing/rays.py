@@ -119,35 +119,40 @@ def look(
         bottom = max(bottom, float(view.lowest * FINE))
     base, cap = bottom - THROUGH * per_metre, top + (THROUGH - min(doubt, DEEPEST)) * per_metre
     top, beside = min(top, bottom + TALLEST * FINE), min(BESIDE * per_metre, FINE)
-    near, far = (distance - margin - doubt) / STEP, (distance + margin + doubt) / STEP
-    aside = min(int((BREADTH + doubt) * beams / (2 * math.pi) / distance) + 1, beams // 8)
-
-    stride = (aside - 1) // MOST_ASIDE + 1
-    verdict, close = EMPTY, (aside + 1) // 2
-    for side in range(2 * (aside // stride) + 1 if broad else 1):
-        offset = stride * (side // 2 if side % 2 == 0 else -1 - side // 2)
-        if abs(offset) > close and verdict != EMPTY:
-            break
+    under, over, far = (
+        int(bottom - beside),
+        int(top + beside),
+        int((distance + margin + doubt) / STEP),
+    )
+    first, last, reach = max(under, 0) >> FINE_BITS, int(top) >> FINE_BITS, margin + doubt / 2
+    aside = min(int((BREADTH + doubt) * beams / (2 * math.pi) / distance) + 1, beams >> 3)
+    stride = int((aside - 0.5) / MOST_ASIDE) + 1
+    verdict, close, offset = EMPTY, (aside + 1) >> 1, 0
+    while abs(offset) <= (aside if verdict == EMPTY else close):
         beam = within_turn(middle + offset, beams)
         crossed = blocked = overhead = False
-        for row in range(max(int(bottom - beside), 0) >> FINE_BITS, rows):
-            if row > (int(top) >> FINE_BITS) + (1 if crossed or blocked else OVERHEAD):
-                break
+        for row in range(first, min(last + OVERHEAD + 1, rows)):
             cell = int(rays.images[slot, row, beam])
             height, steps = row * FINE + (cell & FINE - 1), cell >> FINE_BITS
-            if cell == NO_RAY or height < bottom - beside:
+            if cell == NO_RAY or height < under:
                 continue
-            if height > top + beside:
+            if height > over:
                 overhead |= steps <= far
-            elif steps > far:
+                break
+            if steps > far:
                 crossed |= base <= height <= cap
-            elif abs(steps * STEP - distance) <= margin + doubt / 2 and abs(offset) <= close:
+            elif abs(steps * STEP - distance) <= reach and abs(offset) <= close:
                 return TAKEN
             else:  # A barrier hides no more than what is below its top.
-                blocked |= steps >= near or height >= top - HORIZON * FINE
+                blocked |= (
+                    steps * STEP >= distance - margin - doubt or height >= top - HORIZON * FINE
+                )
         if not crossed:
             hidden = blocked or overhead or distance > view.farthest
             verdict = min(verdict, BLIND if hidden else SILENT)
+        if not broad:
+            break
+        offset = -offset if offset < 0 else -offset - stride
     return verdict
 
 
@@ -178,42 +183,45 @@ def look_many(
         top + (THROUGH - np.minimum(doubt, DEEPEST)) * per_metre,
     )
     top, beside = np.minimum(top, bottom + TALLEST * FINE), np.minimum(BESIDE * per_metre, FINE)
-    lower = np.ceil(
-        [bottom - beside, base, top - HORIZON * FINE, (distance - margin - doubt) / STEP]
-    )
-    upper = np.floor([top + beside, cap, (distance + margin + doubt) / STEP, top])
+    lower = np.ceil([base, top - HORIZON * FINE, (distance - margin - doubt) / STEP])
+    upper = [bottom - beside, top + beside, np.floor(cap), (distance + margin + doubt) / STEP, top]
     limits = np.clip([*lower, *upper], -1, NO_RAY).astype(np.int32)
-    first = np.maximum(bottom - beside, 0).astype(np.int32) >> FINE_BITS
     aside = ((BREADTH + doubt) * beams / (2 * math.pi) / distance).astype(int) + 1
-    aside = np.minimum(aside, beams // 8)
-
-    verdict = np.where(seen, EMPTY, BLIND)
+    aside = np.minimum(aside, beams >> 3)
+    stride, close = (aside - 1) // MOST_ASIDE + 1, (aside + 1) >> 1
     window = np.arange(min(TALLEST + OVERHEAD + 2, rows), dtype=np.int32)[:, None]
-    stride, close = (aside - 1) // MOST_ASIDE + 1, (aside + 1) // 2
-    at = np.flatnonzero(seen)
-    for side in sorted(range(-MOST_ASIDE, MOST_ASIDE + 1), key=abs):
-        away = abs(side) * stride[at]
-        at = at[
-            (verdict[at] != TAKEN) & (away <= np.where(verdict[at] == EMPTY, aside[at], close[at]))
-        ]
+
+    def along(at: Array, side: Array | int) -> Array:
+        """Return what one beam says of each of these places."""
+        base, horizon, near, under, over, cap, far, last = limits.take(at, axis=1)
+        row, offset = (np.maximum(under, 0) >> FINE_BITS) + window, side * stride[at]
+        cell = image.take(
+            row * beams + ((middle[at] + offset) % beams).astype(np.int32), mode='clip'
+        )
+        height, steps = row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
+        real = (cell != NO_RAY) & (row <= np.minimum((last >> FINE_BITS) + OVERHEAD, rows - 1))
+        inside, above = real & (under <= height) & (height <= over), real & (height > over)
+        short = steps <= far
+        crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
+        hidden = (inside & short & ((height >= horizon) | (steps >= near))).any(axis=0)
+        hidden |= (above & short)[above.argmax(axis=0), np.arange(len(at))]
+        hidden |= distance[at] > view['farthest']
+        ended = inside & (np.abs(steps * STEP - distance[at]) <= margin + doubt[at] / 2)
+        found = np.where(crossed, EMPTY, np.where(hidden, BLIND, SILENT))
+        return np.where(ended.any(axis=0) & (np.abs(offset) <= close[at]), TAKEN, found)
+
+    verdict, at = np.where(seen, EMPTY, BLIND), np.flatnonzero(seen)
+    for ring in range(MOST_ASIDE + 1):
+        limit = np.where(verdict[at] == EMPTY, aside[at], close[at])
+        at = at[(verdict[at] != TAKEN) & (ring * stride[at] <= limit)]
         if len(at) == 0:
             break
-        under, base, horizon, near, over, cap, far, last = limits.take(at, axis=1)
-        row = first[at] + window
-        cell = image.take(row * beams + (middle[at] + side * stride[at]) % beams, mode='clip')
-        height, steps = row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
-        real = (cell != NO_RAY) & (row < rows) & (height >= under)
-        inside, short = real & (height <= over), steps <= far
-        crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
-        hiding = (height >= horizon) & (row <= (last >> FINE_BITS) + OVERHEAD) | inside & (
-            steps >= near
-        )
-        hidden = (real & short & hiding).any(axis=0) | (distance[at] > view['farthest'])
-        found = np.minimum(verdict[at], np.where(crossed, EMPTY, np.where(hidden, BLIND, SILENT)))
-        ended = (inside & (np.abs(steps * STEP - distance[at]) <= margin + doubt[at] / 2)).any(
-            axis=0
-        )
-        verdict[at] = np.where(ended & (abs(side) * stride[at] <= close[at]), TAKEN, found)
+        sides = np.array([-ring, ring] if ring else [0])
+        found = along(np.tile(at, len(sides)), sides.repeat(len(at))).reshape(len(sides), -1)
+        least = found.min(axis=0)
+        if ring:  # Past the close beams, the first that is not crossed ends the look.
+            least = np.where((ring * stride[at] > close[at]) & (found[0] != EMPTY), found[0], least)
+        verdict[at] = np.where((found == TAKEN).any(axis=0), TAKEN, np.minimum(verdict[at], least))
     return verdict
 
 

@@ -72,19 +72,26 @@ def pool(
     Points over `headroom` make no column, and add to one's height only if they continue it.
     `times` and `speeds` may be empty.
     """
-    keys = column_keys(points[0].take(chosen), points[1].take(chosen), resolution)
+    x, y = points[0].take(chosen), points[1].take(chosen)
+    keys = column_keys(x, y, resolution)
     order = np.argsort(keys)
-    keys, each = keys[order], unpooled(points, chosen[order], ground, times, speeds)
+    keys, chosen = keys[order], chosen[order]
     starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    columns = np.zeros((8, len(starts)))
     if len(starts) == 0:
-        return each, keys
-    z, low = each[BOTTOM].copy(), each[BOTTOM] <= each[FLOOR] + headroom
-    columns = np.add.reduceat(each * low, starts, axis=1)
-    counts = columns[RETURNS].copy()
-    columns /= np.maximum(counts, 1)
+        return columns, keys
+    middles = ((np.floor(v[order[starts]] * (1 / resolution)) + 0.5) * resolution for v in (x, y))
+    columns[FLOOR], z = ground.under(*middles), points[2].take(chosen)
+    low = z <= np.repeat(columns[FLOOR] + headroom, np.diff(starts, append=len(z)))
+    counts = columns[RETURNS] = np.add.reduceat(low, starts, dtype=float)
+    for row, values in ((X, points[0]), (Y, points[1]), (TIME, times), (SPEED, speeds)):
+        if len(values):
+            columns[row] = np.add.reduceat(values.take(chosen) * low, starts) / np.maximum(
+                counts, 1
+            )
     top = np.maximum.reduceat(np.where(low, z, -np.inf), starts)
     gap = np.minimum.reduceat(np.where(low, np.inf, z), starts) - top
     continued = gap < np.maximum(CLEARANCE, RING_SPACING * np.hypot(columns[X], columns[Y]))
     columns[TOP] = np.where(continued, np.maximum.reduceat(z, starts), top)
-    columns[BOTTOM], columns[RETURNS] = np.minimum.reduceat(z, starts), counts
+    columns[BOTTOM] = np.minimum.reduceat(z, starts)
     return columns.compress(counts > 0, axis=1), keys[starts[counts > 0]]

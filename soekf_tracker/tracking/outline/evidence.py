@@ -63,6 +63,7 @@ def by_rays(
     low, high = columns.bottom[foremost], columns.top[foremost]
     front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
+    travelled = norm(view.x - rays.views[slot].x, view.y - rays.views[slot].y) > tuning.gap
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -74,7 +75,7 @@ def by_rays(
             leading += 1
             entered += columns.appeared[column] == APPEARED
             if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
-                entered += _silence(group, columns, column, view)
+                entered += _silence(group, columns, column, view, travelled)
         if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
@@ -83,7 +84,7 @@ def by_rays(
             if now == TAKEN:
                 is_there += 1
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
-                left += 1.0 if now == EMPTY else _silence(group, columns, column, view)
+                left += 1.0 if now == EMPTY else _silence(group, columns, column, view, travelled)
 
     if front_hidden:  # Then those columns are its side.
         was_there = 0.0
@@ -101,7 +102,12 @@ def _voters(columns: float, votes: float) -> float:
 
 
 @compiled
-def _silence(group: Group, columns: Columns, column: int, view: Viewpoint) -> float:
-    if view.planar or columns.top[column] - columns.bottom[column] > ONE_RING:
+def _silence(
+    group: Group, columns: Columns, column: int, view: Viewpoint, travelled: bool
+) -> float:
+    """Silence tells most if the same beams now return, or several rings that lie above another."""
+    if view.planar:
+        return SILENCE / 2 if travelled else SILENCE
+    if columns.top[column] - columns.bottom[column] > ONE_RING:
         return SILENCE
     return SILENCE / 2 if group.top - group.bottom > UPRIGHT else 0.0
