@@ -22,6 +22,7 @@ CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
 SILENCE = 0.7  # what no return is worth beside a crossing ray; dark and glancing things give none
 ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may lie between rings
 STRAY = 1.5  # columns, added to the count so that a lone one proves little
+SLENDER, FAINT = 0.4, 10  # breadth for length, and returns
 CLEAR_SHARE = 0.7
 ABSTAINING = 0.4  # what a column counts of which the rays say nothing
 
@@ -64,6 +65,9 @@ def by_rays(
     front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
     travelled = norm(view.x - rays.views[slot].x, view.y - rays.views[slot].y) > tuning.gap
+    # The patch of a dark wall that echoes slides along with a driving sensor, but is thin or faint.
+    across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
+    sliding = travelled and (across < SLENDER**2 * (group.xx + group.yy) or group.count < FAINT)
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -75,7 +79,7 @@ def by_rays(
             leading += 1
             entered += columns.appeared[column] == APPEARED
             if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
-                entered += _silence(group, columns, column, view, travelled)
+                entered += _silence(group, columns, column, view, sliding)
         if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
@@ -84,7 +88,7 @@ def by_rays(
             if now == TAKEN:
                 is_there += 1
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
-                left += 1.0 if now == EMPTY else _silence(group, columns, column, view, travelled)
+                left += 1.0 if now == EMPTY else _silence(group, columns, column, view, sliding)
 
     if front_hidden:  # Then those columns are its side.
         was_there = 0.0
@@ -102,12 +106,9 @@ def _voters(columns: float, votes: float) -> float:
 
 
 @compiled
-def _silence(
-    group: Group, columns: Columns, column: int, view: Viewpoint, travelled: bool
-) -> float:
-    """Silence tells most if the same beams now return, or several rings that lie above another."""
+def _silence(group: Group, columns: Columns, column: int, view: Viewpoint, sliding: bool) -> float:
     if view.planar:
-        return SILENCE / 2 if travelled else SILENCE
+        return SILENCE / 2 if sliding else SILENCE
     if columns.top[column] - columns.bottom[column] > ONE_RING:
         return SILENCE
     return SILENCE / 2 if group.top - group.bottom > UPRIGHT else 0.0

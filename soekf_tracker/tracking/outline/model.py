@@ -15,7 +15,7 @@ from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.rays import BLIND, Rays, look
 from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.lifecycle import note_height, note_hit, note_miss
-from soekf_tracker.tracking.movement import LEAST, PRIOR, speed_of, weigh
+from soekf_tracker.tracking.movement import LEAST, LONGEST_LOOK, PRIOR, speed_of, weigh
 from soekf_tracker.tracking.outline.boxes import Box, fit_boxes
 from soekf_tracker.tracking.outline.corners import Corners, centre_along, list_corners
 from soekf_tracker.tracking.outline.ends import half_size, inspect_end, take_as_seen
@@ -190,9 +190,10 @@ def _conclude(
             coast(mean, track.cov, -box.time)
         if track.hits:
             note_surprise(track, seconds)
-            weigh(
-                track, by_rays(track, group, groups, columns, rays, view, tuning), seconds, tuning
-            )
+            rate = by_rays(track, group, groups, columns, rays, view, tuning)
+            # Parked vehicles do drive off, and the first sign of that sums up several frames.
+            starting = rate > 0 and track.still and track.kind != NO_KIND and track.hits > YOUNG
+            weigh(track, rate, LONGEST_LOOK if starting else seconds, tuning)
             track.still, track.resting = track.odds <= PRIOR, track.odds <= LEAST
             _steer(track, tuning)
         # Any two scraps make a leap. It takes a third to show that they are one thing.
