@@ -13,7 +13,7 @@ from soekf_tracker.filter.state import Array
 
 X, Y, HEADING, LENGTH, WIDTH, VX, VY, TURN, ACCELERATION = range(9)
 STATES = 9
-TURN_LASTS, ACCELERATION_LASTS = 5.0, 2.0  # s
+TURN_LASTS, ACCELERATION_LASTS = 8.0, 2.0  # s
 # The noise while the motion is steady, as shares of that in a manoeuvre.
 STEADY, STEADY_JERK = 0.35, 0.4
 JERK = 2.0  # 1/s; how fast an acceleration of the manoeuvre's size sets in

@@ -37,11 +37,19 @@ class Lidar:
             ids = np.full(reach.shape, GROUND)
             for body in bodies:
                 enters, leaves = _crossings(body, place, rays)
-                hit = np.flatnonzero((enters < leaves) & (enters > 0))
+                hit = np.flatnonzero(
+                    (enters < leaves) & ((leaves if body.clearance else enters) > 0)
+                )
                 floor = road.height(body.centre) - z
-                levels = np.sort([floor / slopes, (floor + body.height) / slopes], axis=0)
+                levels = np.sort(
+                    [(floor + h) / slopes for h in (body.clearance, body.height)], axis=0
+                )
                 first = np.maximum(enters[hit], levels[0])
-                nearer = (first < np.minimum(leaves[hit], levels[1])) & (first < reach[:, hit])
+                nearer = (
+                    (first > 0)
+                    & (first < np.minimum(leaves[hit], levels[1]))
+                    & (first < reach[:, hit])
+                )
                 reach[:, hit] = np.where(nearer, first, reach[:, hit])
                 ids[:, hit] = np.where(nearer, body.id, ids[:, hit])
 

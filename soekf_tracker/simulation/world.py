@@ -23,6 +23,7 @@ class Body(NamedTuple):
     velocity: Array
     round: bool
     turn_rate: float = 0.0
+    clearance: float = 0.0  # under it
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,7 @@ class Actor:
     path: Path
     resting_heading: float = 0.0
     round: bool = False
+    clearance: float = 0.0  # under it, as of a rail or a ceiling
 
     def at(self, time: float, id: int = 0) -> Body:
         ahead, behind = self.path(time + 1e-3), self.path(time - 1e-3)
@@ -41,7 +43,9 @@ class Actor:
         centre, height = self.path(time), self.size[2]
         (vx, vy), (ax, ay) = velocity, (ahead + behind - 2 * centre) / 1e-6
         turn_rate = float((vx * ay - vy * ax) / (vx * vx + vy * vy)) if moving else 0.0
-        return Body(id, centre, heading, semi_axes, height, velocity, self.round, turn_rate)
+        return Body(
+            id, centre, heading, semi_axes, height, velocity, self.round, turn_rate, self.clearance
+        )
 
 
 @dataclass(frozen=True)

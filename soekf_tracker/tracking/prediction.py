@@ -6,11 +6,11 @@ from soekf_tracker.filter.algebra import clamp, scale, turn_pair
 from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import HEADING, STATES, VX, VY, X, Y, advance
 from soekf_tracker.filter.records import Floats2
-from soekf_tracker.tracking.tracks import Track, Tracks, Tuning
+from soekf_tracker.tracking.tracks import NO_KIND, Track, Tracks, Tuning
 
 MEMORY = 0.4  # s for which a surprise counts
 CALM, STARTLED = 1.5, 6.0  # squared standard deviations of surprise
-DRAG = 0.4  # s in which a resting track forgets the velocity that its changing view suggests
+DRAG = 0.4  # s in which scenery forgets the velocity that its changing view suggests
 
 
 @entry
@@ -25,6 +25,7 @@ def bring_up(track: Track, stamp: float, tuning: Tuning) -> None:
     mean, cov, dt = track.mean, track.cov, stamp - track.predicted
     if track.resting:
         dt = min(dt, DRAG)
+    if is_scenery(track):
         for index in range(VX, STATES):
             scale(mean, cov, index, math.exp(-dt / DRAG))
     advance(mean, cov, dt, tuning.dynamics, agitation(track), track.steered)
@@ -33,6 +34,12 @@ def bring_up(track: Track, stamp: float, tuning: Tuning) -> None:
     track.expected[2] = cov[VX, VX] + cov[VY, VY]
     track.surprise[0] *= fade
     track.surprise[1] *= fade
+
+
+@compiled
+def is_scenery(track: Track) -> bool:
+    """Tell a wall or a post from a thing that is parked or pausing, and may set off."""
+    return track.resting and track.kind == NO_KIND and not track.has_moved
 
 
 @compiled

@@ -60,7 +60,11 @@ def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, view: Viewpoint) -
         gate.returns, gate.height = track.returns, 0.0 if view.planar else track.height
         gate.known = track.id > 0 and not (track.missed and track.moving)
         gate.moving = track.moving
-        gate.resting = track.still and (track.hits > YOUNG or speed_of(track) < tuning.moving_speed)
+        gate.resting = (
+            track.still
+            and track.kind == NO_KIND
+            and (track.hits > YOUNG or speed_of(track) < tuning.moving_speed)
+        )
 
 
 @has_kernel

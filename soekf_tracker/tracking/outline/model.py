@@ -23,13 +23,14 @@ from soekf_tracker.tracking.outline.evidence import by_rays
 from soekf_tracker.tracking.outline.gating import claim, is_vehicle
 from soekf_tracker.tracking.outline.kinds import ELONGATED, VARIETY, usual_size
 from soekf_tracker.tracking.outline.sizes import complete, lengthen, turn_round
-from soekf_tracker.tracking.prediction import bring_up, note_surprise
+from soekf_tracker.tracking.prediction import bring_up, is_scenery, note_surprise
 from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
 
 __all__ = ['claim', 'update']
 
 SLIP, DRIFTING = 0.15, 0.35  # rad between heading and travel: a vehicle's usual, and too much
 TIE = 0.25  # rad; wider than the slip, which lasts from frame to frame
+UNBOXLIKE = 0.05  # the share of its size by which mirrors and curves shift any box of a real thing
 REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
 
 Boxes = Sequence[Box]
@@ -94,10 +95,9 @@ def _stays_put(track: Track, group: Group, stamp: float, tuning: Tuning) -> bool
     """Tell whether it can take the cheap path of still scenery, and skip this measurement."""
     if not track.resting or stamp - track.predicted > REST_PERIOD:
         return False
-    if track.kind != NO_KIND and group.stood < group.count:  # It may be about to drive off.
-        return False
     x, y = group.x - track.mean[X] - track.offset[0], group.y - track.mean[Y] - track.offset[1]
-    return 4 * group.appeared < group.count and norm(x, y) < tuning.gap / 2 + track.seen[0] / 8
+    slack = tuning.gap / 2 + track.seen[0] / 8 if is_scenery(track) else tuning.noise / 4
+    return 4 * group.appeared < group.count and bool(norm(x, y) < slack)
 
 
 @compiled
@@ -139,7 +139,7 @@ def _measure(
         else:
             box.time = 0.0
         note_height(track, group, view)
-        if track.resting and track.kind == NO_KIND and not track.has_moved:
+        if is_scenery(track):
             take_as_seen(box)
         else:
             for axis in range(2):
@@ -186,6 +186,7 @@ def _conclude(
         mean[LENGTH] = max(mean[LENGTH], tuning.noise / 2)
         mean[WIDTH] = max(mean[WIDTH], tuning.noise / 2)
         track.offset[0], track.offset[1] = group.x - mean[X], group.y - mean[Y]
+        track.blur[0] = UNBOXLIKE**2 * (mean[LENGTH] ** 2 + mean[WIDTH] ** 2)
         if box.time:
             coast(mean, track.cov, -box.time)
         if track.hits:

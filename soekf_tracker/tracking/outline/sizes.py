@@ -8,6 +8,7 @@ from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, X, Y
 from soekf_tracker.tracking.outline.boxes import Box
 from soekf_tracker.tracking.outline.ends import half_size, surer_end
 from soekf_tracker.tracking.outline.kinds import VARIETY, choose_kind, usual_size
+from soekf_tracker.tracking.prediction import is_scenery
 from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Track, Tuning
 
 # Seconds in which a remembered size follows a larger view, a smaller whole one, and a part.
@@ -50,7 +51,7 @@ def complete(track: Track, box: Box, seconds: float, planar: bool, tuning: Tunin
 def _remember(track: Track, box: Box, axis: int, seconds: float, tuning: Tuning) -> None:
     half, before = half_size(box, axis, tuning.noise), track.seen[axis]
     room = min(half + (box.clear[axis, 0] + box.clear[axis, 1]) / 2, UNBOUNDED)
-    if track.hits == 0 or track.resting and track.kind == NO_KIND and not track.has_moved:
+    if track.hits == 0 or is_scenery(track):
         track.seen[axis], track.most[axis] = half, room if track.hits == 0 else track.most[axis]
     else:
         if not track.alone:  # A track that shares its cluster cannot grow into its neighbour.
