@@ -38,7 +38,8 @@ class History:
 
     def __init__(self) -> None:
         self.rays: Rays
-        self._fitted, self._rows = False, (0, 0)  # the lowest and highest of the present image
+        self._fitted, self._rings = False, 1.0
+        self._rows = 0, 0  # the lowest and highest of the present image
         self._resize(1, USUAL_BEAMS)
 
     def add(self, points: Array, planar: bool, beam_step: float | None) -> tuple[Array, Array]:
@@ -47,7 +48,7 @@ class History:
         if beam_step is not None:  # A little wider than the step, so that each beam has a ray.
             beams = int(min(max(5.8 / max(beam_step, 1e-6), FEWEST_BEAMS), MOST_BEAMS))
         elif not self._fitted and np.count_nonzero(points[0]) >= TELLING:
-            beams, self._fitted = _fitting_beams(points, rows), True
+            (beams, self._rings), self._fitted = _density(points, rows), True
         if self.rays.images.shape[1:] != (rows, beams):
             self._resize(rows, beams)
         order = self.rays.order.tolist()
@@ -79,7 +80,7 @@ class History:
         self._stamps[0], self._smears[slot], self._ways[slot] = view.stamp, smear, -way
         self._ways += way
         place = view.stamp, view.x, view.y, view.z, 1.0, 0.0, view.nearest, view.farthest
-        self._views[slot] = *place, *field, lowest, highest, 0.0, 0.0
+        self._views[slot] = *place, *field, lowest, highest, self._rings, 0.0, 0.0
         angles = np.minimum(
             ANGLE_PER_METRE * self._ways, MOST_ANGLE if rows > 1 else MOST_PLANAR_ANGLE
         )
@@ -141,18 +142,22 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
     return appeared, stood * (appeared < APPEARED)
 
 
-def _fitting_beams(points: Array, rows: int) -> int:
-    """Return the most beams at which a ray still has a neighbour in the next one."""
+def _density(points: Array, rows: int) -> tuple[int, float]:
+    """Return the most beams at which a ray still has a neighbour, and the share of rows in use."""
 
-    def joined(beams: int) -> float:
+    def filled(beams: int) -> Array:
         cast(points, image := np.empty((rows, beams), dtype=np.int32))
-        filled = image < NO_RAY
-        near = filled | np.roll(filled, 1, axis=0) | np.roll(filled, -1, axis=0)
-        return float(np.roll(near, 1, axis=1)[filled].mean()) if filled.any() else 0.0
+        return image < NO_RAY
+
+    def joined(cells: Array) -> float:
+        near = cells | np.roll(cells, 1, axis=0) | np.roll(cells, -1, axis=0)
+        return float(np.roll(near, 1, axis=1)[cells].mean()) if cells.any() else 0.0
 
     choices = np.geomspace(MOST_BEAMS, FEWEST_BEAMS, 24).astype(int).tolist()
-    best = joined(choices[-6])
-    return int(next(beams for beams in choices if joined(beams) >= 0.98 * best))
+    coarse = filled(choices[-6])
+    least, used = 0.98 * joined(coarse), np.flatnonzero(coarse.any(axis=1))
+    beams = next(beams for beams in choices if joined(filled(beams)) >= least)
+    return int(beams), len(used) / (np.ptp(used) + 1) if len(used) else 1.0
 
 
 def _swept_beams(filled: Array) -> tuple[int, int]:

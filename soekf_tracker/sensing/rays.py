@@ -51,6 +51,7 @@ class View:
     beam_count: int
     lowest: int  # rows that have returns
     highest: int
+    rings: float  # the share of the rows between them that have any
     # How far a place in it may be off, seen from the present frame: a length, and a share of range.
     slack: float
     angle: float

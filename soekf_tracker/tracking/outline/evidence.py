@@ -12,17 +12,17 @@ from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import VX, VY
 from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
-from soekf_tracker.sensing.rays import BLIND, EMPTY, TAKEN, Rays, look
+from soekf_tracker.sensing.rays import BLIND, EMPTY, TAKEN, Rays, View, look
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.movement import AGAINST, FOR, SLOW, UNSEEN, is_slow, speed_of
 from soekf_tracker.tracking.tracks import Track, Tuning
 
 SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that are looked back at
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
-SILENCE = 0.7  # what no return is worth beside a crossing ray; dark and glancing things give none
+SILENCE = 0.85  # what no return is worth beside a crossing ray; dark and glancing things give none
 ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may lie between rings
 STRAY = 1.5  # columns, added to the count so that a lone one proves little
-SLENDER, FAINT = 0.4, 10  # breadth for length, and returns
+SLENDER, FAINT, PATCH = 0.4, 10, 0.7  # breadth for length, returns, and the trust in such a thing
 CLEAR_SHARE = 0.7
 ABSTAINING = 0.4  # what a column counts of which the rays say nothing
 
@@ -64,10 +64,7 @@ def by_rays(
     low, high = columns.bottom[foremost], columns.top[foremost]
     front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
-    travelled = norm(view.x - rays.views[slot].x, view.y - rays.views[slot].y) > tuning.gap
-    # The patch of a dark wall that echoes slides along with a driving sensor, but is thin or faint.
-    across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
-    sliding = travelled and (across < SLENDER**2 * (group.xx + group.yy) or group.count < FAINT)
+    trust, tall, flat = _trust(group, rays.views[slot], view, ahead_x, ahead_y, tuning.gap)
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -79,7 +76,7 @@ def by_rays(
             leading += 1
             entered += columns.appeared[column] == APPEARED
             if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
-                entered += _silence(group, columns, column, view, sliding)
+                entered += _silence(columns, column, tall, flat)
         if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
@@ -88,16 +85,31 @@ def by_rays(
             if now == TAKEN:
                 is_there += 1
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
-                left += 1.0 if now == EMPTY else _silence(group, columns, column, view, sliding)
+                left += 1.0 if now == EMPTY else _silence(columns, column, tall, flat)
 
     if front_hidden:  # Then those columns are its side.
         was_there = 0.0
     leading, trailing = _voters(leading, entered + was_there), _voters(trailing, left + is_there)
-    for_it = max(entered / leading, left / trailing)
+    for_it = trust * max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
     # The same errors last from frame to frame, so a faint sign must not add up like a clear one.
     sure = min(speed**2 / (track.cov[VX, VX] + track.cov[VY, VY]), 1.0)
     return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + UNSEEN
+
+
+@compiled
+def _trust(
+    group: Group, then: View, view: Viewpoint, ahead_x: float, ahead_y: float, gap: float
+) -> tuple[float, float, float]:
+    """Return what any sign of movement is worth, and the silence at a tall and at a flat column."""
+    if not view.planar:  # A flat column is one ring, and the earlier rings may have passed it by.
+        return 1.0, SILENCE, SILENCE * then.rings * (group.top - group.bottom > UPRIGHT)
+    # A driving scanner rocks, and the patch of a dark wall that echoes slides along with it.
+    across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
+    patch = across < SLENDER**2 * (group.xx + group.yy) or group.count < FAINT
+    if patch and norm(view.x - then.x, view.y - then.y) > gap:
+        return PATCH, PATCH**2, PATCH**2
+    return 1.0, SILENCE, SILENCE
 
 
 @compiled
@@ -106,9 +118,5 @@ def _voters(columns: float, votes: float) -> float:
 
 
 @compiled
-def _silence(group: Group, columns: Columns, column: int, view: Viewpoint, sliding: bool) -> float:
-    if view.planar:
-        return SILENCE / 2 if sliding else SILENCE
-    if columns.top[column] - columns.bottom[column] > ONE_RING:
-        return SILENCE
-    return SILENCE / 2 if group.top - group.bottom > UPRIGHT else 0.0
+def _silence(columns: Columns, column: int, tall: float, flat: float) -> float:
+    return tall if columns.top[column] - columns.bottom[column] > ONE_RING else flat

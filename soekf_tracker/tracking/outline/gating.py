@@ -13,7 +13,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.gates import Gate, Gates
-from soekf_tracker.tracking.movement import speed_of
+from soekf_tracker.tracking.movement import is_slow
 from soekf_tracker.tracking.outline.kinds import VARIETY, usual_size
 from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
 
@@ -60,10 +60,8 @@ def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, view: Viewpoint) -
         gate.returns, gate.height = track.returns, 0.0 if view.planar else track.height
         gate.known = track.id > 0 and not (track.missed and track.moving)
         gate.moving = track.moving
-        gate.resting = (
-            track.still
-            and track.kind == NO_KIND
-            and (track.hits > YOUNG or speed_of(track) < tuning.moving_speed)
+        gate.resting = track.still and (
+            is_slow(track, tuning) or track.kind == NO_KIND and track.hits > YOUNG
         )
 
 

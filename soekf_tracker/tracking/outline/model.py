@@ -15,7 +15,7 @@ from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.rays import BLIND, Rays, look
 from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.lifecycle import note_height, note_hit, note_miss
-from soekf_tracker.tracking.movement import LEAST, LONGEST_LOOK, PRIOR, speed_of, weigh
+from soekf_tracker.tracking.movement import FOR, LEAST, LONGEST_LOOK, PRIOR, speed_of, weigh
 from soekf_tracker.tracking.outline.boxes import Box, fit_boxes
 from soekf_tracker.tracking.outline.corners import Corners, centre_along, list_corners
 from soekf_tracker.tracking.outline.ends import half_size, inspect_end, take_as_seen
@@ -186,14 +186,16 @@ def _conclude(
         mean[LENGTH] = max(mean[LENGTH], tuning.noise / 2)
         mean[WIDTH] = max(mean[WIDTH], tuning.noise / 2)
         track.offset[0], track.offset[1] = group.x - mean[X], group.y - mean[Y]
-        track.blur[0] = UNBOXLIKE**2 * (mean[LENGTH] ** 2 + mean[WIDTH] ** 2)
+        track.blur[0] = _model_error(track, tuning)
         if box.time:
             coast(mean, track.cov, -box.time)
         if track.hits:
             note_surprise(track, seconds)
             rate = by_rays(track, group, groups, columns, rays, view, tuning)
             # Parked vehicles do drive off, and the first sign of that sums up several frames.
-            starting = rate > 0 and track.still and track.kind != NO_KIND and track.hits > YOUNG
+            starting = (
+                rate > FOR / 4 and track.still and track.kind != NO_KIND and track.hits > YOUNG
+            )
             weigh(track, rate, LONGEST_LOOK if starting else seconds, tuning)
             track.still, track.resting = track.odds <= PRIOR, track.odds <= LEAST
             _steer(track, tuning)
@@ -203,6 +205,14 @@ def _conclude(
         note_hit(track, group, view.stamp, tuning)
         if leapt and track.hits == 2 and not view.labelled:
             track.hits, track.odds = 1, min(track.odds, PRIOR / 2)
+
+
+@compiled
+def _model_error(track: Track, tuning: Tuning) -> float:
+    """Return the variance of the centre that no number of views takes away."""
+    length, width = track.mean[LENGTH], track.mean[WIDTH]
+    extra = max(width - usual_size(track, 1, tuning), 0.0) if track.kind != NO_KIND else width / 4
+    return float(tuning.noise**2 / 2 + (UNBOXLIKE * length) ** 2 + extra**2)
 
 
 @compiled
