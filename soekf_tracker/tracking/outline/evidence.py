@@ -87,8 +87,8 @@ def by_rays(
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
                 left += 1.0 if now == EMPTY else _silence(columns, column, tall, flat)
 
-    if front_hidden:  # Then those columns are its side.
-        was_there = 0.0
+    if front_hidden:  # Then those columns may be its side.
+        was_there /= 2
     leading, trailing = _voters(leading, entered + was_there), _voters(trailing, left + is_there)
     for_it = trust * max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
@@ -102,8 +102,10 @@ def _trust(
     group: Group, then: View, view: Viewpoint, ahead_x: float, ahead_y: float, gap: float
 ) -> tuple[float, float, float]:
     """Return what any sign of movement is worth, and the silence at a tall and at a flat column."""
-    if not view.planar:  # A flat column is one ring, and the earlier rings may have passed it by.
-        return 1.0, SILENCE, SILENCE * then.rings * (group.top - group.bottom > UPRIGHT)
+    if not view.planar:
+        tall = SILENCE * (1 - (group.stood / group.count) ** 2 / 2)  # Echoes flicker at old edges.
+        # A flat column is one ring, and the earlier rings may have passed it by.
+        return 1.0, tall, tall * then.rings * (group.top - group.bottom > UPRIGHT)
     # A driving scanner rocks, and the patch of a dark wall that echoes slides along with it.
     across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
     patch = across < SLENDER**2 * (group.xx + group.yy) or group.count < FAINT
