@@ -97,11 +97,12 @@ def test_estimates_are_moved_on_to_the_present(live, setting):
 
 def test_a_fixed_rate_fills_the_time_between_frames_and_ends_with_them(live):
     live.tracker('radar', 'publish_rate:=50')
-    send_late(live, live.publisher())[1]()
+    live.until(lambda: live.estimates, send_late(live, live.publisher())[1])
+    live.diagnostics.clear()
     live.status(lambda message, _: 'Nothing arrives' in message)
     stamps = np.array([nanoseconds(m.header.stamp) / SECOND for m in live.estimates])
-    assert len(stamps) > 10 and np.all(np.diff(stamps) > 0)
-    assert stamps[-1] - live.time <= 2
+    assert np.sum(stamps > live.time + 0.5) > 10 and np.all(np.diff(stamps) > 0)
+    assert stamps[-1] - live.time < 2.001
 
 
 def test_on_another_clock_estimates_keep_their_stamps_and_the_node_says_so(live):
