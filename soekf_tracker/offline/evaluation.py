@@ -8,9 +8,9 @@ import numpy as np
 
 from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
 from soekf_tracker.filter.state import CHI2_95, Array, length, mahalanobis_squared
+from soekf_tracker.offline.assignment import assign
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import Table
-from soekf_tracker.tracking.assignment import assign
 
 STAMP_TOLERANCE = 0.006  # s; spreadsheets may round stamps to two decimals
 ERRORS = 'centre_error', 'd_eot', 'gaussian_wasserstein', 'velocity_error', 'gospa'

@@ -55,7 +55,6 @@ class Frame:
     columns: Columns
     clusters: int
     rays: Rays  # valid until the sensor's next frame
-    skewed: bool  # The columns were taken at different times.
     jump: Array | None  # (4, 4), if the fixed frame has jumped since the frame before
     left: dict[str, int]  # what remained after each stage
     members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1

@@ -28,6 +28,7 @@ SLOTS = 9
 DRIFT, ANGLE_PER_METRE, MOST_ANGLE, MOST_DRIFT = 0.02, 0.02, 0.007, 0.3
 MOST_PLANAR_ANGLE = 0.025
 MOST_BEAMS, FEWEST_BEAMS, USUAL_BEAMS = 1000, 90, 720
+BETTER_FIT = 0.1  # the share of columns by which a jump must fit the last image better
 TELLING = 200  # returns, from which a cloud shows how dense its rays are
 BLIND_SECTOR = 1 / 12  # of a turn; a wider gap in a cloud that shows the ground is out of view
 APPEARED, MAYBE_APPEARED = 1.0, 0.5  # A place was empty, or gave no return.
@@ -93,6 +94,20 @@ class History:
         usable = [k for k, age in enumerate(ages) if 0 < age < 2 * LAGS[-1]]
         chosen = {min(usable, key=lambda k: abs(ages[k] - lag)) for lag in LAGS} if usable else ()
         return look_back(self.rays, self.rays.order[sorted(chosen)], columns, margin)
+
+    def bears_out(self, jump: Array, columns: Array, margin: float) -> bool:
+        """Tell whether the columns fit the last image clearly better with a jump (4, 4) undone."""
+        undone = columns - jump[[0, 1, 2, 2], 3:]
+        undone[:2] = jump[:2, :2].T @ undone[:2]
+        before = self.rays.order[1:2]
+        fits = [
+            np.count_nonzero(look_back(self.rays, before, c, margin)[1]) for c in (columns, undone)
+        ]
+        return bool(fits[1] - fits[0] > BETTER_FIT * columns.shape[1])
+
+    @property
+    def present(self) -> Array:
+        return np.asarray(self.rays.images[self.rays.order[0]])
 
     @property
     def long_ago(self) -> float:

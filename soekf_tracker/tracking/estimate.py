@@ -143,9 +143,10 @@ def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, co
             continue
         row, cov, count = rows[count], covs[count], count + 1
         copy_state(track.mean, track.cov, row, cov)
-        for axis in range(0 if is_outlined(track, stamp) else 2):
-            cov[X + axis, X + axis] += track.blur[0]
-            cov[VX + axis, VX + axis] += track.blur[1]
+        outlined = is_outlined(track, stamp)
+        for axis in range(2):
+            cov[X + axis, X + axis] += track.box_error if outlined else track.blur[0]
+            cov[VX + axis, VX + axis] += 0.0 if outlined else track.blur[1]
         if row[WIDTH] > row[LENGTH]:
             swap_axes(row, cov)
         travel = math.atan2(row[VY], row[VX])

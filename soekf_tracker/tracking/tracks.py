@@ -72,6 +72,7 @@ class Track:
     # Its size, as semi-axes.
     seen: Array = shaped(2)  # the largest seen lately
     most: Array = shaped(2)  # beyond these, rays have crossed
+    box_error: float  # the variance of the centre that comes of its being no box
     kind: int  # a row of the kinds, or NO_KIND
     kind_probability: float
 

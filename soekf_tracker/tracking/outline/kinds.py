@@ -3,6 +3,7 @@
 import math
 
 from soekf_tracker.filter.compiled import compiled
+from soekf_tracker.filter.manoeuvre import LENGTH, WIDTH
 from soekf_tracker.tracking.movement import speed_of
 from soekf_tracker.tracking.tracks import NO_KIND, Track, Tuning
 
@@ -18,6 +19,7 @@ SMALL, RUNNING, TOO_FAST = 0.5, 3.0, 1.5  # m, m/s: what is under a metre long s
 ANYTHING, SCENERY = 4.0, 1.6  # the misfit of no kind, for what has moved and for what has not
 LOYALTY = 0.4  # what another kind must gain to replace the present one
 CUT_OFF = 0.1  # m below the ceiling
+UNBOXLIKE = 0.04  # the share of its size by which mirrors and curves shift the box of a real thing
 ELONGATED = 1.5
 
 
@@ -108,3 +110,11 @@ def _view_misfit(track: Track, one: float, other: float, across: tuple[float, fl
     hidden = max(math.log(breadth / (across[0] * track.seen[0] + across[1] * track.seen[1])), 0.0)
     broadside = max(math.log(breadth / (across[0] * other + across[1] * one)), 0.0)
     return HIDDEN_BREADTH * hidden + BROADSIDE * broadside + SLIVER_COST * max(hidden - SLIVER, 0.0)
+
+
+@compiled
+def box_error(track: Track, tuning: Tuning) -> float:
+    """Return the variance of the centre that no number of views takes away."""
+    length, width = track.mean[LENGTH], track.mean[WIDTH]
+    extra = max(width - usual_size(track, 1, tuning), 0.0) if track.kind != NO_KIND else width / 4
+    return float(tuning.noise**2 / 4 + (UNBOXLIKE * length) ** 2 + extra**2)

@@ -21,7 +21,7 @@ from soekf_tracker.tracking.outline.corners import Corners, centre_along, list_c
 from soekf_tracker.tracking.outline.ends import half_size, inspect_end, take_as_seen
 from soekf_tracker.tracking.outline.evidence import by_rays
 from soekf_tracker.tracking.outline.gating import claim, is_vehicle
-from soekf_tracker.tracking.outline.kinds import ELONGATED, VARIETY, usual_size
+from soekf_tracker.tracking.outline.kinds import ELONGATED, VARIETY, box_error, usual_size
 from soekf_tracker.tracking.outline.sizes import complete, lengthen, turn_round
 from soekf_tracker.tracking.prediction import bring_up, is_scenery, note_surprise
 from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
@@ -30,7 +30,6 @@ __all__ = ['claim', 'update']
 
 SLIP, DRIFTING = 0.15, 0.35  # rad between heading and travel: a vehicle's usual, and too much
 TIE = 0.25  # rad; wider than the slip, which lasts from frame to frame
-UNBOXLIKE = 0.05  # the share of its size by which mirrors and curves shift any box of a real thing
 REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
 
 Boxes = Sequence[Box]
@@ -186,7 +185,7 @@ def _conclude(
         mean[LENGTH] = max(mean[LENGTH], tuning.noise / 2)
         mean[WIDTH] = max(mean[WIDTH], tuning.noise / 2)
         track.offset[0], track.offset[1] = group.x - mean[X], group.y - mean[Y]
-        track.blur[0] = _model_error(track, tuning)
+        track.box_error = box_error(track, tuning)
         if box.time:
             coast(mean, track.cov, -box.time)
         if track.hits:
@@ -205,14 +204,6 @@ def _conclude(
         note_hit(track, group, view.stamp, tuning)
         if leapt and track.hits == 2 and not view.labelled:
             track.hits, track.odds = 1, min(track.odds, PRIOR / 2)
-
-
-@compiled
-def _model_error(track: Track, tuning: Tuning) -> float:
-    """Return the variance of the centre that no number of views takes away."""
-    length, width = track.mean[LENGTH], track.mean[WIDTH]
-    extra = max(width - usual_size(track, 1, tuning), 0.0) if track.kind != NO_KIND else width / 4
-    return float(tuning.noise**2 / 2 + (UNBOXLIKE * length) ** 2 + extra**2)
 
 
 @compiled
