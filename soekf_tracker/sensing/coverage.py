@@ -7,19 +7,22 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 
 BINS = 72
+KNOWN, SPARING = 10_000, 7  # After so many points, only one in so many frames is looked at.
 STRAY = 0.02  # the share of the busiest bearing's points that a bearing in view has at least
 
 
 class Coverage:
     def __init__(self) -> None:
         self._counts = np.zeros(BINS)
+        self._frames = 0
         self._next = 0.0  # the count at which the sector is worked out again
         self.sector = 0.0, 0.0  # the middle bearing and the half-width, in the sensor's frame
         self.reach = 0.0
 
     def add(self, x: Array, y: Array) -> None:
         """Take points in the sensor's frame."""
-        if len(x) == 0:
+        self._frames += 1
+        if len(x) == 0 or self._next > KNOWN and self._frames % SPARING:
             return
         bins = (np.arctan2(y, x) * (BINS / math.tau) + BINS).astype(np.int64) % BINS
         self._counts += np.bincount(bins, minlength=BINS)

@@ -22,6 +22,8 @@ WRAPPED = 0.7  # what a point counts for a reading that needs the speeds to have
 MOSTLY = 0.8  # If a larger share of the points moves, the background is being misread.
 SURE, MOST_SURE = 6.0, 40.0  # log-odds from the tracks: that settle the sign, and at most
 PATIENCE = 2.0  # s for which the background may fit no reading before that is reported
+SCENE = 15.0  # gaps; no one object is so long
+RECHECK = 0.3  # s between two looks at the background, once it is understood
 SAMPLE = 256  # points that stand for a frame
 SIGNS = {'auto': 0, 'away': 1, 'toward': -1}
 # What still things read, as a multiple of the sensor's speed toward them.
@@ -46,7 +48,7 @@ class SpeedReader:
         self._reading: int | None = None
         self._sign = 0
         self._odds = 0.0  # that positive is away, by the tracks
-        self._highest = self._unexplained = 0.0
+        self._highest = self._unexplained = self._unchecked = 0.0
 
     def read(
         self, raw: Array, offsets: Array, velocity: Array, seconds: float, source: Source
@@ -78,10 +80,13 @@ class SpeedReader:
             variance += (pace**2 - closing**2) * math.radians(source.bearing_noise) ** 2
             speeds -= _odometry_error(speeds[some], rays[:2, some], variance[some], pace) @ rays[:2]
         moving = speeds**2 > CLEARLY**2 * variance
-        if len(raw):
-            self._check(
-                int(np.count_nonzero(moving)) < MOSTLY * len(raw) or pace < UNDER_WAY, seconds
+        if np.count_nonzero(moving) < MOSTLY * len(raw):
+            self._check(True, seconds)
+        elif len(raw):
+            at_rest = pace < UNDER_WAY and not _flows(
+                raw[some], offsets[:2, some], rays[:2, some], source
             )
+            self._check(at_rest, seconds)
         doppler = Doppler(float(velocity[0]), float(velocity[1]), sign != 0, seconds)
         return speeds, moving, doppler
 
@@ -121,6 +126,10 @@ class SpeedReader:
         allowed = {'sensor': allowed, 'ground': [GROUND]}.get(
             source.doppler_frame, [*allowed, GROUND]
         )
+        self._unchecked += seconds
+        if self._reading in allowed and self._unchecked < RECHECK:
+            return self._reading
+        seconds, self._unchecked = self._unchecked, 0.0
         if pace > UNDER_WAY:
             fade, tolerance = math.exp(-min(seconds, 1) / MEMORY), _tolerance(pace)
             for reading in READINGS:
@@ -150,18 +159,31 @@ class SpeedReader:
         return speeds - period * np.round(speeds / period), period
 
     def _check(self, explained: bool, seconds: float) -> None:
-        """Warn if, under way, next to nothing stands still."""
+        """Warn if, time after time, next to nothing stands still."""
         self._unexplained = 0.0 if explained else self._unexplained + min(seconds, PATIENCE / 4)
         if self._unexplained > PATIENCE:
             self._report(
                 "its Doppler speeds show no still background that fits the vehicle's motion; check "
-                "the sensor's mounting in tf, doppler_sign, doppler_frame, and that they are m/s",
+                'that tf or odometry moves the sensor, its mounting, doppler_sign, doppler_frame, '
+                'and that they are m/s',
                 True,
             )
 
 
 def _tolerance(pace: float) -> float:
     return SPEED_NOISE + ODOMETRY_ERROR * pace
+
+
+def _flows(raw: Array, offsets: Array, rays: Array, source: Source) -> bool:
+    """Tell whether a whole scene shares one velocity, as it does for a sensor that travels."""
+    if len(raw) < 2 * LEAD or np.ptp(offsets, axis=1).max() < SCENE * source.gap:
+        return False
+    fitting = np.ones(len(raw), dtype=bool)
+    for _ in range(3):
+        velocity = np.linalg.lstsq(rays.T[fitting], raw[fitting], rcond=None)[0]
+        misfits = np.abs(raw - velocity @ rays)
+        fitting = misfits <= np.median(misfits)
+    return bool(np.mean(misfits < _tolerance(math.hypot(*velocity))) > 2 / 3)
 
 
 def _odometry_error(speeds: Array, rays: Array, variance: Array, pace: float) -> Array:

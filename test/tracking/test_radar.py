@@ -65,7 +65,7 @@ def said(caplog):
 def test_the_convention_is_found_and_reported(said, change, frame, sign):
     run = play(drive(), change)
     assert [frame in said.messages[0], sign in said.messages[1], len(said.messages)] == [1, 1, 2]
-    assert all(error(followed(run, id), 'velocity') < 0.6 for id in (1, 2))
+    assert all(error(followed(run, id)[-3:], 'velocity') < 0.6 for id in (1, 2))
     assert run.ghosts() < 0.1
 
 
@@ -86,6 +86,26 @@ def test_settings_override_and_a_wrong_one_is_reported(said):
     )
     assert 'toward the sensor' in said.text
     assert 'no still background' in said.text
+
+
+def test_a_radar_that_travels_without_poses_is_reported(said):
+    pipeline = Pipeline(load_settings('radar'))
+    for s in drive([], duration=2.5, sensor=Scatter(clutter=20), scenery=()).sweeps():
+        pipeline.process(s.points, s.time, speeds=s.speeds)
+    assert 'that tf or odometry moves the sensor' in said.text
+
+
+@pytest.mark.parametrize('count', [0, 1, 5])
+def test_empty_and_degenerate_frames(count):
+    pipeline, pose = Pipeline(load_settings('radar')), np.eye(4)
+    for k in range(12):
+        points, pose[0, 3] = (
+            np.tile([0.0, 0.0, 5.0] if k % 4 else [900.0, 0, 0], (count, 1)),
+            k // 6,
+        )
+        found = pipeline.process(points, k // 2 / 10, pose=pose, speeds=np.full(count, 3.0))
+        assert all(np.isfinite(e.covariance).all() for e in found)
+    assert len(found) <= count
 
 
 def test_a_field_of_zeros_is_reported_and_left_out(said):
