@@ -6,7 +6,7 @@ from soekf_tracker.filter.records import rows_of
 from soekf_tracker.filter.state import Array
 from soekf_tracker.tracking.merging import OVERLAP
 from soekf_tracker.tracking.smoothing.shapes import is_rigid
-from soekf_tracker.tracking.smoothing.sightings import SPEED, Run
+from soekf_tracker.tracking.smoothing.sightings import SPEED, Run, is_ending
 from soekf_tracker.tracking.tracks import GATE, YOUNG, Tuning
 
 
@@ -26,13 +26,13 @@ def without_strays(run: Run, tuning: Tuning) -> Run:
     early = rows_of(rows, order[young])
     later = rows_of(rows, order[first + np.minimum(counts - 1, 3 * YOUNG)][of])
 
-    brief = (counts[of] <= YOUNG) & ~later['moving'] & (later['frame'] < len(frames) - 1)
     seconds = frames['time'][later['frame']] - frames['time'][early['frame']]
-    off = np.abs(later['place'] - seconds * later['velocity'] * ~brief - early['place'])
+    off = np.abs(later['place'] - seconds * later['velocity'] - early['place'])
     sway = np.sqrt(later['doubts'][:, SPEED] + tuning.dynamics.velocity_noise**2 * seconds / 3)
     room = 2 * np.maximum(early['size'], later['size']).max(axis=1) + frames['gap'][early['frame']]
-    stray = off > room + GATE * sway * seconds * ~brief
-    stray |= brief & (np.bincount(of, stray)[of] > 0)
+    lost = (counts[of] <= YOUNG) & ~later['moving'] & ~is_ending(frames['time'], later['frame'])
+    leapt = np.abs(later['velocity']) > tuning.moving_speed
+    stray = (off > room + GATE * sway * seconds) | lost & leapt
     return run._replace(
         sightings=rows_of(rows, np.delete(np.arange(len(rows)), order[young[stray]]))
     )

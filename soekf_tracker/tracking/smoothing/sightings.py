@@ -17,6 +17,7 @@ from soekf_tracker.tracking.tracks import Track
 
 AT_ONCE = 4096  # tracks and frames that are copied whole before they are condensed
 PAUSE = 1e4  # s on the run's clock at a reset, so that nothing reaches across
+MOMENT = 0.25  # s
 
 # Planar vectors are complex numbers, in the fixed frame as it was before any jump.
 FRAME = np.dtype(
@@ -135,6 +136,12 @@ class Recorder:
         self._frames.append(frames)
         self._count, self._waiting, self._new_frames = self._count + len(frames), 0, []
         copies.clear()
+
+
+def is_ending(times: Array, frame: Array) -> Array:
+    """Tell whether the run ends, or is reset, so soon after these frames that nothing follows."""
+    ends = times[np.diff(times, append=np.inf) >= PAUSE / 2]
+    return np.asarray(ends[np.searchsorted(ends, times[frame])] - times[frame] < MOMENT)
 
 
 def joined(tables: list[Array]) -> Array:

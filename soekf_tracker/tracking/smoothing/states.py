@@ -8,11 +8,20 @@ from soekf_tracker.tracking.movement import KEEP_MOVING
 from soekf_tracker.tracking.smoothing.lives import Lives
 from soekf_tracker.tracking.smoothing.paths import Knots, path
 from soekf_tracker.tracking.smoothing.shapes import Shapes, is_rigid, shapes
-from soekf_tracker.tracking.smoothing.sightings import ANGLE, PLACE, SPEED, as_pairs, unit
+from soekf_tracker.tracking.smoothing.sightings import (
+    ANGLE,
+    MOMENT,
+    PLACE,
+    SPEED,
+    as_pairs,
+    is_ending,
+    unit,
+)
 from soekf_tracker.tracking.tracks import NO_KIND, Tuning
 
 SCENERY, STANDS, MOVES = range(3)
 LAG, UNNOTICED = 0.5, 2.0  # s, and then gaps, that a thing can move before the tracker is sure
+SLIDE = 3.0  # gaps; the most that a still thing's centre seems to travel
 KNOT = 0.04  # s; frames that follow more closely share one state of the path
 
 STATE = np.dtype(
@@ -44,6 +53,7 @@ class Grid:
         self.first, self.of = counts.cumsum() - counts, np.repeat(np.arange(len(counts)), counts)
         self.frame = np.arange(counts.sum()) + (start - self.first)[self.of]
         self.time, self.seen = times[self.frame], frame + (self.first - start)[lives.of]
+        self.ending = is_ending(times, self.frame)
         self.after = np.searchsorted(self.seen, np.arange(len(self.frame)))
         hidden = frame[self.after] != self.frame
         self.before = np.maximum(self.after - hidden, lives.first[self.of])
@@ -88,12 +98,12 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
         means, covs = path(lives, shape, knots, sort == MOVES, passes, tuning).at(knot, grid.time)
         found['place'], found['cov'] = means[:, 0] + 1j * means[:, 1], covs[:, :4, :4]
         _name(found, lives, grid, tuning)
-        if sort == MOVES:
-            _move(found, lives, grid, means, covs, tuning)
-        else:
+        if sort == STANDS:
             found['cov'][:, 2, 2] = found['cov'][:, 3, 3] = grid.filled(rows['doubts'][:, SPEED])
     found['axis'], found['size'] = unit(grid.filled(shape.axis)), grid.filled(shape.size)
     found['doubts'] = grid.filled(shape.doubts)
+    if sort == MOVES:
+        _move(found, lives, grid, means, covs, tuning)
     return found
 
 
@@ -135,7 +145,7 @@ def _move(
 ) -> None:
     _, velocity, acceleration = np.ascontiguousarray(means).view(complex).T
     rows, speed = lives.rows, np.abs(velocity)
-    found['moving'] = moving = _is_moving(speed, lives, grid, tuning)
+    found['moving'] = moving = _is_moving(found, speed, lives, grid, tuning)
     still = ~moving & rows['still'][grid.after]
     found['velocity'] = np.where(still, 0, velocity)
     withheld = np.column_stack([velocity.real, velocity.imag]) * still[:, None]
@@ -150,22 +160,35 @@ def _move(
     )
 
 
-def _is_moving(speed: Array, lives: Lives, grid: Grid, tuning: Tuning) -> Array:
+def _is_moving(found: Array, speed: Array, lives: Lives, grid: Grid, tuning: Tuning) -> Array:
     """Judge each spell of motion as a whole, and date its start back to when it began.
 
-    The speed alone proves nothing, since the seen part of a wall slides along as well. A spell is
-    real if the tracker, once it had found the thing moving, mostly stayed with that.
+    The speed alone proves nothing, since the seen part of a thing slides along it as the view
+    changes. A spell is real if the tracker, once it had found the thing moving, mostly stayed
+    with that, and if it leads further than such a slide.
     """
     fast, index = speed > KEEP_MOVING * tuning.moving_speed, np.arange(len(speed))
     starts = np.diff(fast, prepend=~fast[0]) | (np.diff(grid.of, prepend=-1) != 0)
     spell, firsts = starts.cumsum() - 1, np.flatnonzero(starts)
-    votes = np.zeros(len(speed))
+
+    def over_spell(reduce: np.ufunc, values: Array) -> Array:
+        return np.asarray(reduce.reduceat(values, firsts)[spell])
+
+    votes, gap, time = np.zeros(len(speed)), lives.frames['gap'][grid.after], grid.time
     votes[grid.seen] = np.where(lives.rows['moving'], 1, -1)
     clear = speed > tuning.moving_speed
-    noticed = np.minimum.reduceat(np.where(clear & (votes > 0), index, len(speed)), firsts)[spell]
-    last = np.maximum.reduceat(np.where(votes > 0, index, -1), firsts)[spell]
-    real = np.add.reduceat(votes * (index >= noticed), firsts)[spell] > 0
-    early = grid.time.take(noticed, mode='clip') - grid.time
-    patience = LAG + UNNOTICED * lives.frames['gap'][grid.after] / np.maximum(speed, 1e-9)
-    begun = np.maximum.accumulate(np.where(clear & (early < patience), spell, -1)) == spell
-    return np.asarray(fast & real & begun & (index <= last))
+    noticed = over_spell(np.minimum, np.where(clear & (votes > 0), time, np.inf))
+    latest = over_spell(np.maximum, np.where(votes > 0, time, -np.inf))
+    sure = (latest > noticed + MOMENT) | over_spell(np.logical_or, grid.ending)
+    patience = sure * (LAG + UNNOTICED * gap / (speed + TINY))
+    begun = over_spell(
+        np.minimum, np.where(clear & (time >= noticed - patience), index, len(speed))
+    )
+    moving = fast & (index >= begun)
+    moving &= (time <= latest) | (over_spell(np.maximum, time) < latest + LAG)
+
+    way = np.abs(found['place'] - found['place'].take(begun, mode='clip'))
+    slide = np.minimum(2 * found['size'].max(axis=1), SLIDE * gap)
+    slide *= lives.frames['outline'][grid.after]
+    far = over_spell(np.logical_or, moving & (way >= slide))
+    return np.asarray(moving & far & (over_spell(np.add, votes * (time >= noticed)) > 0))
