@@ -15,7 +15,7 @@ from soekf_tracker.tracking.tracks import Tuning
 LEAST_NOISE = 0.02  # m/s in one second; it keeps the equations well conditioned
 CREEP = 0.25  # s; poses drift, and a still thing may be just under the moving speed
 OUTLIER = 2.0  # standard deviations, at which a measurement counts half
-REPEATS = 2.0  # The filter's radial speeds share their errors with about so many neighbours.
+REPEATS = 6.0  # A radar track's estimates share their errors with about so many neighbours.
 
 
 class Path(NamedTuple):
@@ -132,8 +132,12 @@ def _centres(lives: Lives, shapes: Shapes, beam: Array) -> tuple[Array, Array]:
     weights = np.where(seen, 1.0, 0.1) / variances
     centres = ends + outward * (blur / 2 - size)
     boxed, total = rows['boxed'][:, None], weights.sum(axis=2)
-    middle = np.where(lives.frames['outline'][:, None], np.inf, rows['scatter'])
+    # A radar's points lie on some part of the body, so the filter's place is the better guess.
+    radar = np.isfinite(rows['radial'])[:, None]
+    unsure = REPEATS * (rows['scatter'] + (size[:, :, 0] - rows['size']) ** 2)
+    middle, scatter = np.where(radar, 0, ends[:, :, 0]), np.where(radar, unsure, rows['scatter'])
+    scatter[lives.frames['outline']] = np.inf  # It rested, and was not measured.
     return (
-        np.where(boxed, (weights * centres).sum(axis=2) / total, ends[:, :, 0]),
-        np.where(boxed, 1 / total, middle),
+        np.where(boxed, (weights * centres).sum(axis=2) / total, middle),
+        np.where(boxed, 1 / total, scatter),
     )

@@ -55,6 +55,7 @@ SIGHTING = np.dtype(
         ('blur', 'f4', (2, 2)),  # as in `Box`
         ('scatter', 'f4', 2),  # the variance of the points' middle
         ('radial', 'f4'),  # the variance of the speed along the beam, if Doppler measured it
+        ('unknown', 'f4', 2),  # `Track.blur`
         ('boxed', '?'),
         ('late', '?'),  # It was born in a run's first frame, when that was tracked anew.
         *COPIED,
@@ -99,7 +100,7 @@ class Recorder:
             + (outcome.boxes is not None, tuning.noise, tuning.bearing_noise)
             + ((tuning.spread_along, tuning.spread_across), tuning.gap)
         )
-        self._copies['doppler'].append(bool(getattr(frame, 'doppler', None)))
+        self._copies['doppler'].append(frame.doppler is not None)
         self._copies['counts'].append(len(outcome.tracks))
         self._copies['tracks'].append(outcome.tracks.tobytes())
         self._copies['groups'].append(outcome.groups.rows.tobytes())  # type: ignore[attr-defined]
@@ -155,7 +156,7 @@ def _sightings(tracks: Array, groups: Array, frames: Array, boxes: Array, boxed:
     for name, _ in COPIED:
         rows[name] = tracks[name]
     place, size = mean[:, X] + 1j * mean[:, Y], mean[:, LENGTH:VX]
-    rows['size'], rows['delay'] = size, groups['time']
+    rows['size'], rows['delay'], rows['unknown'] = size, groups['time'], tracks['blur']
     for column, pair in enumerate([(X, Y), (VX, VY), (HEADING,) * 2, (LENGTH,) * 2, (WIDTH,) * 2]):
         rows['doubts'][:, column] = sum(cov[:, k, k] for k in pair) / 2
 

@@ -10,7 +10,6 @@ from soekf_tracker.tracking.smoothing.paths import Knots, path
 from soekf_tracker.tracking.smoothing.shapes import Shapes, is_rigid, shapes
 from soekf_tracker.tracking.smoothing.sightings import (
     ANGLE,
-    MOMENT,
     PLACE,
     SPEED,
     as_pairs,
@@ -97,6 +96,7 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
         shape, (knots, knot) = shapes(lives, sort == MOVES, tuning), grid.knots()
         means, covs = path(lives, shape, knots, sort == MOVES, passes, tuning).at(knot, grid.time)
         found['place'], found['cov'] = means[:, 0] + 1j * means[:, 1], covs[:, :4, :4]
+        _blur(found, lives, grid)
         _name(found, lives, grid, tuning)
         if sort == STANDS:
             found['cov'][:, 2, 2] = found['cov'][:, 3, 3] = grid.filled(rows['doubts'][:, SPEED])
@@ -125,6 +125,13 @@ def _scenery(lives: Lives) -> tuple[Array, Shapes]:
     doubts = rows['doubts'][:, ANGLE:].copy()
     doubts[crosswise, 1:] = doubts[crosswise, :0:-1]
     return np.where(agree, middle, place), Shapes(axis, size, doubts)
+
+
+def _blur(found: Array, lives: Lives, grid: Grid) -> None:
+    """Add what no fit can know of an object that only a radar saw."""
+    place, speed = (lives.rows['unknown'] * (lives.total(lives.rows['boxed']) == 0)[:, None]).T
+    added = np.column_stack([place, lives.quantile(speed, lives.rows['returns'])])
+    found['cov'][:, range(4), range(4)] += np.repeat(grid.filled(added), 2, axis=1)
 
 
 def _name(found: Array, lives: Lives, grid: Grid, tuning: Tuning) -> None:
@@ -179,13 +186,14 @@ def _is_moving(found: Array, speed: Array, lives: Lives, grid: Grid, tuning: Tun
     clear = speed > tuning.moving_speed
     noticed = over_spell(np.minimum, np.where(clear & (votes > 0), time, np.inf))
     latest = over_spell(np.maximum, np.where(votes > 0, time, -np.inf))
-    sure = (latest > noticed + MOMENT) | over_spell(np.logical_or, grid.ending)
+    sure = (latest > noticed + LAG) | over_spell(np.logical_or, grid.ending)
     patience = sure * (LAG + UNNOTICED * gap / (speed + TINY))
     begun = over_spell(
         np.minimum, np.where(clear & (time >= noticed - patience), index, len(speed))
     )
     moving = fast & (index >= begun)
     moving &= (time <= latest) | (over_spell(np.maximum, time) < latest + LAG)
+    moving &= sure | np.isinf(lives.rows['radial'])[grid.after]  # A radar's clutter moves briefly.
 
     way = np.abs(found['place'] - found['place'].take(begun, mode='clip'))
     slide = np.minimum(2 * found['size'].max(axis=1), SLIDE * gap)
