@@ -79,7 +79,7 @@ class Hindsight:
         found = [np.zeros(0, STATE)]
         for each in sorts:
             chosen = order[sort[owner[order]] == each]
-            cuts = np.unique(np.searchsorted(owner[chosen], owner[chosen[:: 4 * AT_ONCE]]))
+            cuts = np.unique(np.searchsorted(owner[chosen], owner[chosen[::AT_ONCE]]))
             for part in np.split(chosen, cuts)[1:]:
                 lives = Lives(rows_of(rows, part), frames)
                 found.append(states(lives, frames['time'], each, passes, self._tuning))

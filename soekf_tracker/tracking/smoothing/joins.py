@@ -1,5 +1,7 @@
 """Join the tracks that followed one object in turn, judged by their smoothed states."""
 
+import math
+
 import numpy as np
 
 from soekf_tracker.filter.records import rows_of
@@ -50,6 +52,11 @@ def _handovers(states: Array, firsts: Array, lasts: Array, tuning: Tuning) -> li
 def _occlusions(firsts: Array, lasts: Array, tuning: Tuning) -> list[list[int]]:
     """Return the pairs of which one starts as the other's end leads to, the likeliest first."""
     before, after = _successors(firsts, lasts, -OVERLAP, LONGEST_GAP)
+    # Most pairs are plainly too far apart, and copying their states would take much memory.
+    pace = np.abs(lasts['velocity'])[before] + np.abs(firsts['velocity'])[after]
+    reach = pace * LONGEST_GAP + math.sqrt(AGREE) * (lasts['size'].max(axis=1) + tuning.gap)[before]
+    near = np.abs(firsts['place'][after] - lasts['place'][before]) < reach
+    before, after = before[near], after[near]
     old, new = rows_of(lasts, before), rows_of(firsts, after)
     gap, seen = new['time'] - old['time'], old['age'] + lasts['age'][after]
     seconds, speed = np.abs(gap), (np.abs(old['velocity']) + np.abs(new['velocity'])) / 2

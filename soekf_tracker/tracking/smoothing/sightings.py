@@ -55,7 +55,7 @@ SIGHTING = np.dtype(
         ('blur', 'f4', (2, 2)),  # as in `Box`
         ('scatter', 'f4', 2),  # the variance of the points' middle
         ('radial', 'f4'),  # the variance of the speed along the beam, if Doppler measured it
-        ('unknown', 'f4', 2),  # `Track.blur`
+        ('unknown', 'f4', 2),  # variances of place and velocity that no fit takes away
         ('boxed', '?'),
         ('late', '?'),  # It was born in a run's first frame, when that was tracked anew.
         *COPIED,
@@ -156,7 +156,8 @@ def _sightings(tracks: Array, groups: Array, frames: Array, boxes: Array, boxed:
     for name, _ in COPIED:
         rows[name] = tracks[name]
     place, size = mean[:, X] + 1j * mean[:, Y], mean[:, LENGTH:VX]
-    rows['size'], rows['delay'], rows['unknown'] = size, groups['time'], tracks['blur']
+    rows['size'], rows['delay'], error = size, groups['time'], tracks['box_error'][:, None]
+    rows['unknown'] = np.where(error > 0, error * [1, 0], tracks['blur'])
     for column, pair in enumerate([(X, Y), (VX, VY), (HEADING,) * 2, (LENGTH,) * 2, (WIDTH,) * 2]):
         rows['doubts'][:, column] = sum(cov[:, k, k] for k in pair) / 2
 

@@ -96,12 +96,12 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
         shape, (knots, knot) = shapes(lives, sort == MOVES, tuning), grid.knots()
         means, covs = path(lives, shape, knots, sort == MOVES, passes, tuning).at(knot, grid.time)
         found['place'], found['cov'] = means[:, 0] + 1j * means[:, 1], covs[:, :4, :4]
-        _blur(found, lives, grid)
         _name(found, lives, grid, tuning)
         if sort == STANDS:
             found['cov'][:, 2, 2] = found['cov'][:, 3, 3] = grid.filled(rows['doubts'][:, SPEED])
     found['axis'], found['size'] = unit(grid.filled(shape.axis)), grid.filled(shape.size)
     found['doubts'] = grid.filled(shape.doubts)
+    _blur(found, lives, grid)
     if sort == MOVES:
         _move(found, lives, grid, means, covs, tuning)
     return found
@@ -128,8 +128,8 @@ def _scenery(lives: Lives) -> tuple[Array, Shapes]:
 
 
 def _blur(found: Array, lives: Lives, grid: Grid) -> None:
-    """Add what no fit can know of an object that only a radar saw."""
-    place, speed = (lives.rows['unknown'] * (lives.total(lives.rows['boxed']) == 0)[:, None]).T
+    """Add the doubt that comes of a thing being no box, or of a radar seeing only parts of it."""
+    place, speed = lives.rows['unknown'].T
     added = np.column_stack([place, lives.quantile(speed, lives.rows['returns'])])
     found['cov'][:, range(4), range(4)] += np.repeat(grid.filled(added), 2, axis=1)
 
