@@ -16,11 +16,13 @@ import tempfile
 import typing
 import zlib
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
-from soekf_tracker.filter.records import DTYPES, is_table, lent
+import numpy as np
+
+from soekf_tracker.filter.records import DTYPES, as_objects, is_table
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 
@@ -90,8 +92,7 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
 
     @functools.wraps(function)
     def interpreted(*arguments: Any) -> Any:
-        with ExitStack() as stack:
-            return function(*(_lend(argument, stack) for argument in arguments))
+        return function(*map(_lend, arguments))
 
     def native() -> Any:
         hints = typing.get_type_hints(function, include_extras=True)
@@ -167,10 +168,16 @@ def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable
     return dispatch
 
 
-def _lend(value: Any, stack: ExitStack) -> Any:
+def _lend(value: Any, part: bool = False) -> Any:
+    """Return an argument in the form that plain Python reads fastest."""
     if isinstance(value, tuple):
-        return type(value)(*(_lend(part, stack) for part in value))
-    return stack.enter_context(lent(value)) if is_table(value) else value
+        return type(value)(*(_lend(item, True) for item in value))
+    if is_table(value):
+        return as_objects(value)
+    # A memoryview has no rows to hand on, so only a tuple's arrays become one whatever their shape.
+    return (
+        memoryview(value) if isinstance(value, np.ndarray) and (part or value.ndim == 1) else value
+    )  # type: ignore[arg-type]
 
 
 def numba_type(hint: Any) -> Any:

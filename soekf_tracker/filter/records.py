@@ -1,13 +1,13 @@
 """Tables of records, for logic on objects that is written once and runs with or without Numba.
 
 A table is a NumPy structured array. Compiled code reads its rows as `track.hits`. Interpreted code
-is lent the same rows as Python objects, which are ten times faster than NumPy's own.
+gets objects that reach the same memory through memoryviews, several times faster than NumPy does.
 """
 
 import dataclasses
-from collections.abc import Iterator
-from contextlib import contextmanager
-from operator import attrgetter
+import functools
+from collections import deque
+from itertools import repeat
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -23,7 +23,7 @@ Floats3 = Annotated[Array, 'f8[:, :, ::1]']
 Ints = Annotated[Array, 'i8[::1]']
 
 DTYPES: dict[type, Any] = {}
-_classes: dict[Any, type] = {}
+_recent: deque[tuple[Array, list[Any]]] = deque(maxlen=8)  # One step asks for a table many times.
 
 
 def shaped(*shape: int) -> Any:
@@ -33,13 +33,12 @@ def shaped(*shape: int) -> Any:
 
 def record(declared: Class) -> Class:
     """Make a class, whose fields are float, int, bool or `shaped`, the row of a table."""
-    row: Any = dataclasses.dataclass(slots=True, eq=False)(declared)
+    row: Any = dataclasses.dataclass(declared)
     fields = [
         (f.name, float, f.metadata['shape']) if f.metadata else (f.name, f.type)
         for f in dataclasses.fields(row)
     ]
     DTYPES[row] = np.dtype(fields, align=True)
-    _classes[DTYPES[row].names] = row
     return row
 
 
@@ -62,13 +61,39 @@ def is_table(value: object) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.names is not None
 
 
-@contextmanager
-def lent(source: Array) -> Iterator[list[Any]]:
-    """Yield a table's rows as objects, and write their changes back."""
-    columns = {name: source[name] for name in source.dtype.names or ()}
-    values = (list(column) if column.ndim > 1 else column.tolist() for column in columns.values())
-    rows = list(map(_classes[source.dtype.names], *values))
-    yield rows
-    for name, column in columns.items():
-        if column.ndim == 1:  # The others were views.
-            column[:] = list(map(attrgetter(name), rows))
+def as_objects(source: Array) -> list[Any]:
+    """Return a table's rows. What is written to them is written to the table."""
+    for known, rows in tuple(_recent):
+        if known is source:
+            return rows
+    names = source.dtype.names or ()
+    columns = [memoryview(v) if v.ndim == 1 else v for v in (source[name] for name in names)]  # type: ignore[arg-type]
+    rows = list(map(_row_class(source.dtype), repeat(columns), range(len(source))))
+    _recent.appendleft((source, rows))
+    return rows
+
+
+@functools.cache
+def _row_class(dtype: Any) -> type:
+    class Row:
+        def __init__(self, columns: list[Any], index: int) -> None:
+            self._columns, self._index = columns, index
+
+    def number(k: int) -> property:
+        def put(row: Row, value: Any) -> None:
+            row._columns[k][row._index] = value
+
+        return property(lambda row: row._columns[k][row._index], put)
+
+    class Nested:
+        """Makes a row's view of an array on first use. `cached_property` would take a lock."""
+
+        def __init__(self, k: int) -> None:
+            self._k, self._name = k, dtype.names[k]
+
+        def __get__(self, row: Row, _: type) -> Any:
+            view = vars(row)[self._name] = memoryview(row._columns[self._k][row._index])
+            return view
+
+    fields = {n: (Nested if dtype[n].shape else number)(k) for k, n in enumerate(dtype.names)}
+    return type('Row', (Row,), fields)

@@ -145,15 +145,24 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
     """Look at the columns in the images in `slots`, newest first.
 
     A column has appeared if any shows its place empty. Else it has stood since the oldest one that
-    shows it taken, with no silent one in between.
+    shows it taken, with no silent one in between. Most are taken in the newest and the oldest,
+    and the images in between are then not asked.
     """
-    views, (x, y) = np.asarray(rays.views), columns[:2]
-    now, appeared, stood = views[rays.order[0]], np.zeros(len(x)), np.zeros(len(x))
-    for slot in slots:
-        found = look_many(rays, slot, x, y, columns[2], columns[3], margin)
-        stood[(found == TAKEN) & (appeared == 0)] = now['stamp'] - views[slot]['stamp']
-        appeared[(found == SILENT) & (appeared == 0)] = MAYBE_APPEARED
-        appeared[found == EMPTY] = APPEARED
+    views, count = np.asarray(rays.views), columns.shape[1]
+    appeared, stood, found = np.zeros(count), np.zeros(count), np.full((len(slots), count), TAKEN)
+    at = np.arange(count)
+    for turn in sorted(range(len(slots)), key=lambda turn: 0 < turn < len(slots) - 1):
+        if 0 < turn < len(slots) - 1:
+            at = at[(found[0, at] != TAKEN) | (found[-1, at] != TAKEN)]
+        x, y, low, high = columns.take(at, axis=1)
+        found[turn, at] = look_many(rays, slots[turn], x, y, low, high, margin)
+        at = at[found[turn, at] != EMPTY]
+    for slot, said in zip(slots, found, strict=True):
+        stood[(said == TAKEN) & (appeared == 0)] = (
+            views[rays.order[0]]['stamp'] - views[slot]['stamp']
+        )
+        appeared[(said == SILENT) & (appeared == 0)] = MAYBE_APPEARED
+        appeared[said == EMPTY] = APPEARED
     return appeared, stood * (appeared < APPEARED)
 
 

@@ -112,30 +112,36 @@ def cast(points: Array, image: Array) -> tuple[Array, Array]:
 @kernel((numba_type(Rays), INTS, TABLE, types.f8))
 def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[Array, Array]:
     appeared, stood = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
-    for slot in slots:
-        _look_into(rays, slot, columns, margin, appeared, stood)
+    found = np.empty((len(slots), columns.shape[1]), dtype=np.int64)
+    for turn in range(len(slots)):  # the newest, the oldest, then those in between
+        which = 0 if turn == 0 else len(slots) - turn
+        _look_into(rays, slots[which], columns, margin, found, which, turn)
+    for turn, slot in enumerate(slots):
+        age = rays.views[rays.order[0]].stamp - rays.views[slot].stamp
+        for k in range(len(stood)):
+            if found[turn, k] == EMPTY:
+                appeared[k], stood[k] = APPEARED, 0.0
+            elif appeared[k] == 0:
+                stood[k] = age if found[turn, k] == TAKEN else stood[k]
+                appeared[k] = MAYBE_APPEARED * (found[turn, k] == SILENT)
     return appeared, stood
 
 
 @compiled
 def _look_into(
-    rays: Rays, slot: int, columns: Array, margin: float, appeared: Array, stood: Array
+    rays: Rays, slot: int, columns: Array, margin: float, found: Array, which: int, turn: int
 ) -> None:
-    now, then, least = rays.views[rays.order[0]], rays.views[slot], NO_RAY
-    for row in range(then.lowest, then.highest + 1):  # Read in order, it reaches the cache faster.
-        for beam in range(0, rays.images.shape[2], 16):
-            least = min(least, rays.images[slot, row, beam])
-    for k in range(len(stood) if least >= 0 else 0):
-        if appeared[k] == APPEARED:
-            continue
-        x, y = columns[X, k], columns[Y, k]
-        found = look(rays, slot, x, y, columns[BOTTOM, k], columns[TOP, k], margin, True)
-        if found == EMPTY:
-            appeared[k], stood[k] = APPEARED, 0.0
-        elif found == TAKEN and appeared[k] == 0:
-            stood[k] = now.stamp - rays.views[slot].stamp
-        elif found == SILENT:
-            appeared[k] = MAYBE_APPEARED
+    last = len(found) - 1
+    for k in range(columns.shape[1]):
+        if turn and found[0, k] == EMPTY or turn > 1 and found[last, k] == EMPTY:
+            found[which, k] = EMPTY
+        elif turn > 1 and found[0, k] == TAKEN and found[last, k] == TAKEN:
+            found[which, k] = TAKEN
+        else:
+            low, high = columns[BOTTOM, k], columns[TOP, k]
+            found[which, k] = look(
+                rays, slot, columns[X, k], columns[Y, k], low, high, margin, True
+            )
 
 
 @compiled
@@ -355,12 +361,16 @@ def _pool_unsorted(
                 count += 1
             at = np.uint32(table[slot])
         if z > sums[at, FLOOR] + headroom:
-            sums[at, LOWEST_ABOVE] = min(sums[at, LOWEST_ABOVE], z)
-            sums[at, HIGHEST] = max(sums[at, HIGHEST], z)
+            sums[at, LOWEST_ABOVE] = z if z < sums[at, LOWEST_ABOVE] else sums[at, LOWEST_ABOVE]
+            sums[at, HIGHEST] = z if z > sums[at, HIGHEST] else sums[at, HIGHEST]
             continue
-        sums[at, X], sums[at, Y] = sums[at, X] + x, sums[at, Y] + y
-        sums[at, BOTTOM], sums[at, TOP] = min(sums[at, BOTTOM], z), max(sums[at, TOP], z)
-        sums[at, RETURNS] += 1
+        sums[at, X], sums[at, Y], sums[at, RETURNS] = (
+            sums[at, X] + x,
+            sums[at, Y] + y,
+            sums[at, RETURNS] + 1,
+        )
+        sums[at, BOTTOM] = z if z < sums[at, BOTTOM] else sums[at, BOTTOM]
+        sums[at, TOP] = z if z > sums[at, TOP] else sums[at, TOP]
         if len(times):
             sums[at, TIME] += times[k]
         if len(speeds):

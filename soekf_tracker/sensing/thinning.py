@@ -74,7 +74,7 @@ def pool(
     """
     x, y = points[0].take(chosen), points[1].take(chosen)
     keys = column_keys(x, y, resolution)
-    order = np.argsort(keys)
+    order = np.lexsort([_compact(v * (1 / resolution)) for v in (y, x)])
     keys, chosen = keys[order], chosen[order]
     starts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
     columns = np.zeros((8, len(starts)))
@@ -95,3 +95,10 @@ def pool(
     columns[TOP] = np.where(continued, np.maximum.reduceat(z, starts), top)
     columns[BOTTOM] = np.minimum.reduceat(z, starts)
     return columns.compress(counts > 0, axis=1), keys[starts[counts > 0]]
+
+
+def _compact(values: Array) -> Array:
+    """Number the cells along one axis, in the smallest type, which sorts fastest."""
+    cells = np.floor(values)
+    cells -= cells.min(initial=0)
+    return cells.astype(np.min_scalar_type(int(cells.max(initial=0))))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from soekf_tracker.filter.algebra import copy_state, swap_axes, wrapped
+from soekf_tracker.filter.algebra import swap_axes, wrapped
 from soekf_tracker.filter.compiled import entry
 from soekf_tracker.filter.manoeuvre import (
     ACCELERATION,
@@ -107,9 +107,10 @@ def estimates(
     tracks: Array, stamp: float, tuning: Tuning, kinds: list[str], moving_only: bool
 ) -> list[Estimate]:
     """Describe the tracks that are to be published, in the order of their ids."""
-    rows, covs = np.empty((len(tracks), STEERED + 1)), np.empty((len(tracks), STATES, STATES))
+    rows, covs = np.zeros((len(tracks), STEERED + 1)), tracks['cov'].copy()
+    rows[:, :STATES] = tracks['mean']
     count = _describe(tracks, stamp, moving_only, rows, covs)
-    order = rows[:count, ID].argsort()
+    order = rows[:, ID].argsort()[len(tracks) - count :]
     rows, covs, names = rows[order], covs[order], [*kinds, 'unknown']
     numbers, shared = rows.T.tolist(), (rows, covs, tuning.dynamics)
     columns = (
@@ -136,13 +137,13 @@ def estimates(
 @entry
 def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, covs: Floats3) -> int:
     count = 0
-    for track in tracks:
+    for index in range(len(tracks)):
+        track = tracks[index]
         if track.id == 0 or track.ended or is_doubtful(track) or moving_only and not track.moving:
             continue
         if track.still and track.cov[X, X] + track.cov[Y, Y] > VAGUE**2:
             continue
-        row, cov, count = rows[count], covs[count], count + 1
-        copy_state(track.mean, track.cov, row, cov)
+        row, cov, count = rows[index], covs[index], count + 1
         outlined = is_outlined(track, stamp)
         for axis in range(2):
             cov[X + axis, X + axis] += track.box_error if outlined else track.blur[0]
