@@ -12,7 +12,7 @@
         max_range: 50.0
     motion:
       model: adaptive
-      acceleration_noise: 1.15
+      acceleration_noise: 1.1
     sizes:  # length, width, height
       person: [0.6, 0.6, 1.7]
       cyclist: [1.8, 0.65, 1.7]

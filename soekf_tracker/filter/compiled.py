@@ -11,12 +11,13 @@ arrays, tables of `records`, and named tuples of those.
 import functools
 import importlib
 import os
+import subprocess
 import sys
 import tempfile
 import typing
 import zlib
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
@@ -33,6 +34,12 @@ OPTIONS: dict[str, Any] = {
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
 SOURCES = 'filter', 'sensing', 'tracking'  # the folders with compiled code
+HELP = """
+import sys
+sys.path[:] = sys.argv[1:]
+import soekf_tracker.pipeline
+soekf_tracker.filter.compiled._load_backwards()
+"""
 _loaders: list[Callable[[], object]] = []
 _unregistered: list[Callable[..., Any]] = []
 _postponed = False
@@ -105,10 +112,35 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
 def load_kernels() -> None:
     """Compile everything, or read it from the cache, now rather than on first use."""
     if compute_path() == 'numba':
-        for load in _loaders:
-            load()
+        with _helping():
+            for load in _loaders:
+                load()
         with suppress(OSError):
             _mark().touch()
+
+
+@contextmanager
+def _helping() -> Iterator[None]:
+    """Let a second process fill the cache from the other end, where there is a core for it."""
+    helper = None
+    if (os.cpu_count() or 1) > 1 and not is_cached():
+        with suppress(OSError):
+            command = [sys.executable, '-c', HELP, *sys.path]
+            helper = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+    try:
+        yield
+    finally:
+        if helper:
+            helper.kill()
+            helper.wait()
+
+
+def _load_backwards() -> None:
+    for load in _loaders[:]:
+        if load.__qualname__.startswith('has_kernel'):
+            load()  # Importing the twins lists them.
+    for load in reversed(_loaders):
+        load()
 
 
 def kernel(*signatures: Any) -> Callable[[Function], Function]:

@@ -211,7 +211,15 @@ def look_many(
         found = np.where(crossed, EMPTY, np.where(hidden, BLIND, SILENT))
         return np.where(ended.any(axis=0) & (np.abs(offset) <= close[at]), TAKEN, found)
 
-    verdict, at = np.where(seen, EMPTY, BLIND), np.flatnonzero(seen)
+    # Most places are taken, and for most of those one row of the middle beam shows it.
+    verdict, (under, over) = np.where(seen, EMPTY, BLIND), limits[3:5]
+    for extra in range(min(2, rows)):
+        row = np.minimum((bottom.astype(np.int32) >> FINE_BITS) + extra, rows - 1)
+        cell = image[row, middle % beams]
+        height = row << FINE_BITS | cell & FINE - 1
+        ended = np.abs((cell >> FINE_BITS) * STEP - distance) <= margin + doubt / 2
+        verdict[seen & ended & (under <= height) & (height <= over) & (cell != NO_RAY)] = TAKEN
+    at = np.flatnonzero(seen)
     for ring in range(MOST_ASIDE + 1):
         limit = np.where(verdict[at] == EMPTY, aside[at], close[at])
         at = at[(verdict[at] != TAKEN) & (ring * stride[at] <= limit)]

@@ -25,8 +25,6 @@ def prune(tracks: Tracks, line: Sweepline, outline: bool, view: Viewpoint, tunin
         return
     for index in range(len(tracks)):
         large = tracks[index]
-        if large.resting and large.predicted < view.stamp:  # It has its turn when it is measured.
-            continue
         reach = _reach(large)
         x, y, near = large.mean[X], large.mean[Y], 2 * reach + tuning.gap
         near += traffic.headway(large, tuning)

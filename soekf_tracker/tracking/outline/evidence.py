@@ -15,7 +15,6 @@ from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
 from soekf_tracker.sensing.rays import BLIND, EMPTY, TAKEN, Rays, View, look
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.movement import AGAINST, FOR, SLOW, UNSEEN, is_slow, speed_of
-from soekf_tracker.tracking.prediction import is_scenery
 from soekf_tracker.tracking.tracks import Track, Tuning
 
 SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that are looked back at
@@ -66,7 +65,6 @@ def by_rays(
     front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
     trust, tall, flat = _trust(group, rays.views[slot], view, ahead_x, ahead_y, tuning.gap)
-    most = AT_THE_BACK // 3 if is_scenery(track) else AT_THE_BACK
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -79,7 +77,7 @@ def by_rays(
             entered += columns.appeared[column] == APPEARED
             if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
                 entered += _silence(columns, column, tall, flat)
-        if along < back + shift - blur and trailing < most:
+        if along < back + shift - blur and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
             now = look(rays, rays.order[0], x, y, low, high, margin, True)

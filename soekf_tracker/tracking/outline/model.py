@@ -30,7 +30,7 @@ __all__ = ['claim', 'update']
 
 SLIP, DRIFTING = 0.15, 0.35  # rad between heading and travel: a vehicle's usual, and too much
 TIE = 0.25  # rad; wider than the slip, which lasts from frame to frame
-REST_PERIOD = 0.28  # s between the measurements of a resting track; twice that for scenery
+REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
 
 Boxes = Sequence[Box]
 
@@ -68,7 +68,7 @@ def _prepare(
         if group.count == 0:
             note_miss(track, _in_view(track, rays), seconds, tuning)
             track.resting |= track.still and track.hits > YOUNG
-        elif _stays_put(track, group, view, tuning):
+        elif _stays_put(track, group, view.stamp, tuning):
             note_hit(track, group, view.stamp, tuning)
         else:
             if track.resting:
@@ -90,15 +90,12 @@ def _in_view(track: Track, rays: Rays) -> bool:
 
 
 @compiled
-def _stays_put(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
-    """Tell whether it can take the cheap path of still things, and skip this measurement."""
-    since, scenery = view.stamp - track.predicted, is_scenery(track)
-    if not track.resting or since > (2 if scenery else 1) * REST_PERIOD:
+def _stays_put(track: Track, group: Group, stamp: float, tuning: Tuning) -> bool:
+    """Tell whether it can take the cheap path of still scenery, and skip this measurement."""
+    if not track.resting or stamp - track.predicted > REST_PERIOD:
         return False
     x, y = group.x - track.mean[X] - track.offset[0], group.y - track.mean[Y] - track.offset[1]
-    slack = tuning.gap / 2 + track.seen[0] / 4
-    if not scenery:  # It may be about to set off. Only the changing view may shift its points.
-        slack = min(slack, tuning.noise / 4 + view.pace * since / 4)
+    slack = tuning.gap / 2 + track.seen[0] / 8 if is_scenery(track) else tuning.noise / 4
     return 4 * group.appeared < group.count and bool(norm(x, y) < slack)
 
 
@@ -135,7 +132,7 @@ def _measure(
     for box in boxes:
         track, group = tracks[box.track], groups.rows[box.track]
         if track.hits == 0:
-            _start(track, box, group, view, tuning)
+            _start(track, box, view, tuning)
         elif box.time and not track.resting:
             coast(track.mean, track.cov, box.time)
         else:
@@ -159,16 +156,12 @@ def _measure(
 
 
 @compiled
-def _start(track: Track, box: Box, group: Group, view: Viewpoint, tuning: Tuning) -> None:
+def _start(track: Track, box: Box, view: Viewpoint, tuning: Tuning) -> None:
     mean, cov, noise = track.mean, track.cov, tuning.noise
     cos, sin = math.cos(box.heading), math.sin(box.heading)
     u, v = (box.extents[0, 0] + box.extents[0, 1]) / 2, (box.extents[1, 0] + box.extents[1, 1]) / 2
     length, width = half_size(box, 0, noise), half_size(box, 1, noise)
     track.still = True
-    if (
-        group.stood == group.count and group.count > 1
-    ):  # It is no newcomer, only new to the tracker.
-        track.odds, track.resting = LEAST, True
     restart(mean, cov, X, view.x + cos * u - sin * v, noise**2)
     restart(mean, cov, Y, view.y + sin * u + cos * v, noise**2)
     restart(mean, cov, HEADING, box.heading, min(2 * noise / norm(length, width), 0.7) ** 2)
