@@ -33,7 +33,9 @@ def telling_of_compilation(say: Callable[[str], object]) -> Iterator[None]:
         while not done.wait(REMINDER):
             say(f'Still compiling ({time.monotonic() - started:.0f} s)')
 
-    if not is_cached():
+    if compute_path() == 'numpy':
+        say('Numba is off or does not import, so tracking takes the slower numpy path')
+    elif not is_cached():
         say('Compiling, which takes a minute or two, once; `soekf compile` does it beforehand')
         Thread(target=remind, daemon=True).start()
     try:

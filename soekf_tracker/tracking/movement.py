@@ -43,5 +43,5 @@ def weigh(track: Track, rate: float, seconds: float, tuning: Tuning) -> None:
     if track.moving:
         track.moving = track.odds > PRIOR / 2 and not is_slow(track, tuning)
     else:
-        track.moving = track.odds > 0 and speed_of(track) > tuning.moving_speed
+        track.moving = track.odds > 0 and rate > 0 and speed_of(track) > tuning.moving_speed
     track.has_moved |= track.moving

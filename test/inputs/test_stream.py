@@ -243,7 +243,9 @@ def test_a_sensor_on_another_clock_does_not_disturb_the_first():
 @pytest.mark.parametrize(('yaw', 'survives'), [(np.pi, True), (0, False)])
 def test_only_a_sensor_that_should_see_an_object_can_end_its_track(yaw, survives):
     mounts = {'mounts.sensor': [0] * 6, 'mounts.rear': [0, 0, 0, 0, 0, yaw]}
-    feed = Feed(TWO | mounts | {'sources.other.field_of_view': 120}).play(tenths(0, 10))
+    feed = Feed(TWO | mounts | {'sources.other.field_of_view': 120, 'tracks.max_coast': 2}).play(
+        tenths(0, 10)
+    )
     for time in tenths(10, 20):
         feed.send(cloud(np.empty((0, 3)), START + time, 'rear'), 'other')
     assert feed.wait(5).ids == [1] * survives

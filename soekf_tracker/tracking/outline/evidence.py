@@ -23,6 +23,7 @@ SILENCE = 0.85  # what no return is worth beside a crossing ray; dark and glanci
 ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may lie between rings
 STRAY = 1.5  # columns, added to the count so that a lone one proves little
 SLENDER, FAINT, PATCH = 0.4, 10, 0.7  # breadth for length, returns, and the trust in such a thing
+SEEMING, BRISK = 0.2, 4.0  # Errors of pose lend still things this share of its pace, up to m/s.
 CLEAR_SHARE = 0.7
 ABSTAINING = 0.4  # what a column counts of which the rays say nothing
 
@@ -87,13 +88,14 @@ def by_rays(
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
                 left += 1.0 if now == EMPTY else _silence(columns, column, tall, flat)
 
-    if front_hidden:  # Then those columns may be its side.
-        was_there /= 2
+    if front_hidden:  # Then those columns may be its side, as they are if it is known to move.
+        was_there *= 0.0 if track.moving else 0.5
     leading, trailing = _voters(leading, entered + was_there), _voters(trailing, left + is_there)
     for_it = trust * max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
     # The same errors last from frame to frame, so a faint sign must not add up like a clear one.
-    sure = min(speed**2 / (track.cov[VX, VX] + track.cov[VY, VY]), 1.0)
+    seeming = SEEMING * min(view.pace, BRISK)
+    sure = min(speed**2 / (track.cov[VX, VX] + track.cov[VY, VY] + seeming**2), 1.0)
     return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + UNSEEN
 
 
