@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import math
 import os
 import subprocess
 import sys
@@ -34,9 +35,9 @@ def table(header: str, rows: Iterable[Iterable[object]]) -> None:
 
 
 def _cell(value: object) -> str:
-    if isinstance(value, float):
+    if isinstance(value, float) and not math.isnan(value):
         return f'{value:.3g}' if value < 1e3 else f'{value:,.0f}'
-    return '' if value is None else str(value)
+    return '' if value is None or isinstance(value, float) else str(value)
 
 
 def memory(pid: int | str, which: str = 'VmRSS') -> float:

@@ -1,39 +1,46 @@
 """Speed and memory beside the peers, in one run, on one core.
 
 A machine's speed drifts, so the contestants take turns, and ratios come from the same round.
+With the argument `compile`, it times the first compilation instead.
 """
 
 import json
 import os
+import sys
 import tempfile
 import time
 import tracemalloc
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rclpy
 
-from soekf_tracker import Pipeline, load_settings, pipeline, sensor, update
+from soekf_tracker import Pipeline, load_settings, pipeline, update
 from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.bags import Bag
 from soekf_tracker.offline.replay import replay
 from soekf_tracker.offline.simulate import write_scene
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.settings.files import shared_folder
+from soekf_tracker.sensing import sensor, thinning
 from soekf_tracker.settings.runtime import tune_process
 from soekf_tracker.simulation.experiments import moving_rectangle
 from soekf_tracker.simulation.scenes import SCENES
 from soekf_tracker.simulation.sensors import Lidar
 
-import live_node
 from common import SHARED, SOEKF, has_recordings, python, table
 from peers import multiplicative
 
-ROUNDS = 9
+ROUNDS = 5
+RECORDINGS = {
+    'kitti-0005-full': 'lidar',
+    'aimotive-motorway': 'lidar',
+    'cars-overtakes': 'model_cars',
+    'groups-zara01': 'groups',
+}
 FULL_FRAMES = SHARED / 'data/kitti-0005-full/bag'
 
 
@@ -51,15 +58,15 @@ def filter_updates() -> Iterator[list[object]]:
         tracker = multiplicative(name, trial)
         return seconds(lambda: tracker.update(points[:count].T, meas_noise_cov=trial.noise)) / count
 
-    def ours() -> float:
+    def soekf() -> float:
         return seconds(
             lambda: update(trial.mean, trial.cov, points, trial.noise, trial.spread)
         ) / len(points)
 
     times = np.array(
         [
-            [ours(), peer('MEMEKFStarTracker', 50), peer('MEMSOEKFTracker', 3)]
-            for _ in range(3 * ROUNDS)
+            [soekf(), peer('MEMEKFStarTracker', 50), peer('MEMSOEKFTracker', 3)]
+            for _ in range(2 * ROUNDS)
         ]
     )
     for name, column in zip(
@@ -68,35 +75,49 @@ def filter_updates() -> Iterator[list[object]]:
         yield [name, 1e6 * np.median(column), np.median(column / times[:, 0])]
 
 
-def whole_frames() -> Iterator[list[object]]:
-    def ours(**environment: str) -> list[float]:
-        python(
-            *SOEKF, 'track', FULL_FRAMES, '--config', 'lidar', '--stats', 's.json', **environment
-        )
-        stats = json.loads(Path('s.json').read_text())
-        return [stats['frame_ms_median'], stats['frame_ms_p99']]
+def ours(bag: Path, config: str, **environment: str) -> list[float]:
+    """Return the median and p99 of a frame in ms, and the whole process's seconds."""
+    command = *SOEKF, 'track', bag, '--config', config, '--output', 't.csv', '--stats', 's.json'
+    whole = seconds(lambda: python(*command, **environment))
+    stats = json.loads(Path('s.json').read_text())
+    return [stats['frame_ms_median'], stats['frame_ms_p99'], whole]
 
-    def baseline() -> list[float]:
-        return [float(python(SHARED / 'tools/baseline.py', FULL_FRAMES, 'b.csv').split()[-1])] * 2
 
-    times = np.array([[ours(), baseline(), ours(SOEKF_NO_NUMBA='1')] for _ in range(ROUNDS)])
-    for name, k in (('with Numba', 0), ('without Numba', 2)):
-        yield [name, *np.median(times[:, k], axis=0), np.median(times[:, 1, 0] / times[:, k, 0])]
-    yield ['baseline', np.median(times[:, 1, 0]), None, 1]
+def baseline(bag: Path) -> list[float]:
+    started = time.perf_counter()
+    median = float(python(SHARED / 'tools/baseline.py', bag, 'b.csv').split()[-1])
+    return [median, np.nan, time.perf_counter() - started]
+
+
+def recordings() -> Iterator[list[object]]:
+    for scene, config in RECORDINGS.items():
+        bag = SHARED / 'data' / scene / 'bag'
+        runs = {scene: partial(ours, bag, config)}
+        if bag == FULL_FRAMES:
+            runs[f'{scene}, without Numba'] = partial(ours, bag, config, SOEKF_NO_NUMBA='1')
+        rounds = [[*(run() for run in runs.values()), baseline(bag)] for _ in range(ROUNDS)]
+        *contestants, theirs = np.swapaxes(rounds, 0, 1)
+        for name, times in zip(runs, contestants, strict=True):
+            median, p99, whole = np.median(times, axis=0)
+            their_median, _, their_whole = np.median(theirs, axis=0)
+            ratio = np.median(theirs[:, 0] / times[:, 0])
+            yield [name, median, p99, their_median, ratio, whole, their_whole]
 
 
 def stages() -> Iterator[list[object]]:
     spent: Counter[str] = Counter()
     watched = {
-        'crop and turn': (sensor, 'crop'),
-        'ground': (sensor, 'above_ground'),
-        'thinning': (sensor, 'thin'),
-        'clustering': (sensor, 'cluster'),
-        'prediction': (pipeline.Tracker, '_predict'),
+        'placing and de-skewing': (sensor, 'place'),
+        'ground': (sensor, 'find_ground'),
+        'heights': (thinning, 'standing'),
+        'range image and rain': (sensor.Sensor, '_cast'),
+        'columns': (sensor, 'pooled'),
+        'looking back, own body': (sensor.Sensor, '_by_rays'),
+        'clustering': (sensor, 'cluster_by_change'),
+        'gates': (pipeline.outline, 'claim'),
         'association': (pipeline, 'associate'),
-        'shadows, boxes, SOEKF, moving or still': (pipeline.Tracker, '_update'),
-        'merging and deletion': (pipeline.Tracker, '_prune'),
-        'estimates': (pipeline.Tracker, '_confirmed'),
+        'boxes, sizes, SOEKF, moving or still': (pipeline.outline, 'update'),
+        'estimates': (pipeline.Tracker, '_published'),
     }
     originals = {stage: getattr(*place) for stage, place in watched.items()}
     for stage, place in watched.items():
@@ -113,7 +134,7 @@ def stages() -> Iterator[list[object]]:
     total = sum(item.seconds for run in runs for _, item in run if isinstance(item, Result))
     for stage, place in watched.items():
         setattr(*place, originals[stage])
-    spent['decoding, tf and the rest'] = total - spent.total()
+    spent['decoding, tf, prediction, merging and the rest'] = total - spent.total()
     return ([stage, f'{share / total:.0%}'] for stage, share in spent.items())
 
 
@@ -164,31 +185,25 @@ def streaming() -> Iterator[list[object]]:
         yield [10 * duration, size, int(status[status.index('VmHWM:') + 1]) * 1024 / 1e6]
 
 
-def live(cores: list[int]) -> Iterator[list[object]]:
-    os.sched_setaffinity(0, cores[1:] or cores)
-    prefix = 'FASTRTPS' if os.environ.get('ROS_DISTRO', 'kilted') < 'kilted' else 'FASTDDS'
-    profile = shared_folder('config') / 'large_clouds.xml'
-    os.environ[f'{prefix}_DEFAULT_PROFILES_FILE'] = str(profile)
-    columns = 'median', 'p99', 'lost', 'markers', 'memory', 'busy', 'idle', 'ready'
-    rclpy.init()
-    for name, program in (('echo', live_node.__file__), ('tracker', live_node.TRACKER)):
-        figures = live_node.measure(program, cores[0])
-        yield [name, *(figures[key] for key in columns)]
-    rclpy.shutdown()
+def compilation() -> Iterator[list[object]]:
+    for name in ('first', 'second'):  # The folder starts empty.
+        yield [name, seconds(lambda: python(*SOEKF, 'compile', NUMBA_CACHE_DIR=os.getcwd()))]
 
 
 def main() -> None:
     tune_process()
-    cores = sorted(os.sched_getaffinity(0))
-    os.sched_setaffinity(0, cores[:1])
-    table('Update of 7 states, Microseconds a point, Times ours', filter_updates())
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
+    if sys.argv[1:] == ['compile']:
+        table('`soekf compile`, Seconds', compilation())
+        return
+    python(*SOEKF, 'compile')
+    if has_recordings():
+        header = 'Recording, Frame (ms), p99 (ms), Baseline (ms), Times faster'
+        table(f"{header}, Process (s), Baseline's process (s)", recordings())
+        table('Stage, Share', stages())
     table('Ten times the, Time ratio, Memory ratio', scaling())
     table('`soekf track` frames, Bag (MB), Peak memory (MB)', streaming())
-    if has_recordings():
-        table('Whole frame, Median (ms), p99 (ms), Times faster', whole_frames())
-        table('Stage, Share', stages())
-        header = 'Node, Median delay (ms), p99 (ms), Lost, Marker arrays, Memory (MB), '
-        table(header + 'CPU (%), Idle CPU (%), Ready (s)', live(cores))
+    table('Update of 7 states, Microseconds a point, Times ours', filter_updates())
 
 
 if __name__ == '__main__':

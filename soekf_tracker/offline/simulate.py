@@ -39,5 +39,6 @@ def write_scene(scene: Scene, folder: Path, seed: int) -> None:
             if scene.is_scan:
                 bag.write('/scan', SCAN, stamp + 1, contents.scan(scene, sweep, stamp))
             else:
-                bag.write('/points', CLOUD, stamp + 1, cloud(stamp, SENSOR_FRAME, sweep.points))
+                points = cloud(stamp, SENSOR_FRAME, sweep.points, sweep.speeds)
+                bag.write('/points', CLOUD, stamp + 1, points)
             truth.write(stamp, contents.truth(scene, sweep))
