@@ -58,7 +58,7 @@ def soekf(*arguments: object) -> None:
 
 def track(bag: Path, config: str, *flags: str) -> str:
     """Return the name of the run's table, which is made only once."""
-    output = f'{bag.parent.name}-{bag.name}-{config}{"".join(flags)}.csv'
+    output = f'{bag.resolve().parent.name}-{bag.name}-{config}{"".join(flags)}.csv'
     if not Path(output).exists():
         soekf('track', bag, '--config', config, '--output', output, *flags)
     return output

@@ -192,11 +192,11 @@ def compilation() -> Iterator[list[object]]:
 
 def main() -> None:
     tune_process()
-    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
     if sys.argv[1:] == ['compile']:
         table('`soekf compile`, Seconds', compilation())
         return
     python(*SOEKF, 'compile')
+    os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
     if has_recordings():
         header = 'Recording, Frame (ms), p99 (ms), Baseline (ms), Times faster'
         table(f"{header}, Process (s), Baseline's process (s)", recordings())
