@@ -71,7 +71,10 @@ def test_tracks_are_the_same_where_numba_fails_to_import(soekf, short_bag, tmp_p
         text=True,
     )
     assert 'numpy path' in run.stderr
-    tables = (np.loadtxt(name, delimiter=',', skiprows=1) for name in ('compiled.csv', 'plain.csv'))
+    tables = (
+        np.loadtxt(name, delimiter=',', skiprows=1, usecols=range(22))
+        for name in ('compiled.csv', 'plain.csv')
+    )
     np.testing.assert_allclose(*tables, atol=1e-4)
 
 

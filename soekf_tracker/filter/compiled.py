@@ -10,6 +10,7 @@ arrays, tables of `records`, and named tuples of those.
 
 import functools
 import importlib
+import itertools
 import os
 import subprocess
 import sys
@@ -34,6 +35,7 @@ OPTIONS: dict[str, Any] = {
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
 SOURCES = 'filter', 'sensing', 'tracking'  # the folders with compiled code
+CHECKED_CALLS = 10
 HELP = """
 import sys
 sys.path[:] = sys.argv[1:]
@@ -104,7 +106,7 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
     def native() -> Any:
         hints = typing.get_type_hints(function, include_extras=True)
         signature = tuple(numba_type(hint) for name, hint in hints.items() if name != 'return')
-        return _compile(function, [signature], NO_ALLOCATION)
+        return _soon_unchecked(_compile(function, [signature], NO_ALLOCATION))
 
     return _either(interpreted, native)
 
@@ -152,6 +154,16 @@ def kernel(*signatures: Any) -> Callable[[Function], Function]:
         return cast(Function, functools.wraps(function)(lambda *arguments: native()(*arguments)))
 
     return mark
+
+
+def _soon_unchecked(dispatcher: Any) -> Callable[..., Any]:
+    """Stop checking the arguments' types after a while, since that takes longer than most calls.
+
+    Only this package calls an entry, and each caller always passes the same types.
+    """
+    (overload,), calls = dispatcher.overloads.values(), itertools.count()
+    direct = overload.entry_point
+    return lambda *arguments: (dispatcher if next(calls) < CHECKED_CALLS else direct)(*arguments)
 
 
 def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) -> Any:

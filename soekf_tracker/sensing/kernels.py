@@ -17,6 +17,8 @@ from soekf_tracker.sensing.clustering import DEPTH_BITS, PLANE_BITS, SITES_PER_G
 from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground
 from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED
 from soekf_tracker.sensing.rays import (
+    BESIDE,
+    BLIND,
     EMPTY,
     FARTHEST,
     FINE,
@@ -29,6 +31,7 @@ from soekf_tracker.sensing.rays import (
     bearing_share,
     level,
     look,
+    within_turn,
 )
 from soekf_tracker.sensing.thinning import BOTTOM, FLOOR, RETURNS, SPEED, TIME, TOP, X, Y
 
@@ -36,6 +39,7 @@ STRIDED = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, typ
 FLOATS, INTS, TABLE, MASK = types.f8[::1], types.i8[::1], types.f8[:, ::1], types.b1[::1]
 GROUND = numba_type(Ground)
 Plane = tuple[float, float, float]
+NEAR = 1024  # Added to the cells of a key, it keeps those near the sensor alike in their high bits.
 CHUNK = 512  # points that are unpacked at a time, and then worked on with vector instructions
 NEIGHBOURS = np.array(thinning.NEIGHBOURS)
 
@@ -113,8 +117,10 @@ def cast(points: Array, image: Array) -> tuple[Array, Array]:
 def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[Array, Array]:
     appeared, stood = np.zeros(columns.shape[1]), np.zeros(columns.shape[1])
     found = np.empty((len(slots), columns.shape[1]), dtype=np.int64)
+    cells = np.empty((5, columns.shape[1]), dtype=np.int32)
     for turn in range(len(slots)):  # the newest, the oldest, then those in between
         which = 0 if turn == 0 else len(slots) - turn
+        _find_plainly_taken(rays, slots[which], columns, margin, found[which], cells)
         _look_into(rays, slots[which], columns, margin, found, which, turn)
     for turn, slot in enumerate(slots):
         age = rays.views[rays.order[0]].stamp - rays.views[slot].stamp
@@ -128,6 +134,50 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
 
 
 @compiled
+def _find_plainly_taken(
+    rays: Rays, slot: int, columns: Array, margin: float, found: Array, work: Array
+) -> None:
+    """Mark the columns that the middle beam's rows at their foot show taken, as most are.
+
+    It has no branches, and so takes a fraction of the time of a `look`.
+    """
+    view, image = rays.views[slot], rays.images[slot]
+    (rows, beams), xs, ys, lows, highs = (
+        image.shape,
+        columns[X],
+        columns[Y],
+        columns[BOTTOM],
+        columns[TOP],
+    )
+    x0, y0, z0, cos, sin = view.x, view.y, view.z, view.cos, view.sin
+    slack, angle, nearest, flat = margin + view.slack / 2, view.angle / 2, view.nearest, rows == 1
+    sky = (view.highest + 1) * FINE
+    beam, bottom, top, near, far = work[0], work[1], work[2], work[3], work[4]
+    for k in range(len(found)):
+        dx, dy = xs[k] - x0, ys[k] - y0
+        distance = norm(dx, dy)
+        beam[k] = np.int32(bearing_share(cos * dx + sin * dy, cos * dy - sin * dx) * beams)
+        beside = min(BESIDE * rows * FINE / 2 / max(distance, 2.0), FINE) - 1
+        foot = 0.0 if flat else level(lows[k] - z0, distance, rows)
+        bottom[k] = np.int32(foot - beside)
+        top[k] = FINE if flat else np.int32(level(highs[k] - z0, distance, rows))
+        reach = slack + angle * distance if (distance > nearest) & (foot < sky) else -1.0
+        near[k] = np.int32(min((distance - reach) / STEP + 1, FARTHEST))
+        far[k] = np.int32(min((distance + reach) / STEP - 1, FARTHEST))
+    for k in range(len(found)):
+        taken = False
+        for extra in range(3):
+            row = min((max(bottom[k], 0) >> FINE_BITS) + extra, rows - 1)
+            cell = image[np.uint32(row), np.uint32(within_turn(beam[k], beams))]
+            height, steps = row * FINE + (cell & FINE - 1), cell >> FINE_BITS
+            taken |= (
+                (bottom[k] <= height) & (height <= top[k]) & (near[k] <= steps) & (steps <= far[k])
+            )
+        taken &= within_turn(beam[k] - view.first_beam, beams) < view.beam_count
+        found[k] = TAKEN if taken else BLIND
+
+
+@compiled
 def _look_into(
     rays: Rays, slot: int, columns: Array, margin: float, found: Array, which: int, turn: int
 ) -> None:
@@ -137,7 +187,7 @@ def _look_into(
             found[which, k] = EMPTY
         elif turn > 1 and found[0, k] == TAKEN and found[last, k] == TAKEN:
             found[which, k] = TAKEN
-        else:
+        elif found[which, k] != TAKEN:
             low, high = columns[BOTTOM, k], columns[TOP, k]
             found[which, k] = look(
                 rays, slot, columns[X, k], columns[Y, k], low, high, margin, True
@@ -302,12 +352,14 @@ def standing(points: Array, kept: Array, ground: Ground, low: float, high: float
 def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Array:
     beams, flat, solid, count = image.shape[1], image.reshape(-1), np.empty_like(chosen), 0
     reach = min(thinning.SOLID * beams / (2 * np.pi), thinning.RAIN_RANGE)
+    last, most = np.uint32(len(flat) - 1), thinning.SOLID / STEP
     for k in chosen:
-        cell, distance = cells[np.uint64(k)], values[np.uint64(k)] >> FINE_BITS
-        lone = distance * STEP < reach and flat[np.uint32(cell)] == values[np.uint64(k)]
-        for n in range(len(NEIGHBOURS) if lone else 0):
-            at = min(max(cell + NEIGHBOURS[n, 0] * beams + NEIGHBOURS[n, 1], 0), len(flat) - 1)
-            if abs((flat[np.uint64(at)] >> FINE_BITS) - distance) * STEP <= thinning.SOLID:
+        cell, value = np.uint32(cells[np.uint64(k)]), values[np.uint64(k)]
+        distance, beside = value >> FINE_BITS, flat[min(cell + np.uint32(1), last)] >> FINE_BITS
+        lone = (distance * STEP < reach) & (flat[cell] == value) & (abs(beside - distance) > most)
+        for n in range(1, len(NEIGHBOURS) if lone else 0):
+            at = min(max(cells[k] + NEIGHBOURS[n, 0] * beams + NEIGHBOURS[n, 1], 0), len(flat) - 1)
+            if abs((flat[np.uint64(at)] >> FINE_BITS) - distance) <= most:
                 lone = False
                 break
         solid[np.uint64(count)] = k
@@ -320,7 +372,7 @@ def pool(*arguments: Any) -> tuple[Array, Array]:
         keys, sums = _pool_unsorted(bits, *arguments)
         if len(keys) < 2 ** (bits - 1):
             break
-    return _as_columns(sums, keys, np.argsort(keys))
+    return _as_columns(sums, keys, _order(keys + ((1 << 29) + NEAR << thinning.KEY_BITS) + NEAR))
 
 
 LOWEST_ABOVE, HIGHEST = 8, 9  # what a column's sums hold besides the rows of `pool`
@@ -342,24 +394,25 @@ def _pool_unsorted(
     keys, sums = np.empty(len(table) // 2, dtype=np.int64), np.empty((len(table) // 2, 10))
     xs, ys, zs = points[0], points[1], points[2]
     scale, count, half = 1 / resolution, 0, len(ground.heights) // 2
-    at = np.uint32(0)
-    for index in chosen:
-        k = np.uint64(index)
-        x, y, z = xs[k], ys[k], zs[k]
-        row, column = math.floor(x * scale), math.floor(y * scale)
+    owners = np.empty(len(chosen), dtype=np.uint32)
+    for n in range(len(chosen)):
+        k = np.uint64(chosen[n])
+        row, column = math.floor(xs[k] * scale), math.floor(ys[k] * scale)
         key = (row << thinning.KEY_BITS) + column
-        if count == 0 or key != keys[at]:  # Neighbours share a column.
-            slot = np.uint64((key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1)
-            while table[slot] >= 0 and keys[np.uint32(table[slot])] != key:
-                slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
-            if table[slot] < 0:
-                if count == len(keys):
-                    break
-                table[slot], keys[count] = count, key
-                middle = (row + 0.5) * resolution, (column + 0.5) * resolution
-                _open_column(sums[count], floors[_cell(middle[0], middle[1], ground.cell, half)])
-                count += 1
-            at = np.uint32(table[slot])
+        slot = np.uint64((key * -0x61C8864680B583EB >> 64 - bits) & len(table) - 1)
+        while table[slot] >= 0 and keys[np.uint32(table[slot])] != key:
+            slot = (slot + np.uint64(1)) & np.uint64(len(table) - 1)
+        if table[slot] < 0:
+            if count == len(keys):
+                return keys, sums
+            table[slot], keys[count] = count, key
+            middle = (row + 0.5) * resolution, (column + 0.5) * resolution
+            _open_column(sums[count], floors[_cell(middle[0], middle[1], ground.cell, half)])
+            count += 1
+        owners[n] = table[slot]
+    for n in range(len(chosen)):
+        k, at = np.uint64(chosen[n]), owners[n]
+        x, y, z = xs[k], ys[k], zs[k]
         if z > sums[at, FLOOR] + headroom:
             sums[at, LOWEST_ABOVE] = z if z < sums[at, LOWEST_ABOVE] else sums[at, LOWEST_ABOVE]
             sums[at, HIGHEST] = z if z > sums[at, HIGHEST] else sums[at, HIGHEST]
@@ -409,9 +462,35 @@ def _as_columns(sums: Array, keys: Array, order: Array) -> tuple[Array, Array]:
     return columns, kept
 
 
+@kernel((INTS,))
+def _order(keys: Array) -> Array:
+    """Return the indices that sort the keys, by radix, on the bits in which any differ."""
+    order, spare, starts = np.arange(len(keys)), np.empty_like(keys), np.empty(2049, np.int64)
+    differing, shift = 0, 0
+    for key in keys:
+        differing |= key ^ keys[0]
+    while shift < 63:
+        if differing >> shift & 1 == 0:
+            shift += 1
+            continue
+        starts.fill(0)
+        for key in keys:
+            starts[np.uint64((key >> shift & 2047) + 1)] += 1
+        for digit in range(2048):
+            starts[digit + 1] += starts[digit]
+        for k in order:
+            at = np.uint64(keys[np.uint64(k)] >> shift & 2047)
+            spare[np.uint64(starts[at])] = k
+            starts[at] += 1
+        order, spare, shift = spare, order, shift + 11
+    return order
+
+
 def cluster(x: Array, y: Array, depth: Array, gap: float, growth: float) -> Array:
     in_gaps, keys = _warp(x, y, depth, gap, growth)
-    return _link(in_gaps, keys, np.argsort(keys))
+    return _link(
+        in_gaps, keys, _order(keys + (NEAR << PLANE_BITS + DEPTH_BITS) + (NEAR << DEPTH_BITS))
+    )
 
 
 @kernel((FLOATS, FLOATS, FLOATS, types.f8, types.f8))

@@ -36,7 +36,7 @@ def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Ar
     lone = lone[image.take(cells[chosen[lone]]) == values[chosen[lone]]]
     for row, beam in NEIGHBOURS:
         other = image.take(cells[chosen[lone]] + (row * beams + beam), mode='clip') >> FINE_BITS
-        lone = lone[np.abs(other - distance[lone]) * STEP > SOLID]
+        lone = lone[np.abs(other - distance[lone]) > SOLID / STEP]
     return np.delete(chosen, lone)
 
 
