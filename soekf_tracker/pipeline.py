@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.checks import checked_array
-from soekf_tracker.filter.compiled import load_kernels
+from soekf_tracker.filter.compiled import compute_path, load_kernels
 from soekf_tracker.filter.records import extended, rows_of, table
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, returns_from_arrays
@@ -46,6 +46,8 @@ class Tracker:
         self._tunings: dict[str, tuple[Settings, Tuning]] = {}
         self._last_id = self._last_serial = 0
         self.reset()
+        if compute_path() == 'numba':
+            self._warm_up()
 
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
@@ -80,6 +82,14 @@ class Tracker:
         left |= frame.left
         found = self._published(stamp, left, tuning)
         return Outcome(found, frame, left, owner, tracks, groups, boxes, tuning)
+
+    def _warm_up(self) -> None:
+        """Take a made-up frame of each source, since Numba's first calls are slow."""
+        returns = returns_from_arrays(np.eye(3, dtype=np.float32), None)
+        for name in self.settings.sources:
+            self.step(PosedFrame(name, 0.0, returns, np.eye(4)))
+        self._last_id = self._last_serial = 0
+        self.reset()
 
     def _redo_first(self, posed: PosedFrame) -> None:
         """A run's first times and speeds are of no use until the second pose shows the motion."""

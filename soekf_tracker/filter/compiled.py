@@ -35,7 +35,7 @@ OPTIONS: dict[str, Any] = {
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
 SOURCES = 'filter', 'sensing', 'tracking'  # the folders with compiled code
-CHECKED_CALLS = 10
+CHECKED_CALLS = 20
 HELP = """
 import sys
 sys.path[:] = sys.argv[1:]
