@@ -24,6 +24,7 @@ from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 
+from soekf_tracker.filter.cores import usable_cores
 from soekf_tracker.filter.records import DTYPES, as_objects, is_table
 
 Function = TypeVar('Function', bound=Callable[..., Any])
@@ -125,7 +126,7 @@ def load_kernels() -> None:
 def _helping() -> Iterator[None]:
     """Let a second process fill the cache from the other end, where there is a core for it."""
     helper = None
-    if (os.cpu_count() or 1) > 1 and not is_cached():
+    if usable_cores() > 1 and not is_cached():
         with suppress(OSError):
             command = [sys.executable, '-c', HELP, *sys.path]
             helper = subprocess.Popen(command, stderr=subprocess.DEVNULL)
@@ -219,9 +220,9 @@ def _lend(value: Any, part: bool = False) -> Any:
     if is_table(value):
         return as_objects(value)
     # A memoryview has no rows to hand on, so only a tuple's arrays become one whatever their shape.
-    return (
-        memoryview(value) if isinstance(value, np.ndarray) and (part or value.ndim == 1) else value
-    )  # type: ignore[arg-type]
+    if isinstance(value, np.ndarray) and (part or value.ndim == 1):
+        return value.data
+    return value
 
 
 def numba_type(hint: Any) -> Any:

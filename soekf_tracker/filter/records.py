@@ -67,7 +67,7 @@ def as_objects(source: Array) -> list[Any]:
         if known is source:
             return rows
     names = source.dtype.names or ()
-    columns = [memoryview(v) if v.ndim == 1 else v for v in (source[name] for name in names)]  # type: ignore[arg-type]
+    columns = [v.data if v.ndim == 1 else v for v in (source[name] for name in names)]
     rows = list(map(_row_class(source.dtype), repeat(columns), range(len(source))))
     _recent.appendleft((source, rows))
     return rows

@@ -11,6 +11,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
+from soekf_tracker.filter.cores import usable_cores
+
 Item = TypeVar('Item')
 BATCH, BATCHES = 4, 3  # items read at a time, and such batches held
 
@@ -49,8 +51,7 @@ def replacing(target: Path, folder: bool = False) -> Iterator[Path]:
 
 def read_ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None]:
     """Yield the items, while another thread makes the next few. On one core it would only delay."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, 'sched_getaffinity') else os.cpu_count()
-    if cores == 1:
+    if usable_cores() == 1:
         yield from items
         return
     with ThreadPoolExecutor(1) as thread:
