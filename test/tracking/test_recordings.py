@@ -12,9 +12,9 @@ from soekf_tracker.offline.tables import read_table
 NAMES = 'coverage centre_error d_eot velocity_error id_switches duplicate_rate '
 NAMES += 'moving_recall ghosts_per_frame'
 GOALS = [
-    ('kitti-0005', 'lidar', (0.94, 0.28, 0.41, 0.42, 3, 0.04, 0.9, 0.5)),
-    ('cars-overtakes', 'model_cars', (0.97, 0.07, 0.10, 0.203, 0, 0.02, 0.9, 0.1)),
-    ('cars-overtake-red', 'model_cars', (0.97, 0.07, 0.10, 0.121, 0, 0.02, 0.9, 0.1)),
+    ('kitti-0005', 'lidar', (0.97, 0.2, 0.35, 0.3, 1, 0.02, 0.95, 0.08)),
+    ('cars-overtakes', 'model_cars', (0.97, 0.07, 0.10, 0.13, 0, 0.02, 0.95, 0.02)),
+    ('cars-overtake-red', 'model_cars', (0.97, 0.07, 0.10, 0.11, 0, 0.02, 0.92, 0.02)),
     ('groups-zara01', 'groups', (0.87, 0.15, None, 0.2, 25, 0.02, 0.9, 0.36)),
     ('groups-zara01', 'clusters', (0.92, 0.10, None, 0.2, 10, 0.02, 0.9, 0.2)),
 ]
@@ -65,3 +65,12 @@ def test_walls_beyond_the_labelled_area_seldom_move(soekf, data, tmp_path, scene
     table = read_table(tmp_path / 'tracks.csv')
     assert is_wall(table).sum() > 300
     assert table['moving'][is_wall(table)].mean() < 0.02
+
+
+def test_all_round_the_car_only_the_traffic_moves(soekf, data, tmp_path):
+    bag = data / 'kitti-0005-full' / 'bag'
+    soekf('track', bag, '--config', 'lidar', '--output', 'tracks.csv')
+    table = read_table(tmp_path / 'tracks.csv')
+    moving = table['moving'] == 1
+    assert len(set(table['id'][moving])) == 6  # two vans, a car, two cyclists and a walker
+    assert np.hypot(table['vx'], table['vy'])[moving].max() < 10

@@ -22,6 +22,7 @@ class Box:
     time: float  # at which it holds, after the stamp
     vx: float  # by which each column is moved to that time
     vy: float
+    step: float  # m that its points have gone since its last box
     heading: float  # before the fit, a guess
     doubt: float  # the variance of that guess
     extents: Array = shaped(2, 2)  # by axis, and low or high end

@@ -77,8 +77,17 @@ def _prepare(
             box.track, box.first, box.count, box.time = index, group.first, group.count, group.time
             if not track.resting:
                 box.vx, box.vy = track.mean[VX], track.mean[VY]
+            box.step = _step(track, group, box, view.stamp)
             box.heading, box.doubt = _expected_heading(track, tuning)
     return count
+
+
+@compiled
+def _step(track: Track, group: Group, box: Box, stamp: float) -> float:
+    """Return how far the middle of its points has gone since it was last measured."""
+    seconds = stamp - track.measured
+    x, y = track.mean[X] + track.offset[0], track.mean[Y] + track.offset[1]
+    return norm(group.x - x + box.vx * seconds, group.y - y + box.vy * seconds)
 
 
 @compiled
@@ -191,6 +200,8 @@ def _conclude(
         if track.hits:
             note_surprise(track, seconds)
             rate = by_rays(track, group, groups, columns, rays, view, tuning)
+            if not (track.moving or _keeps_pace(track, box, seconds, tuning)):
+                rate = min(rate, 0.0)
             # Parked vehicles do drive off, and the first sign of that sums up several frames.
             starting = (
                 rate > FOR / 4 and track.still and track.kind != NO_KIND and track.hits > YOUNG
@@ -204,6 +215,13 @@ def _conclude(
         note_hit(track, group, view.stamp, tuning)
         if leapt and track.hits == 2 and not view.labelled:
             track.hits, track.odds = 1, min(track.odds, PRIOR / 2)
+
+
+@compiled
+def _keeps_pace(track: Track, box: Box, seconds: float, tuning: Tuning) -> bool:
+    """Tell whether its points went along. A box can slide over a scrap, or leap to another."""
+    travel = speed_of(track) * seconds
+    return bool((travel - tuning.gap / 2) / 3 < box.step < 2 * travel + _stride(track, tuning))
 
 
 @compiled
