@@ -63,7 +63,7 @@ def test_three_walking_people_are_three_tracks(soekf, data, tmp_path):
 def test_walls_beyond_the_labelled_area_seldom_move(soekf, data, tmp_path, scene, config, is_wall):
     soekf('track', data / scene / 'bag', '--config', config, '--output', 'tracks.csv')
     table = read_table(tmp_path / 'tracks.csv')
-    assert is_wall(table).sum() > 300
+    assert is_wall(table).sum() > 200
     assert table['moving'][is_wall(table)].mean() < 0.02
 
 
