@@ -21,7 +21,7 @@ from soekf_tracker.settings.files import log
 from soekf_tracker.settings.schema import Settings
 from soekf_tracker.tracking import lifecycle, radar, surface
 from soekf_tracker.tracking.association import associate
-from soekf_tracker.tracking.estimate import Estimate, estimates
+from soekf_tracker.tracking.estimate import Estimate, Estimates
 from soekf_tracker.tracking.groups import grouped, sweepline
 from soekf_tracker.tracking.merging import prune
 from soekf_tracker.tracking.outcome import Outcome
@@ -111,10 +111,10 @@ class Tracker:
                 self._sensors[name].shift(frame.jump)
         return frame
 
-    def _published(self, stamp: float, left: dict[str, int], tuning: Tuning) -> list[Estimate]:
+    def _published(self, stamp: float, left: dict[str, int], tuning: Tuning) -> Estimates:
         tracks, settings = self._tracks, self.settings
         self._last_id, alive, left['confirmed'] = lifecycle.confirm(tracks, self._last_id, tuning)
-        found = estimates(tracks, stamp, tuning, list(settings.sizes), settings.moving_only)
+        found = Estimates(tracks, stamp, tuning, list(settings.sizes), settings.moving_only)
         left['tracks'], left['published'] = min(alive, lifecycle.MAX_TRACKS), len(found)
         if alive > lifecycle.MAX_TRACKS:
             left['refused'] = alive - lifecycle.MAX_TRACKS
@@ -187,7 +187,7 @@ class Pipeline:
             times=_per_point('times', times, returns.count),
             speeds=_per_point('speeds', speeds, returns.count),
         )
-        return self._step(PosedFrame(name, float(stamp), returns, pose)).estimates
+        return list(self._step(PosedFrame(name, float(stamp), returns, pose)).estimates)
 
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""

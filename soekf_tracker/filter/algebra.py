@@ -2,15 +2,27 @@
 
 import math
 
-from soekf_tracker.filter.compiled import compiled
+from soekf_tracker.filter.compiled import compiled, formula
 from soekf_tracker.filter.state import Array
 
 Terms = tuple[tuple[int, float], ...]  # a linear form, as pairs of an entry and its factor
 
 
+@formula
+def least(one: float, other: float) -> float:
+    """As min, which takes the interpreter twice as long."""
+    return other if other < one else one
+
+
+@formula
+def most(one: float, other: float) -> float:
+    return other if other > one else one
+
+
 @compiled
 def clamp(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+    value = low if value < low else value
+    return high if value > high else value
 
 
 @compiled

@@ -1,11 +1,11 @@
 """What Numba compiles, and what runs in its place without it.
 
 Work on every point has two forms. A function marked `@has_kernel` is NumPy, and has a compiled
-twin of the same name in the `kernels` module beside it.
+twin of the same name in the `kernels` module beside it. Both forms call the same `@formula` where they must round alike.
 
 Logic on objects has one: plain Python marked `@compiled`, or `@entry` where ordinary code calls it.
-It allocates no array and returns none. It takes numbers,
-arrays, tables of `records`, and named tuples of those.
+It allocates no array and returns none. It takes numbers, arrays, tables of `records`, and named
+tuples of those.
 """
 
 import functools
@@ -35,6 +35,7 @@ OPTIONS: dict[str, Any] = {
     'no_cfunc_wrapper': True,
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
+EXACT = NO_ALLOCATION | {'fastmath': False, 'forceinline': True}
 SOURCES = 'filter', 'sensing', 'tracking'  # the folders with compiled code
 CHECKED_CALLS = 20
 HELP = """
@@ -44,7 +45,7 @@ import soekf_tracker.pipeline
 soekf_tracker.filter.compiled._load_backwards()
 """
 _loaders: list[Callable[[], object]] = []
-_unregistered: list[Callable[..., Any]] = []
+_unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 _postponed = False
 
 
@@ -93,7 +94,19 @@ def has_kernel(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Let compiled code call this function. It stays callable as it is."""
-    _unregistered.append(function)
+    _unregistered.append((function, NO_ALLOCATION))
+    return function
+
+
+def formula(function: Function) -> Function:
+    """As `compiled`, for a step of a hot loop. It is inlined, and rounds just as NumPy does."""
+    _unregistered.append((function, EXACT))
+    return function
+
+
+def helper(function: Function) -> Function:
+    """As `compiled`, for a part of a twin that allocates."""
+    _unregistered.append((function, OPTIONS))
     return function
 
 
@@ -125,17 +138,17 @@ def load_kernels() -> None:
 @contextmanager
 def _helping() -> Iterator[None]:
     """Let a second process fill the cache from the other end, where there is a core for it."""
-    helper = None
+    process = None
     if usable_cores() > 1 and not is_cached():
         with suppress(OSError):
             command = [sys.executable, '-c', HELP, *sys.path]
-            helper = subprocess.Popen(command, stderr=subprocess.DEVNULL)
+            process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
     try:
         yield
     finally:
-        if helper:
-            helper.kill()
-            helper.wait()
+        if process:
+            process.kill()
+            process.wait()
 
 
 def _load_backwards() -> None:
@@ -172,7 +185,8 @@ def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) 
     import numba.extending
 
     while _unregistered:
-        numba.extending.register_jitable(**NO_ALLOCATION)(_unregistered.pop())
+        called, how = _unregistered.pop()
+        numba.extending.register_jitable(**how)(called)
     # Numba misses a change in another file, so a digest of them all goes into the cache's name.
     function.__qualname__ += f'_{source_digest()}'
     try:

@@ -1,12 +1,13 @@
 """Track and truth tables: CSV with one row for each object and frame."""
 
 import csv
+import functools
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.settings.files import decode_text
-from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.estimate import Estimate, columns_of
 
 # New columns go at the end, so that readers by position keep working.
 COLUMNS = (
@@ -23,6 +24,7 @@ COLUMNS = (
     *('var_x', 'cov_x_y', 'var_y', 'var_vx', 'cov_vx_vy', 'var_vy'),
     *('kind', 'turn_rate'),
 )
+ROW = ',%d' + 7 * ',%f' + ',%d,%f,%f,%d,%f,%d,%f' + 6 * ',%g' + ',%s,%f\n'  # after the stamp
 REQUIRED = 'stamp', 'id', 'x', 'y'
 UNKNOWN = '', 'nan', 'na', 'n/a', '#n/a', 'null', 'none', '-'
 TRUTH_VALUES = {'true': 1.0, 'false': 0.0}
@@ -32,27 +34,29 @@ Table = dict[str, Array]  # by column; ids and kinds are text, and unknown numbe
 
 
 class TableWriter:
-    def __init__(self, writer: Any) -> None:
-        self._writer = writer
-        writer.writerow(COLUMNS)
+    def __init__(self, file: TextIO) -> None:
+        self._file = file
+        file.write(','.join(COLUMNS) + '\n')
 
-    def write(self, stamp: int, estimates: Iterable[Estimate]) -> None:
-        seconds = '{}.{:09d}'.format(*divmod(stamp, SECOND))
-        for e in estimates:
-            pose = *e.centre[:2], e.orientation, *e.semi_axes, *e.velocity
-            doubt = e.covariance[[0, 0, 1, 5, 5, 6], [0, 1, 1, 5, 6, 6]]
-            self._writer.writerow(
-                [seconds, e.id, *_fixed(*pose), int(e.moving), *_fixed(e.centre[2], e.height)]
-                + [int(e.heading_known), *_fixed(e.existence_probability), e.point_count]
-                + [*_fixed(e.age), *(f'{value:.6g}' for value in doubt)]
-                + [_inert(e.kind), *_fixed(e.turn_rate)]
-            )
+    def write(self, stamp: int, estimates: Sequence[Estimate]) -> None:
+        if not estimates:
+            return
+        line, e = '{}.{:09d}'.format(*divmod(stamp, SECOND)) + ROW, columns_of(estimates)
+        columns = (
+            *(e['id'], *e['centre'].T[:2], e['orientation'], *e['semi_axes'].T, *e['velocity'].T),
+            *(e['moving'], e['centre'][:, 2], e['height'], e['heading_known']),
+            *(e['existence_probability'], e['point_count'], e['age']),
+            *e['covariance'][:, [0, 0, 1, 5, 5, 6], [0, 1, 1, 5, 6, 6]].T,
+            *(np.array([_inert(kind) for kind in e['kind']]), e['turn_rate']),
+        )
+        rows = zip(*(column.tolist() for column in columns), strict=True)
+        self._file.write(''.join(line % row for row in rows))
 
 
 @contextmanager
 def writing_table(path: Path) -> Iterator[TableWriter]:
     with replacing(path) as draft, draft.open('w', newline='', encoding='utf-8') as file:
-        yield TableWriter(csv.writer(file, lineterminator='\n'))
+        yield TableWriter(file)
 
 
 def read_table(path: Path) -> Table:
@@ -129,10 +133,8 @@ def _cell(text: str, name: str, delimiter: str, place: str) -> float | str:
     return value
 
 
+@functools.lru_cache
 def _inert(text: str) -> str:
     """Return a name as one cell of text, whichever delimiter a spreadsheet assumes."""
-    return re.sub(f'^(?={FORMULA})', "'", re.sub(r'[\s\0;]+', ' ', text).strip())
-
-
-def _fixed(*values: float) -> list[str]:
-    return [f'{value:.6f}' for value in values]
+    text = re.sub(f'^(?={FORMULA})', "'", re.sub(r'[\s\0;]+', ' ', text).strip())
+    return '"' + text.replace('"', '""') + '"' if ',' in text or '"' in text else text

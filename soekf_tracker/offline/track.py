@@ -26,6 +26,7 @@ from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.sinks import is_folder, output_sink, picture_sink
 from soekf_tracker.offline.smoothing import smoothed
 from soekf_tracker.outputs.stream import Result, Stream
+from soekf_tracker.tracking.estimate import columns_of
 
 
 def run(options: Namespace) -> None:
@@ -52,7 +53,8 @@ def run(options: Namespace) -> None:
             for time, item in items:
                 if isinstance(item, Result):
                     seconds.append(item.seconds)
-                    highest_id = max(highest_id, *(e.id for e in item.estimates[-1:]), 0)
+                    if item.estimates:
+                        highest_id = max(highest_id, columns_of(item.estimates)['id'][-1])
                 for sink in sinks:
                     sink(time, item)
         if not seconds:

@@ -2,7 +2,7 @@
 
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from soekf_tracker.inputs.feed import Delivery, Feed
@@ -29,7 +29,7 @@ class Result(NamedTuple):
     transforms: tuple[Placement, ...] = ()  # to add to tf; a static one comes once
 
     @property
-    def estimates(self) -> list[Estimate]:
+    def estimates(self) -> Sequence[Estimate]:
         return self.outcome.estimates
 
     @property

@@ -13,12 +13,21 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.outputs.helpers import quaternion_about_axis
-from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.estimate import Estimate, columns_of
 
 ENCAPSULATION = b'\0\1\0\0'
 ADD, DELETE_ALL = 0, 3  # visualization_msgs/Marker's actions
 UP, UNTURNED = (0.0, 0.0, 1.0), (0.0, 0.0, 0.0, 1.0)
 IN_POSE = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in a covariance of six
+ESTIMATE = np.dtype(  # an EllipseEstimate after its header
+    [
+        *(('id', '<u8'), ('centre', '<f8', 3), ('orientation', '<f8'), ('semi_axes', '<f8', 2)),
+        *(('height', '<f8'), ('velocity', '<f8', 2), ('vz', '<f8'), ('covariance', '<f8', (7, 7))),
+        *(('existence_probability', '<f8'), ('moving', '?'), ('heading_known', '?')),
+        *(('point_count', '<u4'), ('sec', '<i4'), ('nanosec', '<u4')),
+    ],
+    align=True,
+)
 
 
 class Marker(NamedTuple):
@@ -35,18 +44,15 @@ class Marker(NamedTuple):
 
 def estimate_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:
     header = _header(stamp, frame_id)
-    data = bytearray(header + struct.pack('<I', len(estimates)))
-    for e in estimates:
-        data += header
-        data += bytes(-len(data) % 8)
-        shape = *e.centre.tolist(), e.orientation, *e.semi_axes.tolist(), e.height
-        data += struct.pack('<Q10d', e.id, *shape, *e.velocity.tolist(), 0.0)
-        data += e.covariance.astype('<f8', copy=False).tobytes()
-        data += struct.pack(
-            '<d??2xI', e.existence_probability, e.moving, e.heading_known, e.point_count
-        )
-        data += _time(round(e.age * SECOND))
-    return ENCAPSULATION + data
+    start = header + struct.pack('<I', len(estimates))
+    if not estimates:
+        return ENCAPSULATION + start
+    columns, rows = columns_of(estimates), np.zeros(len(estimates), ESTIMATE)
+    for name in columns.keys() & set(ESTIMATE.names or ()):
+        rows[name] = columns[name]
+    rows['sec'], rows['nanosec'] = np.divmod(np.rint(columns['age'] * SECOND).astype(int), SECOND)
+    bodies = _padded(header).join(rows.view(f'V{rows.itemsize}').tolist())
+    return ENCAPSULATION + _padded(start + header) + bodies
 
 
 def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:
@@ -105,6 +111,10 @@ def scan(stamp: int, like: Any, ranges: Array) -> bytes:
     for values in (ranges, like.intensities):
         data += struct.pack('<I', len(values)) + np.asarray(values, '<f4').tobytes()
     return data
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 8)
 
 
 def _turn(yaw: float) -> Sequence[float]:

@@ -1,5 +1,6 @@
 """The node's publishers."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from rclpy.node import Node
@@ -33,7 +34,7 @@ class Outlets:
                     message_class(kind), f'~/{name}', depth
                 )
         self._stamp = 0  # of the latest frame
-        self._estimates: list[Estimate] | None = None  # its estimates, if they can be moved on
+        self._estimates: Sequence[Estimate] | None = None  # its estimates, if they can be moved on
 
     def publish(self, result: Result) -> None:
         settings, wanted = self._stream.settings, self._wanted()
@@ -62,7 +63,7 @@ class Outlets:
     def clear(self) -> None:
         """Tell the subscribers that the tracks are gone."""
         if self._stamp:
-            self._estimates = self._estimates and []
+            self._estimates = None if self._estimates is None else []
             if self._estimates is None:
                 self._publish_objects(self._stamp, [])
             self.publish_present()
@@ -95,7 +96,7 @@ class Outlets:
         heard = (name for name, p in self._publishers.items() if p.get_subscription_count())
         return {'estimates', *heard}
 
-    def _publish_objects(self, stamp: int, estimates: list[Estimate]) -> None:
+    def _publish_objects(self, stamp: int, estimates: Sequence[Estimate]) -> None:
         wanted, frame = self._wanted(), self._stream.feed.fixed_frame
         for name, serialise in OBJECT_LISTS.items():
             if name in wanted:

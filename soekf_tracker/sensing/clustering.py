@@ -1,8 +1,10 @@
 """Single-linkage clustering with a gap that grows with range."""
 
+from typing import Any
+
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.compiled import formula, has_kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.sensing.history import APPEARED
@@ -41,8 +43,7 @@ def cluster(x: Array, y: Array, depth: Array, gap: float, growth: float) -> Arra
 
     if len(x) == 0:
         return np.empty(0, dtype=np.int64)
-    stretch = np.maximum(np.sqrt(x * x + y * y) * (growth / gap), 1e-12)
-    scale = np.log1p(stretch) / stretch / gap
+    scale = gaps_per_metre(x, y, gap, growth)
     in_gaps, keys = (x * scale, y * scale, depth), np.zeros(len(x), dtype=np.int64)
     for values, bits in zip(in_gaps, (PLANE_BITS, PLANE_BITS, DEPTH_BITS), strict=True):
         index = np.clip(values * SITES_PER_GAP + (1 << bits - 1), 0, (1 << bits) - 1)
@@ -51,6 +52,16 @@ def cluster(x: Array, y: Array, depth: Array, gap: float, growth: float) -> Arra
     sites = np.column_stack([np.bincount(site, v) for v in in_gaps]) / np.bincount(site)[:, None]
     tree = cKDTree(sites, balanced_tree=False, compact_nodes=False)
     return components(len(sites), *tree.query_pairs(1.0, output_type='ndarray').T)[site]
+
+
+@formula
+def gaps_per_metre(x: Any, y: Any, gap: float, growth: float) -> Any:
+    """Return the scale that makes the gap one unit along the beam at every range.
+
+    It is log(1 + s) / s / gap, where the gap has grown by the share s, as a Pade approximant.
+    """
+    root = np.sqrt(1 + np.sqrt(x * x + y * y) * (growth / gap))
+    return 12 / gap / ((root + 1) * (root + 4 * np.sqrt(root) + 1))
 
 
 def components(count: int, first: Array, second: Array) -> Array:

@@ -1,10 +1,10 @@
 """The ground is the highest gentle surface that lies under the points."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.compiled import formula, has_kernel
 from soekf_tracker.filter.records import Floats2
 from soekf_tracker.filter.state import Array
 
@@ -33,23 +33,33 @@ def find_ground(points: Array, kept: Array, reach: float, slope: float) -> Groun
     It may be tilted as a whole, and depart from that tilt by `slope`.
     """
     if reach > CELL * MAX_CELLS / 2:
-        reach = np.abs(points[:2, kept]).max(initial=0)
+        reach = float(np.abs(points[:2, kept]).max(initial=0))
     cell = max(CELL, 2 * reach / MAX_CELLS)
     return Ground(ground_heights(points, kept, cell, int(reach / cell) + 2, slope), cell)
 
 
 def cells_of(x: Array, y: Array, cell: float, half: int) -> Array:
     """Number the cells of a square grid. What a sweep's skew carries over the edge stays on it."""
-    row, column = (np.clip(v * (1 / cell) + half, 0, 2 * half - 1).astype(np.int32) for v in (x, y))
+    lines = (grid_line(np.asarray(v, 'f4'), cell, half, np.minimum, np.maximum) for v in (x, y))
+    row, column = (line.astype(np.int32) for line in lines)
     return row * (2 * half) + column
+
+
+@formula
+def grid_line(value: Any, cell: float, half: int, least: Any, most: Any) -> Any:
+    real = np.float32
+    return least(most(value * real(1 / cell) + real(half), real(0)), real(2 * half - 1))
 
 
 @has_kernel
 def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: float) -> Array:
-    lowest, cells = np.full(4 * half * half, np.inf), cells_of(points[0], points[1], cell, half)
-    np.minimum.at(lowest, cells, np.where(kept, points[2], np.inf))
+    lowest, cells = (
+        np.full(4 * half * half, np.inf, 'f4'),
+        cells_of(points[0], points[1], cell, half),
+    )
+    np.minimum.at(lowest, cells, np.where(kept, points[2], np.float32(np.inf)))
     middles = (np.arange(2 * half) - half + 0.5) * cell
-    a, b, c = _nearby_plane(lowest.reshape(2 * half, -1), middles)
+    a, b, c = _nearby_plane(lowest.reshape(2 * half, -1).astype(float), middles)
     plane = a * middles[:, None] + (b * middles + c)
     heights = lowest.reshape(plane.shape) - plane
     level = np.abs(heights) < ROUGHNESS

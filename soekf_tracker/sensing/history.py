@@ -8,18 +8,8 @@ from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.records import table
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.sensing.rays import (
-    EMPTY,
-    NO_RAY,
-    ROWS,
-    SILENT,
-    TAKEN,
-    Rays,
-    View,
-    bearing_share,
-    cast,
-    look_many,
-)
+from soekf_tracker.sensing.looking import EMPTY, SILENT, TAKEN, look_many
+from soekf_tracker.sensing.rays import NO_RAY, ROWS, Rays, View, bearing_share, cast
 
 LAGS = 0.28, 0.65, 1.4  # s; the short one sees into a queue's gaps, the long one slow things
 SLOTS = 9
@@ -56,7 +46,9 @@ class History:
         slot = len(order) if len(order) < SLOTS else order.pop(self._most_dispensable())
         self._stamps.insert(0, math.nan)
         self.rays = self.rays._replace(order=np.array([slot, *order]))
-        cells, values = cast(points, self.rays.images[slot])
+        image, last = self.rays.images[slot], self._views[slot]
+        image[last['lowest'] : last['highest'] + 1] = NO_RAY
+        cells, values = cast(points, image)
         self._rows = (
             (int(cells.min()) // beams, int(cells.max()) // beams) if len(cells) else (0, 0)
         )
@@ -76,7 +68,7 @@ class History:
             field = _swept_beams(image[lowest : highest + 1].min(axis=0) < NO_RAY)
         else:
             start = view.bearing - view.half_width
-            first = int(bearing_share(math.cos(start), math.sin(start)) * beams) % beams
+            first = int(bearing_share(math.cos(start), math.sin(start), float) * beams) % beams
             field = first, round(view.half_width / math.pi * beams)
         self._stamps[0], self._smears[slot], self._ways[slot] = view.stamp, smear, -way
         self._ways += way
@@ -128,8 +120,8 @@ class History:
     def _resize(self, rows: int, beams: int) -> None:
         self._views, self._stamps = table(View, SLOTS), list[float]()
         self._ways, self._smears = np.zeros(SLOTS), np.zeros(SLOTS)
-        images = np.zeros((SLOTS, rows, beams), dtype=np.int32)
-        self.rays = Rays(images, self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]
+        images = np.full((SLOTS, rows, beams), NO_RAY, dtype=np.int32)
+        self.rays = Rays(images, images.ravel(), self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]
 
     def _most_dispensable(self) -> int:
         """Drop the image that leaves the least gap for its age, so that older ones are sparser."""
@@ -154,8 +146,7 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
     for turn in sorted(range(len(slots)), key=lambda turn: 0 < turn < len(slots) - 1):
         if 0 < turn < len(slots) - 1:
             at = at[(found[0, at] != TAKEN) | (found[-1, at] != TAKEN)]
-        x, y, low, high = columns.take(at, axis=1)
-        found[turn, at] = look_many(rays, slots[turn], x, y, low, high, margin)
+        found[turn, at] = look_many(rays, slots[turn], columns.take(at, axis=1), margin)
         at = at[found[turn, at] != EMPTY]
     for slot, said in zip(slots, found, strict=True):
         stood[(said == TAKEN) & (appeared == 0)] = (
@@ -170,7 +161,7 @@ def _density(points: Array, rows: int) -> tuple[int, float]:
     """Return the most beams at which a ray still has a neighbour, and the share of rows in use."""
 
     def filled(beams: int) -> Array:
-        cast(points, image := np.empty((rows, beams), dtype=np.int32))
+        cast(points, image := np.full((rows, beams), NO_RAY, dtype=np.int32))
         return image < NO_RAY
 
     def joined(cells: Array) -> float:

@@ -1,12 +1,14 @@
 """De-skew the returns, turn them upright, and mark those within range and off the vehicle."""
 
+from typing import Any
+
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.compiled import formula, has_kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 
-NOTHING = np.empty(0)
+NOTHING, NO_TIMES = np.empty(0), np.empty(0, np.float32)
 FARTHEST = 1e18  # m^2; beyond it a coordinate is no measurement
 
 
@@ -18,6 +20,7 @@ def place(
     The points are relative to the sensor's place at the stamp, along the fixed frame's axes. A ray
     with no return is at zero. `times` is empty, or says when each was taken while the sensor moved
     by `twist`. `limits` holds the least and greatest range, then the `body` setting.
+    The points are as precise as the returns.
     """
     columns = posed.returns.x, posed.returns.y, posed.returns.z
     single = all(column.dtype == np.float32 for column in columns)
@@ -31,22 +34,40 @@ def place(
 def place_columns(
     x: Array, y: Array, z: Array, times: Array, frames: Array, twist: Array, limits: Array
 ) -> tuple[Array, Array, Array]:
+    frames, twist, limits = (values.astype(x.dtype) for values in (frames, twist, limits))
     nearest, farthest, back, front, right, left = limits
+    points = np.array([x, y, z])
     with np.errstate(invalid='ignore', over='ignore'):
-        points = np.array([x, y, z], dtype=float)
-        squared = np.einsum('in,in->n', points, points)
-    valid = (squared > 0) & (squared < FARTHEST)
+        squared = dot(points, points)
+        valid = (squared > 0) & (squared < FARTHEST)
+        kept = valid & (squared >= nearest * nearest) & (squared <= farthest * farthest)
     if not valid.all():
         points[:, ~valid] = 0
-    kept = valid & (squared >= nearest**2) & (squared <= farthest**2)
-    in_range = np.count_nonzero(kept)
-    ahead = frames[3, :3] @ points
-    abreast = np.flatnonzero((ahead > back - frames[3, 3]) & (ahead < front - frames[3, 3]))
-    aside = frames[4, :3] @ points.take(abreast, axis=1) + frames[4, 3]
+    in_range, ahead = np.count_nonzero(kept), dot(frames[3], points) + frames[3, 3]
+    abreast = np.flatnonzero((ahead > back) & (ahead < front))
+    aside = dot(frames[4], points.take(abreast, axis=1)) + frames[4, 3]
     kept[abreast[(aside > right) & (aside < left)]] = False
 
-    points = frames[:3, :3] @ points
-    if len(times):  # The sensor's turn counts to second order.
-        spin, taken = np.cross(np.eye(3), twist[3:]), times * valid
-        points += taken * (twist[:3, None] + spin @ (points + taken / 2 * (spin @ points)))
-    return points, kept, np.array([np.count_nonzero(valid), in_range, np.count_nonzero(kept)])
+    turned: Any = [dot(row, points) for row in frames[:3]]
+    if len(times):
+        turned = deskewed(turned, times * valid, twist[:3], twist[3:])
+    counts = np.count_nonzero(valid), in_range, np.count_nonzero(kept)
+    return np.array(turned), kept, np.array(counts)
+
+
+@formula
+def dot(one: Any, other: Any) -> Any:
+    return one[0] * other[0] + one[1] * other[1] + one[2] * other[2]
+
+
+@formula
+def deskewed(point: Any, time: Any, velocity: Any, spin: Any) -> tuple[Any, Any, Any]:
+    """Return a point as seen from where the sensor was earlier. Its turn counts to second order."""
+    (x, y, z), (vx, vy, vz), (wx, wy, wz), half = point, velocity, spin, time * np.float32(0.5)
+    p, q, r = (
+        x + half * (wy * z - wz * y),
+        y + half * (wz * x - wx * z),
+        z + half * (wx * y - wy * x),
+    )
+    x, y = x + time * (vx + wy * r - wz * q), y + time * (vy + wz * p - wx * r)
+    return x, y, z + time * (vz + wx * q - wy * p)

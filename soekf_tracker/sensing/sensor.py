@@ -17,7 +17,7 @@ from soekf_tracker.sensing.ego import STALE, Ego
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.ground import find_ground
 from soekf_tracker.sensing.history import APPEARED, History
-from soekf_tracker.sensing.placing import NOTHING, place
+from soekf_tracker.sensing.placing import NO_TIMES, NOTHING, place
 from soekf_tracker.sensing.pooled import Pooled, pooled
 from soekf_tracker.sensing.skew import SkewCheck
 from soekf_tracker.settings.schema import Settings, Source
@@ -46,19 +46,20 @@ class Sensor:
         times, speeds = _times(posed, source), _speeds(posed, source)
         raw = len(times) > 0 and self._is_raw(posed, source, times, twist)
         limits = np.array([source.min_range, source.max_range, *settings.body])
-        points, kept, counts = place(posed, times if raw else NOTHING, twist, limits)
+        points, kept, counts = place(posed, times if raw else NO_TIMES, twist, limits)
         left = dict(zip(('valid', 'in range', 'off the body'), counts.tolist(), strict=True))
         left['received'] = posed.returns.count
         view = self._viewpoint(posed, settings, kept, twist)
 
+        rough = points.astype(np.float32, copy=False)  # That is plenty for cells, and faster.
         if source.remove_ground:
-            ground = find_ground(points, kept, source.max_range, source.ground_slope)
-            chosen = thinning.standing(points, kept, ground, source.min_height, source.max_height)
+            ground = find_ground(rough, kept, source.max_range, source.ground_slope)
+            chosen = thinning.standing(rough, kept, ground, source.min_height, source.max_height)
             left['above the ground'] = len(chosen)
         else:
             ground, chosen = None, np.flatnonzero(kept)
         if has_rays:
-            chosen = self._cast(posed, source, view, points, chosen)
+            chosen = self._cast(posed, source, view, rough, chosen)
         if labels is not None:
             chosen = chosen[labels[chosen] >= 0]
             left['labelled'] = len(chosen)
@@ -201,9 +202,9 @@ class Sensor:
 def _times(posed: PosedFrame, source: Source) -> Array:
     times = posed.returns.times
     if times is None or source.skew == 'ignore' or not len(times):
-        return NOTHING
-    with np.errstate(invalid='ignore'):
-        times = np.array(times, dtype=float)
+        return NO_TIMES
+    with np.errstate(invalid='ignore', over='ignore'):
+        times = np.array(times, dtype=np.float32)
     if not (times.min() > -LONGEST_SWEEP and times.max() < LONGEST_SWEEP):
         times[~(np.abs(times) < LONGEST_SWEEP)] = 0
     return times

@@ -5,7 +5,7 @@ Dense parts of an object then do not outvote the rest.
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
+from soekf_tracker.filter.compiled import compiled, has_kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.ground import Ground
 from soekf_tracker.sensing.rays import FINE_BITS, STEP
@@ -24,7 +24,7 @@ X, Y, BOTTOM, TOP, FLOOR, RETURNS, TIME, SPEED = range(8)
 @has_kernel
 def standing(points: Array, kept: Array, ground: Ground, low: float, high: float) -> Array:
     """Return the indices of the `kept` points between `low` and `high` above the ground."""
-    heights = points[2] - ground.under(points[0], points[1])
+    heights = points[2] - ground.under(points[0], points[1]).astype(np.float32)
     return np.flatnonzero(kept & (heights > low) & (heights <= high))
 
 
@@ -32,12 +32,17 @@ def standing(points: Array, kept: Array, ground: Ground, low: float, high: float
 def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Array:
     """Drop the lone returns, as far out as a solid thing would be hit by the next ray too."""
     beams, distance = image.shape[1], values[chosen] >> FINE_BITS
-    lone = np.flatnonzero(distance * STEP < min(SOLID * beams / (2 * np.pi), RAIN_RANGE))
+    lone = np.flatnonzero(distance < rain_reach(beams))
     lone = lone[image.take(cells[chosen[lone]]) == values[chosen[lone]]]
     for row, beam in NEIGHBOURS:
         other = image.take(cells[chosen[lone]] + (row * beams + beam), mode='clip') >> FINE_BITS
         lone = lone[np.abs(other - distance[lone]) > SOLID / STEP]
     return np.delete(chosen, lone)
+
+
+@compiled
+def rain_reach(beams: int) -> int:
+    return int(min(SOLID * beams / (2 * np.pi), RAIN_RANGE) / STEP)
 
 
 def unpooled(points: Array, chosen: Array, ground: Ground | None, *extras: Array) -> Array:
@@ -53,7 +58,7 @@ def unpooled(points: Array, chosen: Array, ground: Ground | None, *extras: Array
 
 
 def column_keys(x: Array, y: Array, resolution: float) -> Array:
-    row, column = (np.floor(v * (1 / resolution)).astype(np.int64) for v in (x, y))
+    row, column = (np.floor(v.astype(float) * (1 / resolution)).astype(np.int64) for v in (x, y))
     return (row << KEY_BITS) + column
 
 
@@ -72,7 +77,7 @@ def pool(
     Points over `headroom` make no column, and add to one's height only if they continue it.
     `times` and `speeds` may be empty.
     """
-    x, y = points[0].take(chosen), points[1].take(chosen)
+    x, y = points[:2].take(chosen, axis=1).astype(float)
     keys = column_keys(x, y, resolution)
     order = np.lexsort([_compact(v * (1 / resolution)) for v in (y, x)])
     keys, chosen = keys[order], chosen[order]
@@ -81,14 +86,14 @@ def pool(
     if len(starts) == 0:
         return columns, keys
     middles = ((np.floor(v[order[starts]] * (1 / resolution)) + 0.5) * resolution for v in (x, y))
-    columns[FLOOR], z = ground.under(*middles), points[2].take(chosen)
+    columns[FLOOR], z = ground.under(*middles), points[2].take(chosen).astype(float)
     low = z <= np.repeat(columns[FLOOR] + headroom, np.diff(starts, append=len(z)))
     counts = columns[RETURNS] = np.add.reduceat(low, starts, dtype=float)
     for row, values in ((X, points[0]), (Y, points[1]), (TIME, times), (SPEED, speeds)):
         if len(values):
-            columns[row] = np.add.reduceat(values.take(chosen) * low, starts) / np.maximum(
-                counts, 1
-            )
+            columns[row] = np.add.reduceat(
+                values.take(chosen) * low, starts, dtype=float
+            ) / np.maximum(counts, 1)
     top = np.maximum.reduceat(np.where(low, z, -np.inf), starts)
     gap = np.minimum.reduceat(np.where(low, np.inf, z), starts) - top
     continued = gap < np.maximum(CLEARANCE, RING_SPACING * np.hypot(columns[X], columns[Y]))

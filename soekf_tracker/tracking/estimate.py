@@ -1,7 +1,10 @@
 """A track as users get it."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -103,35 +106,64 @@ def _advance(rows: Floats2, covs: Floats3, seconds: float, dynamics: Dynamics) -
         advance(row, covs[0], seconds / steps, dynamics, row[AGITATION], row[STEERED] > 0)
 
 
-def estimates(
-    tracks: Array, stamp: float, tuning: Tuning, kinds: list[str], moving_only: bool
-) -> list[Estimate]:
-    """Describe the tracks that are to be published, in the order of their ids."""
-    rows, covs = np.zeros((len(tracks), STEERED + 1)), tracks['cov'].copy()
-    rows[:, :STATES] = tracks['mean']
-    count = _describe(tracks, stamp, moving_only, rows, covs)
-    order = rows[:, ID].argsort()[len(tracks) - count :]
-    rows, covs, names = rows[order], covs[order], [*kinds, 'unknown']
-    numbers, shared = rows.T.tolist(), (rows, covs, tuning.dynamics)
-    columns = (
-        map(int, numbers[ID]),
-        rows.take((X, Y, Z), axis=1),
-        numbers[HEADING],
-        rows[:, LENGTH:VX],
-        numbers[HEIGHT],
-        rows[:, VX:TURN],
-        covs[:, :TURN, :TURN].copy(),
-        numbers[EXISTENCE],
-        map(bool, numbers[MOVING]),
-        map(bool, numbers[HEADING_KNOWN]),
-        map(int, numbers[POINTS]),
-        numbers[AGE],
-        [names[int(kind)] for kind in numbers[KIND]],
-        numbers[KIND_PROBABILITY],
-        numbers[TURN],
-        [(shared, index) for index in range(count)],
-    )
-    return list(map(Estimate, *columns))
+class Estimates(Sequence[Estimate]):
+    """The tracks that are to be published, in the order of their ids.
+
+    Messages and tables are written from `columns`. Making the objects takes longer than that, so
+    it waits until one is asked for.
+    """
+
+    def __init__(
+        self, tracks: Array, stamp: float, tuning: Tuning, kinds: list[str], moving_only: bool
+    ) -> None:
+        rows, covs = np.zeros((len(tracks), STEERED + 1)), tracks['cov'].copy()
+        rows[:, :STATES] = tracks['mean']
+        count = _describe(tracks, stamp, moving_only, rows, covs)
+        order = rows[:, ID].argsort()[len(tracks) - count :]
+        self._motion = rows.take(order, axis=0), covs.take(order, axis=0), tuning.dynamics
+        self._kinds = kinds
+
+    def __len__(self) -> int:
+        return len(self._motion[0])
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._objects[index]
+
+    def __iter__(self) -> Iterator[Estimate]:
+        return iter(self._objects)
+
+    def columns(self) -> dict[str, Array]:
+        rows, covs, _ = self._motion
+        return {
+            'id': rows[:, ID].astype(int),
+            'centre': rows.take((X, Y, Z), axis=1),
+            'orientation': rows[:, HEADING],
+            'semi_axes': rows[:, LENGTH:VX],
+            'height': rows[:, HEIGHT],
+            'velocity': rows[:, VX:TURN],
+            'covariance': covs[:, :TURN, :TURN].copy(),
+            'existence_probability': rows[:, EXISTENCE],
+            'moving': rows[:, MOVING] > 0,
+            'heading_known': rows[:, HEADING_KNOWN] > 0,
+            'point_count': rows[:, POINTS].astype(int),
+            'age': rows[:, AGE],
+            'kind': np.array([*self._kinds, 'unknown'], object)[rows[:, KIND].astype(int)],
+            'kind_probability': rows[:, KIND_PROBABILITY],
+            'turn_rate': rows[:, TURN],
+        }
+
+    @cached_property
+    def _objects(self) -> list[Estimate]:
+        values = (v.tolist() if v.ndim == 1 else v for v in self.columns().values())
+        return list(map(Estimate, *values, zip(repeat(self._motion), range(len(self)))))
+
+
+def columns_of(estimates: Sequence[Estimate]) -> dict[str, Array]:
+    """Return each field of one or more estimates as an array."""
+    if isinstance(estimates, Estimates):
+        return estimates.columns()
+    names = (field.name for field in fields(Estimate) if field.repr)
+    return {name: np.array([getattr(e, name) for e in estimates]) for name in names}
 
 
 @entry

@@ -1,5 +1,6 @@
 """All that one step of the tracker gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -23,7 +24,7 @@ class TrackedPoints(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    estimates: list[Estimate]
+    estimates: Sequence[Estimate]
     frame: Frame
     left: dict[str, int]  # what remained after each stage
     owner: Array  # for each of the frame's columns, its row in `tracks`, or -1

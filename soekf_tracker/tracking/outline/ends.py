@@ -5,7 +5,8 @@ import math
 from soekf_tracker.filter.algebra import clamp, norm
 from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.sensing.rays import BLIND, EMPTY, SILENT, Rays, look
+from soekf_tracker.sensing.looking import BLIND, EMPTY, SILENT, look
+from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.outline.boxes import Box
 

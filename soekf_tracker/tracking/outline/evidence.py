@@ -12,7 +12,8 @@ from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import VX, VY
 from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
-from soekf_tracker.sensing.rays import BLIND, EMPTY, TAKEN, Rays, View, look
+from soekf_tracker.sensing.looking import BLIND, EMPTY, TAKEN, look
+from soekf_tracker.sensing.rays import Rays, View
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.movement import AGAINST, FOR, SLOW, UNSEEN, is_slow, speed_of
 from soekf_tracker.tracking.tracks import Track, Tuning

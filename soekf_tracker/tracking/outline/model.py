@@ -12,7 +12,8 @@ from soekf_tracker.filter.records import table
 from soekf_tracker.filter.soekf import update_many
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
-from soekf_tracker.sensing.rays import BLIND, Rays, look
+from soekf_tracker.sensing.looking import BLIND, look
+from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.lifecycle import note_height, note_hit, note_miss
 from soekf_tracker.tracking.movement import FOR, LEAST, LONGEST_LOOK, PRIOR, speed_of, weigh

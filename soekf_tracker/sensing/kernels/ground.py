@@ -1,0 +1,197 @@
+"""The twins that find the ground, and what stands on it."""
+
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from soekf_tracker.filter.algebra import clamp, least
+from soekf_tracker.filter.compiled import compiled, formula, kernel
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing import ground
+from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground, grid_line
+from soekf_tracker.sensing.kernels.common import CHUNK, GROUND, MASK, POINTS, u8
+
+Plane = tuple[float, float, float]
+
+
+@formula
+def cell_of(x: Any, y: Any, cell: float, half: int) -> Any:
+    row = np.int32(grid_line(np.float32(x), cell, half, min, max))
+    return np.uint32(row * 2 * half + np.int32(grid_line(np.float32(y), cell, half, min, max)))
+
+
+@kernel((POINTS, MASK, types.f8, types.i8, types.f8))
+def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: float) -> Array:
+    size, x, y, z = 2 * half, points[0], points[1], points[2]
+    lowest, cells = np.full(size * size + 1, np.inf, np.float32), np.empty(len(x), np.uint32)
+    for k in range(len(x)):
+        cells[k] = cell_of(x[k], y[k], cell, half) if kept[k] else size * size
+    quarter = len(x) // 4  # Neighbours share a cell and wait on each other; far ones do not.
+    for first in range(quarter):
+        for part in range(4):
+            point = u8(first + part * quarter)
+            lowest[cells[point]] = least(z[point], lowest[cells[point]])
+    for k in range(4 * quarter, len(x)):
+        lowest[cells[k]] = least(z[k], lowest[cells[k]])
+    flat, middles = lowest[:-1].astype(np.float64), np.empty(size)
+    heights = flat.reshape(size, size)
+    for k in range(size):
+        middles[k] = (k - half + 0.5) * cell
+    a, b, c = _nearby_plane(heights, middles, np.empty(ground.BANDS, dtype=np.int64))
+    level = np.zeros((size + 2, size + 2), dtype=np.uint8)  # with a border, as all marks here
+    for row in range(size):
+        for column in range(size):
+            heights[row, column] -= a * middles[row] + (b * middles[column] + c)
+            level[row + 1, column + 1] = abs(heights[row, column]) < ROUGHNESS
+
+    drop, sunken = np.full((size, size), np.inf), np.zeros_like(level)
+    for row in range(size):
+        for column in range(size):
+            depth = heights[row, column]
+            if depth <= -ROUGHNESS and c < 0:
+                for check in range(RAY_CHECKS):
+                    down = (check + 0.5) / RAY_CHECKS * depth
+                    share = (c + down) / (c + depth)
+                    at = cell_of(middles[row] * share, middles[column] * share, cell, half)
+                    if level[at // size + 1, at % size + 1] and flat[at] - down > ROUGHNESS:
+                        heights[row, column] = 0
+            elif level[row + 1, column + 1] and _neighbours(level, row, column) >= ground.ROAD:
+                drop[row, column] = 2 * ROUGHNESS
+    drop[half, half] = 2 * ROUGHNESS
+    _lower_envelope(drop, slope * cell)
+    for row in range(size):
+        for column in range(size):
+            if heights[row, column] < -drop[row, column]:
+                heights[row, column] = np.inf
+            sunken[row + 1, column + 1] = heights[row, column] < -2 * ROUGHNESS
+    surface = heights.copy()
+    for row in range(size):
+        for column in range(size):
+            if sunken[row + 1, column + 1] and _neighbours(sunken, row, column) < 3:
+                surface[row, column] = np.inf
+    _lower_envelope(surface, slope * cell)
+    for row in range(size):
+        for column in range(size):
+            road = level[row + 1, column + 1] and drop[row, column] <= 2 * ROUGHNESS
+            height = heights[row, column] if road else surface[row, column]
+            surface[row, column] = a * middles[row] + (b * middles[column] + c) + height
+    return surface
+
+
+@compiled
+def _neighbours(marked: Array, row: int, column: int) -> int:
+    count = 0
+    for i in range(3):
+        for j in range(3):
+            count += int(marked[row + i, column + j])
+    return count
+
+
+@compiled
+def _lower_envelope(surface: Array, rise: float) -> None:
+    last = len(surface) - 1
+    for k in range(last):
+        for line in range(last + 1):
+            surface[k + 1, line] = min(surface[k + 1, line], surface[k, line] + rise)
+    for k in range(last, 0, -1):
+        for line in range(last + 1):
+            surface[k - 1, line] = min(surface[k - 1, line], surface[k, line] + rise)
+    for k in range(last):
+        for line in range(last + 1):
+            surface[line, k + 1] = min(surface[line, k + 1], surface[line, k] + rise)
+    for k in range(last, 0, -1):
+        for line in range(last + 1):
+            surface[line, k - 1] = min(surface[line, k - 1], surface[line, k] + rise)
+
+
+@compiled
+def _nearby_plane(lowest: Array, middles: Array, counts: Array) -> Plane:
+    first, ceiling = 0, np.inf
+    while middles[first] <= -ground.LEVELLING_RANGE:
+        first += 1
+    near, level, most = (first, len(middles) - first), (0.0, 0.0, 0.0), -1
+    for row in range(near[0], near[1]):
+        for column in range(near[0], near[1]):
+            ceiling = 0.0 if lowest[row, column] < 0 else ceiling
+    fit = level
+    for a, b, c in (level, _fitted(lowest, middles, near, level, -np.inf, ceiling)):
+        for band in range(len(counts)):
+            counts[band] = 0
+        for row in range(near[0], near[1]):
+            for column in range(near[0], near[1]):
+                height = lowest[row, column] - (a * middles[row] + b * middles[column] + c)
+                if lowest[row, column] < ceiling:
+                    counts[
+                        int(clamp(height / ROUGHNESS + len(counts) / 2, 0.0, len(counts) - 1.0))
+                    ] += 1
+        for band in range(1, len(counts)):
+            if counts[band - 1] + counts[band] > most:
+                fit, most = (
+                    (a, b, c + (band - len(counts) / 2) * ROUGHNESS),
+                    counts[band - 1] + counts[band],
+                )
+    for tolerance in ground.TOLERANCES:
+        fit = _fitted(lowest, middles, near, fit, -1.25 * tolerance, 0.75 * tolerance)
+    return fit
+
+
+@compiled
+def _fitted(
+    lowest: Array, middles: Array, near: tuple[int, int], plane: Plane, low: float, high: float
+) -> Plane:
+    """Fit a plane to the cells between `low` and `high` above this one."""
+    a, b, c = plane
+    n = sx = sy = sz = sxx = sxy = syy = sxz = syz = 0.0
+    for row in range(near[0], near[1]):
+        for column in range(near[0], near[1]):
+            x, y, z = middles[row], middles[column], lowest[row, column]
+            if low < z - (a * x + b * y + c) < high:
+                n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
+                sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
+                sxz, syz = sxz + x * z, syz + y * z
+    if n == 0:
+        return plane
+    sxx, syy = sxx - sx * sx / n + ground.LEVEL_PRIOR, syy - sy * sy / n + ground.LEVEL_PRIOR
+    sxy, sxz, syz = sxy - sx * sy / n, sxz - sx * sz / n, syz - sy * sz / n
+    a = (syy * sxz - sxy * syz) / (sxx * syy - sxy * sxy)
+    b = (syz - sxy * a) / syy
+    return a, b, (sz - a * sx - b * sy) / n
+
+
+@kernel((POINTS, MASK, GROUND, types.f8, types.f8))
+def standing(points: Array, kept: Array, ground: Ground, low: float, high: float) -> Array:
+    floors, half = ground.heights.ravel().astype(np.float32), len(ground.heights) // 2
+    work = np.empty(CHUNK, np.uint32), np.empty(CHUNK, np.float32)
+    chosen = np.empty(len(kept), np.int64)
+    limits = np.float32(low), np.float32(high)
+    return chosen[: _choose(points, kept, floors, ground.cell, half, limits, work, chosen)]
+
+
+@compiled
+def _choose(
+    points: Array,
+    kept: Array,
+    floors: Array,
+    cell: float,
+    half: int,
+    limits: Any,
+    work: Any,
+    chosen: Array,
+) -> int:
+    (low, high), (marks, under), count = limits, work, u8(0)
+    for start in range(0, len(kept), CHUNK):
+        part = slice(start, start + CHUNK)
+        x, y, z, asked = points[0, part], points[1, part], points[2, part], kept[part]
+        for k in range(len(x)):
+            marks[k] = cell_of(x[k], y[k], cell, half)
+        for k in range(len(x)):
+            under[k] = floors[marks[k]]
+        any_stands = np.uint32(0)
+        for k in range(len(x)):
+            marks[k] = asked[k] & (z[k] - under[k] > low) & (z[k] - under[k] <= high)
+            any_stands = np.uint32(any_stands | marks[k])
+        for k in range(len(x) if any_stands else 0):
+            chosen[count] = start + k
+            count += u8(marks[k])
+    return int(np.int64(count))

@@ -1,0 +1,200 @@
+"""What a range image says about a place."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from soekf_tracker.filter.algebra import least, most
+from soekf_tracker.filter.compiled import compiled, formula
+from soekf_tracker.filter.records import as_objects
+from soekf_tracker.filter.state import Array
+from soekf_tracker.sensing.rays import (
+    FARTHEST,
+    FINE,
+    FINE_BITS,
+    NO_RAY,
+    STEP,
+    Rays,
+    View,
+    bearing_share,
+    level,
+)
+
+BLIND = 0  # It was hidden or out of view.
+SILENT = 1  # Nothing hid it, but no ray came back from there or beyond.
+EMPTY = 2  # Rays crossed it.
+TAKEN = 3  # A ray ended in it.
+
+TALLEST, OVERHEAD = 6, 3  # rows: the most that a place spans, and those searched above it
+HORIZON = 1.5  # rows below its top, from which a nearer return hides a place
+THROUGH, BESIDE = 0.02, 0.12  # m above or below a place, at which a ray still crosses or hits it
+DEEPEST = 0.15  # m; where poses err, a ray must pass up to this far below a place's top
+BREADTH = 0.1  # m to either side that must be free too, besides the error of the poses
+MOST_ASIDE = 6  # beams to either side; close by, they are spread out
+SIDES = np.array([[sign * k] for k in range(1, MOST_ASIDE + 1) for sign in (-1, 1)], np.int32)
+WINDOW = 13
+
+
+@compiled
+def look(
+    rays: Rays, slot: int, x: float, y: float, low: float, high: float, margin: float, broad: bool
+) -> int:
+    """Say what an image shows of the upright stretch from `low` to `high` at (x, y).
+
+    A ray has crossed it if it went on for `margin` and the image's doubt, and has ended in it if it
+    did so within `margin` and half that doubt. A `broad` look takes in the beams on either side as
+    well, since a thin thing may lie between two.
+    """
+    view, (_, rows, beams) = rays.views[slot], rays.images.shape
+    numbers = window(standpoint(view), rows, beams, (x, y, low, high), margin, least, most, int)
+    return read_window(rays.cells, slot * rows * beams, beams, numbers, broad)
+
+
+@compiled
+def standpoint(view: View) -> tuple[Any, ...]:
+    place = view.x, view.y, view.z, view.cos, view.sin, view.slack, view.angle
+    reach = view.nearest, view.farthest, view.lowest * FINE, (view.highest + 1) * FINE
+    return place, reach, view.first_beam, view.beam_count
+
+
+@formula
+def window(
+    stand: Any, rows: int, beams: int, place: Any, margin: float, least: Any, most: Any, whole: Any
+) -> tuple[Any, ...]:
+    """Return the WINDOW numbers that say where a place (x, y, low, high) lies in an image.
+
+    The last three arguments are min, max and int, for numbers or for arrays.
+    """
+    (x, y, z, cos, sin, slack, angle), (nearest, farthest, floor, sky), start, count = stand
+    dx, dy, upright = place[0] - x, place[1] - y, 1.0 * (rows > 1)
+    distance = most((dx * dx + dy * dy) ** 0.5, STEP)
+    doubt, nearness = slack + angle * distance, 1 / distance
+
+    beam = whole(bearing_share(cos * dx + sin * dy, cos * dy - sin * dx, float) * beams)
+    beam -= beams * (beam >= beams)
+    aside = whole(least((BREADTH + doubt) * nearness * (beams / math.tau) + 1, beams / 8))
+    seen = (distance >= nearest) & (beam - start + beams * (beam < start) < count)
+
+    bottom = level(place[2] - z, distance, rows, float) * upright
+    top = level(place[3] - z, distance, rows, float) * upright + FINE * (1 - upright)
+    seen &= (top >= floor) & (bottom <= sky)
+    bottom, per_metre = (
+        most(bottom, 1.0 * floor),
+        least(nearness, 0.5) * (upright * rows * FINE / 2),
+    )
+    base, cap = bottom - THROUGH * per_metre, top + (THROUGH - least(doubt, DEEPEST)) * per_metre
+    top, beside = least(top, bottom + TALLEST * FINE), least(BESIDE * per_metre, 1.0 * FINE)
+
+    steps, sure, loose = distance * (1 / STEP), margin + doubt / 2, margin + doubt
+    sure, loose, steps = sure * (1 / STEP), loose * (1 / STEP), least(steps, FARTHEST / 2)
+    return (
+        (beam + 1) * seen - 1,  # the middle beam, or -1 if it is out of view
+        aside,  # beams to either side
+        whole(most(bottom - beside, 0.0)),  # levels, between which a ray hits it
+        whole(least(top + beside, rows * FINE - 1.0)),
+        whole(base + 1),  # and between which one crosses it
+        whole(cap),
+        whole(top + 1 - HORIZON * FINE),  # from which a nearer return hides it
+        whole(least(top / FINE + OVERHEAD, rows - 1.0)),  # the last row to search
+        whole(most(steps - sure + 1, 0.0)),  # steps of distance, between which a ray ends in it
+        whole(least(steps + sure, 1.0 * FARTHEST)),
+        whole(most(steps - loose + 1, 0.0)),  # and between which one ends about it
+        whole(least(steps + loose, 1.0 * FARTHEST)),
+        whole(1.0 * (distance > farthest)),
+    )
+
+
+@formula
+def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool) -> int:
+    """Read the image that starts at this index. Masking an index spares a check for negatives."""
+    middle, aside, under, over = numbers[0], numbers[1] * broad, numbers[2], numbers[3]
+    if middle < 0:
+        return BLIND
+    stride, close = (aside - 1) // MOST_ASIDE + 1 if aside > MOST_ASIDE else 1, aside + 1 >> 1
+    first, low, high = under >> FINE_BITS, numbers[8] << FINE_BITS, numbers[9] + 1 << FINE_BITS
+    offset = 0
+    while offset <= close:
+        one, other = middle - offset, middle + offset
+        one, other = one + beams if one < 0 else one, other if other < beams else other - beams
+        for row in range(first, (over >> FINE_BITS) + 1):
+            at = image + row * beams
+            for cell in (cells[at + one & NO_RAY], cells[at + other & NO_RAY]):
+                if low <= cell < high and under <= row * FINE + (cell & FINE - 1) <= over:
+                    return TAKEN
+        offset += stride
+
+    verdict, offset, far = EMPTY, 0, numbers[11]
+    while abs(offset) <= (aside if verdict == EMPTY else close):
+        beam, crossed, hidden = middle + offset, False, numbers[12] > 0
+        at = image + (beam + beams if beam < 0 else beam if beam < beams else beam - beams)
+        for row in range(first, numbers[7] + 1):
+            cell = cells[at + row * beams & NO_RAY]
+            height, steps = row * FINE + (cell & FINE - 1), cell >> FINE_BITS
+            if cell == NO_RAY or height < under:
+                continue
+            if height > over:
+                hidden |= steps <= far
+                break
+            if steps > far:
+                crossed |= numbers[4] <= height <= numbers[5]
+            else:  # A barrier hides no more than what is below its top.
+                hidden |= steps >= numbers[10] or height >= numbers[6]
+        if not crossed:
+            if hidden:
+                return BLIND
+            verdict = SILENT
+        offset = -offset if offset < 0 else -offset - stride
+    return verdict
+
+
+def look_many(rays: Rays, slot: int, places: Array, margin: float) -> Array:
+    """Return a broad `look` at each place (4, n). NumPy uses it where compiled code looks."""
+    stand, image = standpoint(as_objects(np.asarray(rays.views))[slot]), rays.images[slot]
+    (rows, beams), whole = image.shape, partial(np.asarray, dtype=np.int32)
+    numbers = whole(window(stand, rows, beams, places, margin, np.minimum, np.maximum, whole))
+    stride, close = np.maximum(numbers[1] - 1, 0) // MOST_ASIDE + 1, numbers[1] + 1 >> 1
+
+    def cells(row: Array, beam: Array) -> tuple[Array, Array]:
+        cell = image.take(row * beams + beam % beams, mode='clip')
+        return row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
+
+    def ended(at: Array, extra: int, sides: Array) -> Array:
+        middle, _, under, over, *_, low, high = numbers[:10].take(at, axis=1)
+        offsets = sides * stride[at]
+        offsets *= np.abs(offsets) <= close[at]
+        height, steps = cells((under >> FINE_BITS) + extra, middle + offsets)
+        hit = (under <= height) & (height <= over) & (low <= steps) & (steps <= high)
+        return np.asarray(hit.any(axis=0))
+
+    def passed(at: Array, offsets: Array) -> Array:
+        """Return what the beams at these offsets (sides, n) say of places that no ray ended in."""
+        middle, _, under, over, base, cap, horizon, last, _, _, near, far, beyond = numbers[:, at]
+        first = under >> FINE_BITS
+        row = first + np.arange((last - first).max(initial=0) + 1, dtype=np.int32)[:, None, None]
+        height, steps = cells(row, middle + offsets)
+        real, short = (steps <= FARTHEST) & (row <= last) & (under <= height), steps <= far
+        inside = real & (height <= over)
+        crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
+        hidden = (inside & short & ((height >= horizon) | (steps >= near))).any(axis=0)
+        overhead = np.where(real & ~inside, row << 1 | short, NO_RAY - 1).min(axis=0) & 1
+        return np.where(crossed, EMPTY, np.where(hidden | overhead | beyond, BLIND, SILENT))
+
+    verdict = np.where(numbers[0] < 0, BLIND, EMPTY)
+    spans = (numbers[3] >> FINE_BITS) - (numbers[2] >> FINE_BITS)
+    for sides in (0 * SIDES[:1], SIDES[:MOST_ASIDE]):  # The middle beam settles most.
+        at, extra = np.flatnonzero(verdict == EMPTY), 0
+        while len(at := at[spans[at] >= extra]):
+            hit = ended(at, extra, sides)
+            verdict[at[hit]], at, extra = TAKEN, at[~hit], extra + 1
+    at = np.flatnonzero(verdict == EMPTY)
+    verdict[at] = passed(at, 0 * SIDES[:1])[0]
+    at = at[verdict[at] != BLIND]
+    said, offsets, aside, close = verdict[at], SIDES * stride[at], numbers[1, at], close[at]
+    for offset, found in zip(np.abs(offsets), passed(at, offsets), strict=True):
+        said = np.where(
+            offset <= np.where(said == EMPTY, aside, close), np.minimum(said, found), said
+        )
+    verdict[at] = said
+    return verdict
