@@ -1,7 +1,8 @@
 """What Numba compiles, and what runs in its place without it.
 
 Work on every point has two forms. A function marked `@has_kernel` is NumPy, and has a compiled
-twin of the same name in the `kernels` module beside it. Both forms call the same `@formula` where they must round alike.
+twin of the same name in the `kernels` module beside it. Both forms call the same `@formula` where
+they must round alike.
 
 Logic on objects has one: plain Python marked `@compiled`, or `@entry` where ordinary code calls it.
 It allocates no array and returns none. It takes numbers, arrays, tables of `records`, and named

@@ -1,13 +1,13 @@
 """Tables of records, for logic on objects that is written once and runs with or without Numba.
 
 A table is a NumPy structured array. Compiled code reads its rows as `track.hits`. Interpreted code
-gets objects that reach the same memory through memoryviews, several times faster than NumPy does.
+gets objects that reach the same memory through ctypes, several times faster than NumPy does.
 """
 
 import dataclasses
 import functools
+import math
 from collections import deque
-from itertools import repeat
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
@@ -66,34 +66,31 @@ def as_objects(source: Array) -> list[Any]:
     for known, rows in tuple(_recent):
         if known is source:
             return rows
-    names = source.dtype.names or ()
-    columns = [v.data if v.ndim == 1 else v for v in (source[name] for name in names)]
-    rows = list(map(_row_class(source.dtype), repeat(columns), range(len(source))))
+    rows = list((_row_class(source.dtype) * len(source)).from_buffer(source))
+    numbers = source.view(float).data
+    for index, row in enumerate(rows):
+        row.place = numbers, index * source.itemsize // numbers.itemsize
     _recent.appendleft((source, rows))
     return rows
 
 
+class _Nested:
+    """Makes a row's view of an array on first use. `cached_property` would take a lock."""
+
+    def __init__(self, name: str, shape: tuple[int, ...], offset: int) -> None:
+        self._name, self._shape = name, shape
+        self._start, self._end = offset // 8, offset // 8 + math.prod(shape)
+
+    def __get__(self, row: Any, _: type) -> Any:
+        numbers, first = row.place
+        view = numbers[first + self._start : first + self._end]
+        if len(self._shape) > 1:
+            view = view.cast('B').cast('d', self._shape)
+        row.__dict__[self._name] = view
+        return view
+
+
 @functools.cache
-def _row_class(dtype: Any) -> type:
-    class Row:
-        def __init__(self, columns: list[Any], index: int) -> None:
-            self._columns, self._index = columns, index
-
-    def number(k: int) -> property:
-        def put(row: Row, value: Any) -> None:
-            row._columns[k][row._index] = value
-
-        return property(lambda row: row._columns[k][row._index], put)
-
-    class Nested:
-        """Makes a row's view of an array on first use. `cached_property` would take a lock."""
-
-        def __init__(self, k: int) -> None:
-            self._k, self._name = k, dtype.names[k]
-
-        def __get__(self, row: Row, _: type) -> Any:
-            view = vars(row)[self._name] = memoryview(row._columns[self._k][row._index])
-            return view
-
-    fields = {n: (Nested if dtype[n].shape else number)(k) for k, n in enumerate(dtype.names)}
-    return type('Row', (Row,), fields)
+def _row_class(dtype: Any) -> Any:
+    nested = {n: _Nested(n, kind.shape, at) for n, (kind, at) in dtype.fields.items() if kind.shape}
+    return type('Row', (np.ctypeslib.as_ctypes_type(dtype),), nested)

@@ -39,7 +39,7 @@ class OwnBody:
             gain = min(ego.travel / self._travel, 1.0)
         if not self._travel:
             return NONE
-        near = np.flatnonzero(np.maximum(np.abs(offsets[0]), np.abs(offsets[1])) < self._radius)
+        near = (np.maximum(*np.abs(offsets[:2])) < self._radius).nonzero()[0]
         cells = to_base[:2, :3] @ pose[:3, :3].T @ offsets.take(near, axis=1)
         cells = (cells - self._corner) / self._cell
         longest = 3 * margin / max(speed, margin)

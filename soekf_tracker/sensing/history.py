@@ -30,11 +30,10 @@ class History:
     def __init__(self) -> None:
         self.rays: Rays
         self._fitted, self._rings = False, 1.0
-        self._rows = 0, 0  # the lowest and highest of the present image
         self._resize(1, USUAL_BEAMS)
 
     def add(self, points: Array, planar: bool, beam_step: float | None) -> tuple[Array, Array]:
-        """Start the present frame's image, and return what `cast` does. `locate` finishes it."""
+        """Start the present image, which `locate` finishes. Return the points' cells and values."""
         rows, beams = 1 if planar else ROWS, self.rays.images.shape[2]
         if beam_step is not None:  # A little wider than the step, so that each beam has a ray.
             beams = int(min(max(5.8 / max(beam_step, 1e-6), FEWEST_BEAMS), MOST_BEAMS))
@@ -45,13 +44,11 @@ class History:
         order = self.rays.order.tolist()
         slot = len(order) if len(order) < SLOTS else order.pop(self._most_dispensable())
         self._stamps.insert(0, math.nan)
-        self.rays = self.rays._replace(order=np.array([slot, *order]))
-        image, last = self.rays.images[slot], self._views[slot]
-        image[last['lowest'] : last['highest'] + 1] = NO_RAY
-        cells, values = cast(points, image)
-        self._rows = (
-            (int(cells.min()) // beams, int(cells.max()) // beams) if len(cells) else (0, 0)
-        )
+        self.rays = Rays(*self.rays[:3], np.array([slot, *order]))
+        image, (lowest, highest) = self.rays.images[slot], self._rows[slot]
+        image[lowest : highest + 1] = NO_RAY
+        cells, values, first, last = cast(points, image)
+        self._rows[slot] = min(first, last) // beams, last // beams
         return cells, values
 
     def locate(self, view: Viewpoint, shows_field: bool, way: float, smear: float) -> None:
@@ -63,7 +60,7 @@ class History:
             smear: the angle by which it turned during a sweep that is not de-skewed.
         """
         slot, (_, rows, beams) = self.rays.order[0], self.rays.images.shape
-        image, (lowest, highest) = self.rays.images[slot], self._rows
+        image, (lowest, highest) = self.rays.images[slot], self._rows[slot]
         if shows_field:
             field = _swept_beams(image[lowest : highest + 1].min(axis=0) < NO_RAY)
         else:
@@ -119,6 +116,7 @@ class History:
 
     def _resize(self, rows: int, beams: int) -> None:
         self._views, self._stamps = table(View, SLOTS), list[float]()
+        self._rows = [(0, 0)] * SLOTS  # the lowest and the highest in use
         self._ways, self._smears = np.zeros(SLOTS), np.zeros(SLOTS)
         images = np.full((SLOTS, rows, beams), NO_RAY, dtype=np.int32)
         self.rays = Rays(images, images.ravel(), self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]

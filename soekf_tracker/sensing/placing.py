@@ -22,10 +22,11 @@ def place(
     by `twist`. `limits` holds the least and greatest range, then the `body` setting.
     The points are as precise as the returns.
     """
-    columns = posed.returns.x, posed.returns.y, posed.returns.z
-    single = all(column.dtype == np.float32 for column in columns)
-    with np.errstate(invalid='ignore'):
-        x, y, z = (np.require(column, 'f4' if single else 'f8', 'A') for column in columns)
+    x, y, z = posed.returns.x, posed.returns.y, posed.returns.z
+    kind = np.float32 if x.dtype == y.dtype == z.dtype == np.float32 else np.float64
+    if not all(column.dtype == kind and column.flags.aligned for column in (x, y, z)):
+        with np.errstate(invalid='ignore'):
+            x, y, z = (np.require(column, kind, 'A') for column in (x, y, z))
     frames = np.concatenate([posed.pose[:3], posed.to_base[:2]])
     return place_columns(x, y, z, times, frames, twist, limits)
 

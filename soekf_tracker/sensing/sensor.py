@@ -57,7 +57,7 @@ class Sensor:
             chosen = thinning.standing(rough, kept, ground, source.min_height, source.max_height)
             left['above the ground'] = len(chosen)
         else:
-            ground, chosen = None, np.flatnonzero(kept)
+            ground, chosen = None, kept.nonzero()[0]
         if has_rays:
             chosen = self._cast(posed, source, view, rough, chosen)
         if labels is not None:
@@ -177,8 +177,9 @@ class Sensor:
         if len(own) == 0:
             return made, appeared, stood
         self._report("parts of the vehicle lie outside 'body'; they are left out")
-        others = np.delete(np.arange(len(stood)), own)
-        return made.only(others), appeared[others], stood[others]
+        others = np.ones(len(stood), dtype=bool)
+        others[own] = False
+        return made.only(others.nonzero()[0]), appeared[others], stood[others]
 
     def _by_doppler(
         self, posed: PosedFrame, source: Source, made: Pooled, twist: Array, measured: bool
@@ -205,8 +206,7 @@ def _times(posed: PosedFrame, source: Source) -> Array:
         return NO_TIMES
     with np.errstate(invalid='ignore', over='ignore'):
         times = np.array(times, dtype=np.float32)
-    if not (times.min() > -LONGEST_SWEEP and times.max() < LONGEST_SWEEP):
-        times[~(np.abs(times) < LONGEST_SWEEP)] = 0
+        np.copyto(times, 0, where=~(np.abs(times) < LONGEST_SWEEP))
     return times
 
 

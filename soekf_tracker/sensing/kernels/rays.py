@@ -25,18 +25,20 @@ NEIGHBOURS = np.array(thinning.NEIGHBOURS)
 
 
 @kernel((POINTS, IMAGE))
-def cast(points: Array, image: Array) -> tuple[Array, Array]:
+def cast(points: Array, image: Array) -> tuple[Array, Array, int, int]:
     (rows, beams), x, y, z = image.shape, points[0], points[1], points[2]
     cells, values, i4 = np.empty(len(x), np.int32), np.empty(len(x), np.int32), np.int32
+    first, last = i4(image.size - 1), i4(0)
     for k in range(len(x)):
         height, bearing, distance = projected(x[k], y[k], z[k], rows, beams)
         level, beam, steps = i4(height), i4(bearing), i4(min(distance, np.float32(FARTHEST)))
         cells[k] = (level >> FINE_BITS) * beams + (beam if beam < i4(beams) else i4(beam - beams))
         values[k] = i4(steps << FINE_BITS | level & FINE - 1) if steps > i4(0) else i4(NO_RAY)
+        first, last = min(first, cells[k]), max(last, cells[k])
     flat = image.reshape(-1)
     for k in range(len(x)):
         flat[np.uint32(cells[k])] = min(flat[np.uint32(cells[k])], values[k])
-    return cells, values
+    return cells, values, first, last
 
 
 @kernel((INTS, CELLS, CELLS, IMAGE))

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 from numba import types
 
-from soekf_tracker.filter.algebra import norm
-from soekf_tracker.filter.compiled import compiled, kernel, numba_type
+from soekf_tracker.filter.algebra import least, most, norm
+from soekf_tracker.filter.compiled import compiled, formula, kernel, numba_type
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
@@ -16,8 +16,11 @@ from soekf_tracker.tracking.outline.boxes import FIT_POINTS, SEARCH, TIE, Box
 from soekf_tracker.tracking.outline.gating import DOUBTFUL
 
 COLUMNS, STRIPS = numba_type(Columns), 256
-STEPS = np.concatenate(SEARCH)
-COARSE, STEP_COS, STEP_SIN = len(SEARCH[0]), np.cos(STEPS), np.sin(STEPS)
+LANES = 16  # for the steps of a search
+COS, SIN, LOW_U, HIGH_U, LOW_V, HIGH_V, COST = range(0, 7 * LANES, LANES)
+SEARCH_SIZES = np.array([len(steps) for steps in SEARCH])
+STEPS = np.array([np.resize(steps, LANES) for steps in SEARCH])
+STEP_COS, STEP_SIN = np.cos(STEPS), np.sin(STEPS)
 
 
 @kernel((numba_type(Gates), COLUMNS, types.f8))
@@ -25,19 +28,21 @@ def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
     xs, ys, _, _, _, _, times, _, appeared, _, stood, _ = columns
     owner, costs = np.full(len(xs), -1), np.full(len(xs), np.inf)
     # The columns are dealt into strips along x, so that a gate tries only those near it.
-    least, most, longest = np.inf, -np.inf, 0.0
+    west, east, longest = np.inf, -np.inf, 0.0
     for k in range(len(xs)):
-        least, most, longest = min(least, xs[k]), max(most, xs[k]), max(longest, abs(times[k]))
-    scale = (STRIPS - 1) / max(most - least, 1e-9)
-    starts, order = np.zeros(STRIPS + 2, dtype=np.int64), np.empty(len(xs), dtype=np.int64)
+        west, east, longest = least(west, xs[k]), most(east, xs[k]), most(longest, abs(times[k]))
+    scale = (STRIPS - 1) / max(east - west, 1e-9)
+    starts, order = np.zeros(STRIPS + 2, dtype=np.uint32), np.empty(len(xs), dtype=np.uint32)
     for x in xs:
-        starts[int((x - least) * scale) + 2] += 1
+        starts[np.uint32((x - west) * scale + 2)] += 1
     for strip in range(STRIPS):
         starts[strip + 2] += starts[strip + 1]
     for k, x in enumerate(xs):
-        order[starts[int((x - least) * scale) + 1]] = k
-        starts[int((x - least) * scale) + 1] += 1
+        end = np.uint32((x - west) * scale + 2) - np.uint32(1)
+        order[starts[end]] = k
+        starts[end] += 1
 
+    near = np.empty_like(order)
     for index in range(len(gates) if len(xs) else 0):
         gate = gates[index]
         if not gate.slack > 0:
@@ -46,12 +51,14 @@ def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
         spare = 1.5 * gate.slack + norm(gate.vx, gate.vy) * longest
         reach_x = abs(gate.cos) * length + abs(gate.sin) * width + spare
         reach_y = abs(gate.sin) * length + abs(gate.cos) * width + spare
-        first = int(min(max((gate.x - reach_x - least) * scale, 0.0), STRIPS))
-        last = int(min(max((gate.x + reach_x - least) * scale + 1, 0.0), STRIPS))
+        first = int(min(max((gate.x - reach_x - west) * scale, 0.0), STRIPS))
+        last = int(min(max((gate.x + reach_x - west) * scale + 1, 0.0), STRIPS))
+        count, y = np.uint64(0), gate.y
         for at in range(starts[first], starts[last]):
-            k = order[np.uint64(at)]
-            if abs(ys[k] - gate.y) > reach_y:
-                continue
+            near[count] = k = order[at]
+            count += np.uint64(abs(ys[k] - y) <= reach_y)
+        for at in range(count):
+            k = near[at]
             along, across = local(gate, xs[k], ys[k], times[k])
             if not in_room(gate, along, across, gate.slack):
                 continue
@@ -61,7 +68,7 @@ def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
                     gate, along, across, noise
                 ):
                     continue
-            past, beside = max(abs(along) - gate.length, 0.0), max(abs(across) - gate.width, 0.0)
+            past, beside = most(abs(along) - gate.length, 0.0), most(abs(across) - gate.width, 0.0)
             cost = (past**2 + beside**2) / (2 * noise**2) + gate.handicap
             cost += DOUBTFUL * (gate.resting and appeared[k] == APPEARED)
             if cost < costs[k]:
@@ -73,37 +80,27 @@ def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
 def fit_boxes(
     boxes: Sequence[Box], columns: Columns, items: Array, x: float, y: float, noise: float
 ) -> None:
-    xs, ys = np.empty(FIT_POINTS), np.empty(FIT_POINTS)
+    xs, ys, tried = np.empty(FIT_POINTS), np.empty(FIT_POINTS), np.empty(7 * LANES)
     for box in boxes:
         count, turn = min(box.count, FIT_POINTS), 0.0
         for rank in range(count):
             column = items[box.first + rank * (box.count - 1) // max(count - 1, 1)]
             xs[rank], ys[rank] = _at_box_time(box, columns, column, x, y)
-        for first, last in ((0, COARSE), (COARSE, len(STEPS))):
-            least, start = np.inf, turn
-            cos, sin = math.cos(box.heading + turn), math.sin(box.heading + turn)
-            for k in range(first, last):
-                cost = (start + STEPS[k]) ** 2 / box.doubt / 2
-                if cost < least:  # Else the prior alone rules this heading out.
-                    axis = (
-                        cos * STEP_COS[k] - sin * STEP_SIN[k],
-                        sin * STEP_COS[k] + cos * STEP_SIN[k],
-                    )
-                    cost += _face_distance(xs, ys, count, axis[0], axis[1], noise)
-                if cost < least - TIE:
-                    least, turn = cost, start + STEPS[k]
+        for search in range(len(SEARCH_SIZES)):
+            best, start, steps = np.inf, turn, SEARCH_SIZES[search]
+            _try_headings(xs, ys, count, box.heading + turn, search, steps, noise, tried)
+            for k in range(steps):
+                cost = tried[COST + k] + (start + STEPS[search, k]) ** 2 / box.doubt / 2
+                if cost < best - TIE:
+                    best, turn = cost, start + STEPS[search, k]
         box.heading += turn
         cos, sin = math.cos(box.heading), math.sin(box.heading)
         low_u, low_v, high_u, high_v = np.inf, np.inf, -np.inf, -np.inf
         for at in range(box.first, box.first + box.count):
             a, b = _at_box_time(box, columns, items[at], x, y)
             u, v = cos * a + sin * b, cos * b - sin * a
-            low_u, high_u, low_v, high_v = (
-                min(low_u, u),
-                max(high_u, u),
-                min(low_v, v),
-                max(high_v, v),
-            )
+            low_u, high_u = least(low_u, u), most(high_u, u)
+            low_v, high_v = least(low_v, v), most(high_v, v)
         box.extents[0, 0], box.extents[0, 1] = low_u, high_u
         box.extents[1, 0], box.extents[1, 1] = low_v, high_v
 
@@ -115,16 +112,33 @@ def _at_box_time(box: Box, columns: Columns, k: int, x: float, y: float) -> tupl
 
 
 @compiled
-def _face_distance(x: Array, y: Array, count: int, cos: float, sin: float, scale: float) -> float:
-    low_u, low_v, high_u, high_v = np.inf, np.inf, -np.inf, -np.inf
-    for k in range(count):
-        u, v = cos * x[k] + sin * y[k], cos * y[k] - sin * x[k]
-        low_u, high_u, low_v, high_v = min(low_u, u), max(high_u, u), min(low_v, v), max(high_v, v)
-    face_u = low_u if low_u > 0 else high_u if high_u < 0 else np.inf
-    face_v = low_v if low_v > 0 else high_v if high_v < 0 else np.inf
-    total = 0.0
-    for k in range(count):
-        u, v = cos * x[k] + sin * y[k], cos * y[k] - sin * x[k]
-        nearest = min(abs(u - face_u), abs(v - face_v), 1e9)
-        total += 2 * nearest / (nearest + scale)
-    return total
+def _try_headings(
+    x: Array, y: Array, count: int, heading: float, search: int, steps: int, scale: float, work: Array
+) -> None:
+    """Sum the distances to the faces at each of a search's steps, which share vector registers."""
+    cos, sin, lanes = math.cos(heading), math.sin(heading), min(steps + 7 & ~7, LANES)
+    for k in range(lanes):
+        work[COS + k] = cos * STEP_COS[search, k] - sin * STEP_SIN[search, k]
+        work[SIN + k] = sin * STEP_COS[search, k] + cos * STEP_SIN[search, k]
+        work[LOW_U + k] = work[LOW_V + k] = np.inf
+        work[HIGH_U + k] = work[HIGH_V + k] = -np.inf
+        work[COST + k] = 0.0
+    for n in range(count):
+        a, b = x[n], y[n]
+        for k in range(lanes):
+            u, v = work[COS + k] * a + work[SIN + k] * b, work[COS + k] * b - work[SIN + k] * a
+            work[LOW_U + k], work[HIGH_U + k] = least(work[LOW_U + k], u), most(work[HIGH_U + k], u)
+            work[LOW_V + k], work[HIGH_V + k] = least(work[LOW_V + k], v), most(work[HIGH_V + k], v)
+    for n in range(count):
+        a, b = x[n], y[n]
+        for k in range(lanes):
+            u, v = work[COS + k] * a + work[SIN + k] * b, work[COS + k] * b - work[SIN + k] * a
+            u -= _face(work[LOW_U + k], work[HIGH_U + k])
+            v -= _face(work[LOW_V + k], work[HIGH_V + k])
+            nearest = least(least(abs(u), abs(v)), 1e9)
+            work[COST + k] += 2 * nearest / (nearest + scale)
+
+
+@formula
+def _face(low: float, high: float) -> float:
+    return low if low > 0 else high if high < 0 else np.inf

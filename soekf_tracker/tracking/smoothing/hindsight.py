@@ -19,7 +19,7 @@ from soekf_tracker.filter.manoeuvre import (
 from soekf_tracker.filter.records import rows_of, table
 from soekf_tracker.filter.state import Array, rotation, transposed
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.tracking.estimate import Estimate, estimates
+from soekf_tracker.tracking.estimate import Estimate, Estimates
 from soekf_tracker.tracking.smoothing.identity import fold, without_strays
 from soekf_tracker.tracking.smoothing.joins import join
 from soekf_tracker.tracking.smoothing.lives import Lives
@@ -56,7 +56,7 @@ class Hindsight:
                 start = first
                 tracks = self._tracks(rows_of(self._states, order[first : last + AT_ONCE]))
             part = tracks[first - start : last - start]
-            yield estimates(part, stamp, self._tuning, list(settings.sizes), settings.moving_only)
+            yield Estimates(part, stamp, self._tuning, list(settings.sizes), settings.moving_only)
 
     def _fit(self, objects: Array, sorts: tuple[int, ...], passes: int) -> Array:
         """Return the states of the confirmed objects of these sorts, object after object."""
