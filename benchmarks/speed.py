@@ -113,7 +113,7 @@ def stages() -> Iterator[list[object]]:
         'range image and rain': (sensor.Sensor, '_cast'),
         'columns': (sensor, 'pooled'),
         'looking back, own body': (sensor.Sensor, '_by_rays'),
-        'clustering': (sensor, 'cluster_by_change'),
+        'clustering': (sensor, 'cluster'),
         'gates': (pipeline.outline, 'claim'),
         'association': (pipeline, 'associate'),
         'boxes, sizes, SOEKF, moving or still': (pipeline.outline, 'update'),

@@ -11,14 +11,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import soekf_tracker
 from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.filter.compiled import compute_path
-from soekf_tracker.filter.records import is_table
+from soekf_tracker.filter.records import as_objects, is_table
+from soekf_tracker.sensing.clustering import cluster
+from soekf_tracker.sensing.frame import Viewpoint
+from soekf_tracker.sensing.history import History, look_back
+from soekf_tracker.sensing.looking import look, look_many
+from soekf_tracker.sensing.pooled import NO_GROUND
+from soekf_tracker.sensing.thinning import RETURNS, pool
 from soekf_tracker.simulation.scenes import SCENES
 
 pytestmark = pytest.mark.skipif(compute_path() != 'numba', reason='Numba is not in use')
+SEEDS = st.integers(0, 2**32)
 
 
 def comparable(value):
@@ -30,19 +39,24 @@ def comparable(value):
     return [] if value is None else [np.asarray(value, dtype=float)]
 
 
-def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch):
+def agreed(function, *arguments):
+    """Return a twin's result, once its NumPy form has given the same."""
+    copies = copy.deepcopy(arguments)
+    fast, plain = function(*arguments), function.__wrapped__(*copies)
+    for one, other in zip(comparable((fast, arguments)), comparable((plain, copies)), strict=True):
+        np.testing.assert_allclose(one, other, 1e-7, 1e-7, err_msg=function.__name__)
+    return fast
+
+
+@pytest.mark.parametrize('precision', ['f4', 'f8'])
+def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch, precision):
     importlib.import_module('soekf_tracker.pipeline')
     twins, checked = set(), set()
 
     def both(function):
         def run(*arguments):
-            copies = copy.deepcopy(arguments)
-            fast, plain = function(*arguments), function.__wrapped__(*copies)
-            pairs = zip(comparable((fast, arguments)), comparable((plain, copies)), strict=True)
-            for one, other in pairs:
-                np.testing.assert_allclose(one, other, 1e-7, 1e-7, err_msg=function.__name__)
             checked.add(function.__name__)
-            return fast
+            return agreed(function, *arguments)
 
         return run
 
@@ -56,9 +70,48 @@ def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch):
     for scene in (SCENES['street'], SCENES['radar']):
         pipeline = Pipeline(load_settings(scene.preset))
         for sweep in islice(scene.sweeps(), 12):
-            pipeline.process(sweep.points, sweep.time, pose=sweep.pose)
+            points, times = sweep.points.astype(precision), np.linspace(0, 0.02, len(sweep.points))
+            pipeline.process(points, sweep.time, pose=sweep.pose, times=times)
     assert 10 < len(twins) <= 13
     assert checked == twins
+
+
+@given(SEEDS, st.sampled_from([0, 1, 3, 700]), st.sampled_from([0.01, 3, 100, 1e5]))
+def test_columns_agree_however_far_apart_the_points_lie(seed, count, extent):
+    random = np.random.default_rng(seed)
+    points = random.normal(0, 0.2, (3, count)) + extent * random.integers(-2, 3, (3, count))
+    extras = random.random(count).astype('f4'), random.random(count)
+    columns, keys = agreed(pool, points, np.arange(count), NO_GROUND, *extras, 0.1, np.inf)
+    assert columns[RETURNS].sum() == count
+    assert (np.diff(keys) > 0).all()
+
+
+@given(SEEDS, st.sampled_from([0, 1, 2, 400]), st.sampled_from([0.3, 5, 1e6]))
+def test_clusters_agree_with_newcomers_and_scenery_mixed(seed, count, extent):
+    random = np.random.default_rng(seed)
+    x, y = random.normal(0, extent, (2, count))
+    depth, appeared = random.normal(0, 0.4, count), random.choice([0, 0.5, 1], count)
+    settled = (appeared == 0) * (random.random(count) < random.random()) * 1.4
+    labels = agreed(cluster, x, y, depth, appeared, settled, 0.45, 0.015)
+    assert set(labels) == set(range(len(set(labels))))
+
+
+@pytest.mark.parametrize('planar', [False, True])
+@given(SEEDS)
+def test_the_three_ways_to_look_agree(planar, seed):
+    random, history = np.random.default_rng(seed), History()
+    for step in range(4):
+        bearings, ranges = random.uniform(0, 7, 40_000), random.uniform(5, 9, 40_000)
+        points = np.array([np.cos(bearings), np.sin(bearings), random.normal(0, 0.1, 40_000)])
+        history.add((points * ranges)[:, : 500 if planar else None].astype('f4'), planar, 0.02)
+        history.locate(Viewpoint(step, 0, 0, 0, 1, 2.5, 0.3, 8, planar, False), False, step, 0)
+    x, y, low = random.normal(0, [[4], [4], [0.5]], (3, 200))
+    places, rays = np.array([x, y, low, low + random.exponential(0.3, 200)]), history.rays
+    agreed(look_back, rays, rays.order[1:], places, 0.1)
+    lent = rays._replace(cells=rays.cells.data, views=as_objects(rays.views))
+    singly = [look(lent, 1, *place, 0.1, True) for place in places.T.tolist()]
+    assert look_many(rays, 1, places, 0.1).tolist() == singly
+    assert len(set(singly)) > 2
 
 
 def test_tracks_are_the_same_where_numba_fails_to_import(soekf, short_bag, tmp_path):
@@ -90,8 +143,8 @@ def test_the_cache_works_where_neither_install_nor_home_can_be_written(tmp_path)
     }
     environment |= {'HOME': str(tmp_path / 'home'), 'TMPDIR': str(tmp_path)}
     code = (
-        'from soekf_tracker.filter import compiled, kernels; '
-        'print(len(compiled._loaders[-1]().stats.cache_hits))'
+        'from soekf_tracker.filter import kernels; '
+        'print(len(kernels.update_many().stats.cache_hits))'
     )
     hits = [
         subprocess.check_output([sys.executable, '-c', code], cwd=tmp_path, env=environment).strip()

@@ -88,7 +88,7 @@ def has_kernel(function: Function) -> Function:
     kernels = f'{function.__module__.rpartition(".")[0]}.kernels'
 
     def twin() -> Any:
-        return getattr(importlib.import_module(kernels), function.__name__)
+        return getattr(importlib.import_module(kernels), function.__name__)()
 
     return cast(Function, _either(function, twin))
 
@@ -121,7 +121,7 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
     def native() -> Any:
         hints = typing.get_type_hints(function, include_extras=True)
         signature = tuple(numba_type(hint) for name, hint in hints.items() if name != 'return')
-        return _soon_unchecked(_compile(function, [signature], NO_ALLOCATION))
+        return _compile(function, [signature], NO_ALLOCATION)
 
     return _either(interpreted, native)
 
@@ -153,32 +153,13 @@ def _helping() -> Iterator[None]:
 
 
 def _load_backwards() -> None:
-    for load in _loaders[:]:
-        if load.__qualname__.startswith('has_kernel'):
-            load()  # Importing the twins lists them.
     for load in reversed(_loaders):
         load()
 
 
-def kernel(*signatures: Any) -> Callable[[Function], Function]:
+def kernel(*signatures: Any) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
     """Mark a twin. It is compiled for these signatures only, so no input can start the compiler."""
-
-    def mark(function: Function) -> Function:
-        native = functools.cache(lambda: _compile(function, signatures, OPTIONS))
-        _loaders.append(native)
-        return cast(Function, functools.wraps(function)(lambda *arguments: native()(*arguments)))
-
-    return mark
-
-
-def _soon_unchecked(dispatcher: Any) -> Callable[..., Any]:
-    """Stop checking the arguments' types after a while, since that takes longer than most calls.
-
-    Only this package calls an entry, and each caller always passes the same types.
-    """
-    (overload,), calls = dispatcher.overloads.values(), itertools.count()
-    direct = overload.entry_point
-    return lambda *arguments: (dispatcher if next(calls) < CHECKED_CALLS else direct)(*arguments)
+    return lambda function: functools.partial(_compile, function, signatures, OPTIONS)
 
 
 def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) -> Any:
@@ -218,12 +199,23 @@ def _mark() -> Path:
 
 
 def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable[..., Any]:
-    fast = functools.cache(make_fast)
+    """Run one of two forms. Numba's check of the types takes longer than most calls do.
+
+    So it stops after a while where there is one signature, to which this package's calls all keep.
+    """
+    fast, calls = functools.cache(make_fast), itertools.count()
     _loaders.append(fast)
+
+    @functools.cache
+    def unchecked() -> Any:
+        overload, *others = fast().overloads.values()
+        return fast() if others else overload.entry_point
 
     @functools.wraps(plain)
     def dispatch(*arguments: Any) -> Any:
-        return (fast() if compute_path() == 'numba' else plain)(*arguments)
+        if _postponed or _installed_path() == 'numpy':
+            return plain(*arguments)
+        return (fast() if next(calls) < CHECKED_CALLS else unchecked())(*arguments)
 
     return dispatch
 

@@ -53,8 +53,11 @@ def rows_of(source: Array, chosen: Array) -> Array:
 
 def extended(source: Array, count: int) -> Array:
     """Return the table with so many blank rows added."""
-    blank = np.zeros(count * source.itemsize, np.uint8)
-    return np.concatenate([source.view(np.uint8), blank]).view(source.dtype)
+    if count == 0:
+        return source
+    data = bytearray(source.nbytes + count * source.itemsize)
+    data[: source.nbytes] = np.frombuffer(source, np.uint8).data
+    return np.frombuffer(data, source.dtype)
 
 
 def is_table(value: object) -> bool:

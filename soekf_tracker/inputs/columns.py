@@ -1,5 +1,6 @@
 """What a cloud's named columns mean: places, labels, point times and Doppler speeds."""
 
+import functools
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -47,7 +48,7 @@ def returns_from_columns(
     if doppler_field not in ('', 'none'):
         speeds = _floats(needed(doppler_field, "set the source's doppler_field to one of them"))
         note('Doppler', f"Doppler speeds are in the field '{doppler_field}'")
-    if (name := _find(columns, TIME_FIELDS)) and len(x) > 1:
+    if (name := _find(tuple(columns), TIME_FIELDS)) and len(x) > 1:
         times, finding = point_times(columns[name], x, stamp)
         note('point times', f"the point times in the field '{name}' {finding}")
     return Returns(x, y, z, len(x), labels, times=times, speeds=speeds)
@@ -55,7 +56,7 @@ def returns_from_columns(
 
 def find_doppler_field(columns: Mapping[str, Array]) -> str:
     """Return the name of the usual Doppler field, or ''. Whole numbers have no known unit."""
-    name = _find(columns, DOPPLER_FIELDS)
+    name = _find(tuple(columns), DOPPLER_FIELDS)
     is_pixel_row = name == 'v' and 'u' in columns
     return name if name and not is_pixel_row and columns[name].dtype.kind == 'f' else ''
 
@@ -86,7 +87,8 @@ def point_times(values: Array, x: Array, stamp: float) -> tuple[Array | None, st
     return seconds, f'are {TIME_UNITS[unit]} from the stamp'
 
 
-def _find(columns: Mapping[str, Array], names: tuple[str, ...]) -> str:
+@functools.lru_cache(maxsize=32)
+def _find(columns: tuple[str, ...], names: tuple[str, ...]) -> str:
     present = {name.lower(): name for name in columns}
     return next((present[name] for name in names if name in present), '')
 
@@ -94,5 +96,7 @@ def _find(columns: Mapping[str, Array], names: tuple[str, ...]) -> str:
 def _floats(values: Array) -> Array:
     """Return native, aligned floats; the same array if it is that already."""
     kind = 'f4' if values.dtype.kind == 'f' and values.itemsize == 4 else 'f8'
+    if values.dtype == kind and values.flags.aligned:
+        return values
     with np.errstate(invalid='ignore'):
         return np.require(values, kind, 'A')

@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 from argparse import Namespace
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
@@ -33,7 +33,7 @@ class _Frame(NamedTuple):
 class _Outcome(NamedTuple):
     """The same of an `Outcome`. Until it is revised, its points have serials for ids."""
 
-    estimates: list[Estimate]
+    estimates: Sequence[Estimate]
     frame: _Frame
     tracked: TrackedPoints | None
 
@@ -80,7 +80,7 @@ def _slimmed(result: Result, options: Namespace) -> Result:
     return result._replace(message=message, outcome=cast(Outcome, slim))
 
 
-def _revised(slim: Any, estimates: list[Estimate], ids: Array) -> Any:
+def _revised(slim: Any, estimates: Sequence[Estimate], ids: Array) -> Any:
     if (points := slim.tracked) is not None:
         found = ids[points.id]
         moving = np.isin(found, [estimate.id for estimate in estimates if estimate.moving])

@@ -27,7 +27,7 @@ class SmoothingPipeline(Pipeline):
 
         More frames may be processed afterwards.
         """
-        return Hindsight(self._recorder.run(), self._tracker.settings).frames()
+        return map(list, Hindsight(self._recorder.run(), self._tracker.settings).frames())
 
     def reset(self) -> None:
         """Forget all tracks. The frames so far stay in `smoothed`, apart from those that follow."""

@@ -15,29 +15,15 @@ PLANE_BITS, DEPTH_BITS = 27, 7  # of a site's key: row, column, depth
 SCENERY = 0.2  # the share of a cluster that must have settled to keep newcomers out of it
 
 
-def cluster_by_change(
-    x: Array, y: Array, appeared: Array, settled: Array, depth: Array, gap: float, growth: float
-) -> Array:
-    """As `cluster`, but what has appeared does not join scenery, which has `settled` columns."""
-    new = appeared == APPEARED
-    labels = cluster(x, y, 2.0 * new, gap, growth)
-    if not new.any():
-        return labels
-    loose = np.bincount(labels, settled > 0) < SCENERY * np.bincount(labels)
-    joining = np.flatnonzero(loose[labels])
-    joined = cluster(x[joining], y[joining], depth[joining], gap, growth)
-    labels = np.cumsum(~loose)[labels] - 1
-    labels[joining] = joined + np.count_nonzero(~loose)
-    return labels
-
-
 @has_kernel
-def cluster(x: Array, y: Array, depth: Array, gap: float, growth: float) -> Array:
+def cluster(
+    x: Array, y: Array, depth: Array, appeared: Array, settled: Array, gap: float, growth: float
+) -> Array:
     """Number the clusters of points that are given relative to the sensor.
 
     Points join when they are within gap + growth * range of each other along the beam. Across
     the beam, where returns are denser, the gap grows about half as fast. `depth` is a third
-    coordinate, in gaps.
+    coordinate, in gaps. What has appeared does not join scenery, which has `settled` points.
     """
     from scipy.spatial import cKDTree  # Only this path needs it, and it is large.
 
@@ -48,10 +34,17 @@ def cluster(x: Array, y: Array, depth: Array, gap: float, growth: float) -> Arra
     for values, bits in zip(in_gaps, (PLANE_BITS, PLANE_BITS, DEPTH_BITS), strict=True):
         index = np.clip(values * SITES_PER_GAP + (1 << bits - 1), 0, (1 << bits) - 1)
         keys = keys << bits | index.astype(np.int64)
-    site = np.unique(keys, return_inverse=True)[1]
+    keys, site = np.unique(keys << 1 | (appeared == APPEARED), return_inverse=True)
     sites = np.column_stack([np.bincount(site, v) for v in in_gaps]) / np.bincount(site)[:, None]
     tree = cKDTree(sites, balanced_tree=False, compact_nodes=False)
-    return components(len(sites), *tree.query_pairs(1.0, output_type='ndarray').T)[site]
+    pairs = tree.query_pairs(1.0, output_type='ndarray').T
+    alike = (keys[pairs[0]] ^ keys[pairs[1]]) & 1 == 0
+    parts = components(len(sites), *pairs.compress(alike, axis=1))
+    labels, touching = parts[site], parts[pairs.compress(~alike, axis=1)]
+    if touching.size == 0:
+        return labels
+    loose = np.bincount(labels, settled > 0) < SCENERY * np.bincount(labels)
+    return components(len(loose), *touching[:, loose[touching].all(axis=0)])[labels]
 
 
 @formula

@@ -194,7 +194,9 @@ def _odometry_error(speeds: Array, rays: Array, variance: Array, pace: float) ->
         weighted = rays / (spread * (1 + (speeds - error @ rays) ** 2 / (4 * spread)) ** 2)
         (xx, xy), (_, yy) = (weighted @ rays.T).tolist()
         xx, yy = xx + 1 / (doubt + 1e-12), yy + 1 / (doubt + 1e-12)
-        error = np.array([[yy, -xy], [-xy, xx]]) @ (weighted @ speeds) / (xx * yy - xy * xy)
+        if not (determinant := xx * yy - xy * xy) > 0:  # All rays lie along one line.
+            break
+        error = np.array([[yy, -xy], [-xy, xx]]) @ (weighted @ speeds) / determinant
     return error
 
 

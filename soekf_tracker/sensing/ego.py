@@ -19,17 +19,18 @@ class Ego:
         self.interval = math.inf  # s between the last two poses
         self._stamp, self._pose, self._known = -math.inf, np.eye(4), False
 
-    def suspect_jump(self, stamp: float, pose: Array) -> Array | None:
-        """Return the planar jump (4, 4) of the fixed frame that would explain an abrupt pose."""
+    def follow_smooth(self, stamp: float, pose: Array) -> Array | None:
+        """Follow a pose. If it is abrupt, return the planar jump (4, 4) that would explain it."""
         dt = stamp - self._stamp
         if not (self._known and 0 < dt < STALE):
+            self.follow(stamp, pose)
             return None
-        step, turn = self._step(pose)
-        expected = self.twist * dt
-        angle, offset = turn[2] - expected[5], math.dist(step, expected[:3].tolist())
+        (step, turn), expected = self._step(pose), (self.twist * dt).tolist()
+        angle, offset = turn[2] - expected[5], math.dist(step, expected[:3])
         if offset < SLACK + HARDEST * dt**2 + TIMING * self.travel and (
             abs(angle) < TURN_SLACK + SHARPEST * dt**2
         ):
+            self._go(stamp, pose, step, turn)
             return None
         jump, (cos, sin) = np.eye(4), (math.cos(angle), math.sin(angle))
         jump[:2, :2] = [cos, -sin], [sin, cos]
@@ -37,11 +38,12 @@ class Ego:
         return jump
 
     def follow(self, stamp: float, pose: Array) -> None:
-        if stamp == self._stamp:
-            return
+        if stamp != self._stamp:
+            self._known = stamp - self._stamp < STALE
+            self._go(stamp, pose, *(self._step(pose) if self._known else ([0.0] * 3,) * 2))
+
+    def _go(self, stamp: float, pose: Array, step: list[float], turn: list[float]) -> None:
         self.interval = stamp - self._stamp
-        self._known = self.interval < STALE
-        step, turn = self._step(pose) if self._known else ([0.0] * 3, [0.0] * 3)
         self.twist = np.array([*step, *turn]) / self.interval
         self.travel = math.hypot(*step) + abs(turn[2])
         self._stamp, self._pose = stamp, pose

@@ -32,8 +32,8 @@ class History:
         self._fitted, self._rings = False, 1.0
         self._resize(1, USUAL_BEAMS)
 
-    def add(self, points: Array, planar: bool, beam_step: float | None) -> tuple[Array, Array]:
-        """Start the present image, which `locate` finishes. Return the points' cells and values."""
+    def add(self, points: Array, planar: bool, beam_step: float | None) -> Array:
+        """Start the present image, which `locate` finishes. Return the points' cells."""
         rows, beams = 1 if planar else ROWS, self.rays.images.shape[2]
         if beam_step is not None:  # A little wider than the step, so that each beam has a ray.
             beams = int(min(max(5.8 / max(beam_step, 1e-6), FEWEST_BEAMS), MOST_BEAMS))
@@ -47,9 +47,9 @@ class History:
         self.rays = Rays(*self.rays[:3], np.array([slot, *order]))
         image, (lowest, highest) = self.rays.images[slot], self._rows[slot]
         image[lowest : highest + 1] = NO_RAY
-        cells, values, first, last = cast(points, image)
+        cells, first, last = cast(points, image)
         self._rows[slot] = min(first, last) // beams, last // beams
-        return cells, values
+        return cells
 
     def locate(self, view: Viewpoint, shows_field: bool, way: float, smear: float) -> None:
         """Say where the image was taken.
@@ -60,7 +60,7 @@ class History:
             smear: the angle by which it turned during a sweep that is not de-skewed.
         """
         slot, (_, rows, beams) = self.rays.order[0], self.rays.images.shape
-        image, (lowest, highest) = self.rays.images[slot], self._rows[slot]
+        image, lowest, highest = self.present
         if shows_field:
             field = _swept_beams(image[lowest : highest + 1].min(axis=0) < NO_RAY)
         else:
@@ -95,8 +95,10 @@ class History:
         return bool(fits[1] - fits[0] > BETTER_FIT * columns.shape[1])
 
     @property
-    def present(self) -> Array:
-        return np.asarray(self.rays.images[self.rays.order[0]])
+    def present(self) -> tuple[Array, int, int]:
+        """Return the present image, and its lowest and highest row with returns."""
+        slot = self.rays.order[0]
+        return self.rays.images[slot], *self._rows[slot]
 
     @property
     def long_ago(self) -> float:
@@ -116,9 +118,9 @@ class History:
 
     def _resize(self, rows: int, beams: int) -> None:
         self._views, self._stamps = table(View, SLOTS), list[float]()
-        self._rows = [(0, 0)] * SLOTS  # the lowest and the highest in use
+        self._rows = [(0, rows - 1)] * SLOTS  # the lowest and the highest that are not blank
         self._ways, self._smears = np.zeros(SLOTS), np.zeros(SLOTS)
-        images = np.full((SLOTS, rows, beams), NO_RAY, dtype=np.int32)
+        images = np.zeros((SLOTS, rows, beams), dtype=np.int32)
         self.rays = Rays(images, images.ravel(), self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]
 
     def _most_dispensable(self) -> int:

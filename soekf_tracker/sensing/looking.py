@@ -155,26 +155,38 @@ def look_many(rays: Rays, slot: int, places: Array, margin: float) -> Array:
     (rows, beams), whole = image.shape, partial(np.asarray, dtype=np.int32)
     numbers = whole(window(stand, rows, beams, places, margin, np.minimum, np.maximum, whole))
     stride, close = np.maximum(numbers[1] - 1, 0) // MOST_ASIDE + 1, numbers[1] + 1 >> 1
+    first = numbers[2] >> FINE_BITS
+    spans = np.maximum((numbers[3] >> FINE_BITS) + 1 - first, 0)
 
-    def cells(row: Array, beam: Array) -> tuple[Array, Array]:
-        cell = image.take(row * beams + beam % beams, mode='clip')
-        return row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
+    def beams_at(at: Array, offsets: Array) -> Array:
+        beam = numbers[0].take(at) + offsets
+        return beam + whole(beams) * ((beam < 0).astype(np.int32) - (beam >= beams))
 
-    def ended(at: Array, extra: int, sides: Array) -> Array:
-        middle, _, under, over, *_, low, high = numbers[:10].take(at, axis=1)
+    def ended(at: Array, sides: Array) -> Array:
+        """Return those of the places in which a ray ended, on these sides."""
         offsets = sides * stride[at]
-        offsets *= np.abs(offsets) <= close[at]
-        height, steps = cells((under >> FINE_BITS) + extra, middle + offsets)
-        hit = (under <= height) & (height <= over) & (low <= steps) & (steps <= high)
-        return np.asarray(hit.any(axis=0))
+        beam, counts = beams_at(at, offsets * (np.abs(offsets) <= close[at])), spans[at]
+        place = at.repeat(counts)
+        row = np.arange(len(place)) - (counts.cumsum() - counts - first[at]).repeat(counts)
+        cell = image.take(beam.repeat(counts, axis=1) + row * beams)
+        steps = cell >> FINE_BITS
+        near = np.flatnonzero((numbers[8].take(place) <= steps) & (steps <= numbers[9].take(place)))
+        pair = near % max(len(place), 1)
+        place, height = place[pair], row[pair] << FINE_BITS | cell.take(near) & FINE - 1
+        return np.asarray(
+            place[(numbers[2].take(place) <= height) & (height <= numbers[3].take(place))]
+        )
 
     def passed(at: Array, offsets: Array) -> Array:
         """Return what the beams at these offsets (sides, n) say of places that no ray ended in."""
-        middle, _, under, over, base, cap, horizon, last, _, _, near, far, beyond = numbers[:, at]
-        first = under >> FINE_BITS
-        row = first + np.arange((last - first).max(initial=0) + 1, dtype=np.int32)[:, None, None]
-        height, steps = cells(row, middle + offsets)
-        real, short = (steps <= FARTHEST) & (row <= last) & (under <= height), steps <= far
+        _, _, under, over, base, cap, horizon, last, _, _, near, far, beyond = numbers.take(at, 1)
+        row = (
+            first[at]
+            + np.arange((last - first[at]).max(initial=0) + 1, dtype=np.int32)[:, None, None]
+        )
+        cell = image.take(row * beams + beams_at(at, offsets), mode='clip')
+        height, steps = row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
+        real, short = (cell != NO_RAY) & (row <= last) & (under <= height), steps <= far
         inside = real & (height <= over)
         crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
         hidden = (inside & short & ((height >= horizon) | (steps >= near))).any(axis=0)
@@ -182,12 +194,8 @@ def look_many(rays: Rays, slot: int, places: Array, margin: float) -> Array:
         return np.where(crossed, EMPTY, np.where(hidden | overhead | beyond, BLIND, SILENT))
 
     verdict = np.where(numbers[0] < 0, BLIND, EMPTY)
-    spans = (numbers[3] >> FINE_BITS) - (numbers[2] >> FINE_BITS)
     for sides in (0 * SIDES[:1], SIDES[:MOST_ASIDE]):  # The middle beam settles most.
-        at, extra = np.flatnonzero(verdict == EMPTY), 0
-        while len(at := at[spans[at] >= extra]):
-            hit = ended(at, extra, sides)
-            verdict[at[hit]], at, extra = TAKEN, at[~hit], extra + 1
+        verdict[ended(np.flatnonzero(verdict == EMPTY), sides)] = TAKEN
     at = np.flatnonzero(verdict == EMPTY)
     verdict[at] = passed(at, 0 * SIDES[:1])[0]
     at = at[verdict[at] != BLIND]

@@ -79,8 +79,8 @@ def projected(x: Any, y: Any, z: Any, rows: int, beams: int) -> tuple[Any, Any, 
 
 
 @has_kernel
-def cast(points: Array, image: Array) -> tuple[Array, Array, int, int]:
-    """Draw points (3, n) into the image. Return their cells and values, and the first and last."""
+def cast(points: Array, image: Array) -> tuple[Array, int, int]:
+    """Draw points (3, n) into the image. Return their cells, and the first and last of those."""
     (rows, beams), (x, y, z) = image.shape, points
     height, bearing, distance = projected(x, y, z, rows, beams)
     levels, beam = height.astype(np.int32), bearing.astype(np.int32)
@@ -89,4 +89,4 @@ def cast(points: Array, image: Array) -> tuple[Array, Array, int, int]:
     values = steps << FINE_BITS | levels & FINE - 1
     values[steps == 0] = NO_RAY
     np.minimum.at(image.reshape(-1), cells, values)
-    return cells, values, int(cells.min(initial=image.size - 1)), int(cells.max(initial=0))
+    return cells, int(cells.min(initial=image.size - 1)), int(cells.max(initial=0))

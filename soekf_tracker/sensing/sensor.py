@@ -10,7 +10,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing import thinning
 from soekf_tracker.sensing.body import OwnBody
-from soekf_tracker.sensing.clustering import cluster, cluster_by_change, count_clusters
+from soekf_tracker.sensing.clustering import cluster, count_clusters
 from soekf_tracker.sensing.coverage import Coverage
 from soekf_tracker.sensing.doppler import FASTEST, Doppler, SpeedReader, speed_depth
 from soekf_tracker.sensing.ego import STALE, Ego
@@ -38,9 +38,7 @@ class Sensor:
     def sense(self, posed: PosedFrame, settings: Settings) -> Frame:
         source, labels = settings.sources[posed.source], posed.returns.labels
         origin, has_rays = posed.pose[:3, 3], source.model == 'outline'
-        jump = self._ego.suspect_jump(posed.stamp, posed.pose)
-        if jump is None:
-            self._ego.follow(posed.stamp, posed.pose)
+        jump = self._ego.follow_smooth(posed.stamp, posed.pose)
         twist = self._ego.twist if posed.twist is None or jump is not None else posed.twist
 
         times, speeds = _times(posed, source), _speeds(posed, source)
@@ -81,10 +79,8 @@ class Sensor:
         (x, y, _), gap = made.offsets, (source.gap, source.gap_growth)
         if labels is not None:
             clusters = np.unique(labels[chosen], return_inverse=True)[1].astype(np.int64)
-        elif has_rays:
-            clusters = cluster_by_change(x, y, appeared, settled, depth, *gap)
-        else:
-            clusters = cluster(x, y, depth, *gap)
+        else:  # Without rays there is no scenery, and `depth` alone parts the movers.
+            clusters = cluster(x, y, depth, appeared * has_rays, settled, *gap)
         count = left['clusters'] = count_clusters(clusters)
         columns = Columns._make([*made.rows, appeared, stood, settled, clusters])
         members = partial(made.members, points, kept, chosen, origin)
@@ -137,7 +133,7 @@ class Sensor:
     ) -> Array:
         """Draw the frame's rays, and return the `chosen` points that are no rain."""
         history, returns, ego = self._history, posed.returns, self._ego
-        cells, values = history.add(points, view.planar, returns.sector and returns.beam_step)
+        cells = history.add(points, view.planar, returns.sector and returns.beam_step)
         timed = returns.times is not None or returns.deskewed
         smear = 0.0 if timed else abs(ego.twist[5]) * min(ego.interval, USUAL_SWEEP)
         history.locate(
@@ -145,7 +141,7 @@ class Sensor:
         )
         if view.planar or view.labelled or not source.remove_ground:
             return chosen
-        return thinning.without_rain(chosen, cells, values, history.present)
+        return thinning.without_rain(points, chosen, cells, *history.present)
 
     def _confirmed(
         self, jump: Array, posed: PosedFrame, made: Pooled, source: Source

@@ -8,14 +8,15 @@ import numpy as np
 from soekf_tracker.filter.compiled import compiled, has_kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.ground import Ground
-from soekf_tracker.sensing.rays import FINE_BITS, STEP
+from soekf_tracker.sensing.rays import FINE_BITS, STEP, projected
 
 HEADROOM = 1.9  # m; what starts higher is a ceiling, a beam or a crown
 CLEARANCE, RING_SPACING = 0.3, 0.04  # m, and rad: the gap that parts those from what is below
 SOLID = 0.2  # m; near returns of one thing lie this close in distance, and raindrops do not
 RAIN_RANGE = 20.0  # m; drops give no return from farther
 NEIGHBOURS = (0, 1), (0, -1), *((row, beam) for row in (1, -1) for beam in (0, 1, -1))
-NEIGHBOURS += tuple((sign * row, 0) for row in (2, 3, 4) for sign in (1, -1))  # a sparse lidar's
+ROWS_APART = 4  # the most, between the rings of a sparse lidar
+NEIGHBOURS += tuple((sign * row, 0) for row in range(2, ROWS_APART + 1) for sign in (1, -1))
 KEY_BITS = 31  # Cell keys are row << KEY_BITS | column.
 # The rows of what `pool` returns.
 X, Y, BOTTOM, TOP, FLOOR, RETURNS, TIME, SPEED = range(8)
@@ -29,20 +30,31 @@ def standing(points: Array, kept: Array, ground: Ground, low: float, high: float
 
 
 @has_kernel
-def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Array:
-    """Drop the lone returns, as far out as a solid thing would be hit by the next ray too."""
-    beams, distance = image.shape[1], values[chosen] >> FINE_BITS
-    lone = np.flatnonzero(distance < rain_reach(beams))
-    lone = lone[image.take(cells[chosen[lone]]) == values[chosen[lone]]]
+def without_rain(
+    points: Array, chosen: Array, cells: Array, image: Array, lowest: int, highest: int
+) -> Array:
+    """Drop the lone returns, as far out as a solid thing would be hit by the next ray too.
+
+    The image has returns from row `lowest` to row `highest`.
+    """
+    (start, end, reach), flat = rain_limits(image.shape, lowest, highest), image.reshape(-1)
+    lone = start + np.flatnonzero(flat[start:end] < reach << FINE_BITS)
     for row, beam in NEIGHBOURS:
-        other = image.take(cells[chosen[lone]] + (row * beams + beam), mode='clip') >> FINE_BITS
-        lone = lone[np.abs(other - distance[lone]) > SOLID / STEP]
-    return np.delete(chosen, lone)
+        other = flat.take(lone + (row * image.shape[1] + beam)) >> FINE_BITS
+        lone = lone[np.abs(other - (flat.take(lone) >> FINE_BITS)) > SOLID / STEP]
+    is_lone = np.zeros(len(flat), dtype=bool)
+    is_lone[lone] = True
+    suspects = np.flatnonzero(is_lone.take(cells.take(chosen)))
+    (x, y, z), nearest = points[:, chosen[suspects]], flat[cells[chosen[suspects]]] >> FINE_BITS
+    return np.delete(chosen, suspects[projected(x, y, z, 1, 1)[2] < nearest + 1])
 
 
 @compiled
-def rain_reach(beams: int) -> int:
-    return int(min(SOLID * beams / (2 * np.pi), RAIN_RANGE) / STEP)
+def rain_limits(shape: tuple[int, ...], lowest: int, highest: int) -> tuple[int, int, int]:
+    """Return the cells between which all have their neighbours, and the steps that rain reaches."""
+    rows, beams = shape
+    start, end = max(lowest, ROWS_APART) * beams, min(highest + 1, rows - ROWS_APART) * beams
+    return start, max(start, end), int(min(SOLID * beams / (2 * np.pi), RAIN_RANGE) / STEP)
 
 
 def unpooled(points: Array, chosen: Array, ground: Ground | None, *extras: Array) -> Array:

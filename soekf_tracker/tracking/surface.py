@@ -31,7 +31,8 @@ def claim(tracks: Array, frame: Frame, tuning: Tuning) -> tuple[Array, Array]:
     _open_gates(tracks, gates, view, tuning)
     if not view.labelled:
         x, y = columns.x - view.x, columns.y - view.y
-        parts = cluster(x, y, np.zeros(len(x)), PARTING * tuning.gap, 0.0)
+        zeros = np.zeros(len(x))
+        parts = cluster(x, y, zeros, zeros, zeros, PARTING * tuning.gap, 0.0)
         costs, votes = np.full(len(x), np.inf), np.zeros(len(x), dtype=np.int64)
         _claim(gates, columns, sweepline(columns.x), parts, owner, costs, votes)
     return gates, owner

@@ -48,19 +48,25 @@ def ranks(keys: Array, low_bits: int) -> tuple[Array, int]:
 @compiled
 def _count_marks(places: Array, marks: Array, before: Array) -> int:
     """Replace each place by the number of distinct ones before it, and return their total."""
-    quarter = (len(places) + 3) // 4  # Neighbours share a word and wait on each other.
+    quarter = len(places) // 4  # Neighbours share a word and wait on each other; far ones do not.
     for first in range(quarter):
         for part in range(4):
-            place = u8(places[u8(min(first + part * quarter, len(places) - 1))])
-            marks[place >> u8(6)] |= u8(1) << (place & u8(63))
+            _mark(marks, places[u8(first + part * quarter)])
+    for k in range(4 * quarter, len(places)):
+        _mark(marks, places[k])
     total = 0
     for word in range(len(marks)):
         before[word] = total
         total += _ones(marks[word])
     for k in range(len(places)):
-        word, bit = u8(places[k]) >> u8(6), u8(places[k]) & u8(63)
-        places[k] = before[word] + _ones(marks[word] & (u8(1) << bit) - u8(1))
+        at, bit = u8(places[k]) >> u8(6), u8(places[k]) & u8(63)
+        places[k] = before[at] + _ones(marks[at] & (u8(1) << bit) - u8(1))
     return total
+
+
+@compiled
+def _mark(marks: Array, place: Any) -> None:
+    marks[u8(place) >> u8(6)] |= u8(1) << (u8(place) & u8(63))
 
 
 @compiled

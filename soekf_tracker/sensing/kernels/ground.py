@@ -2,11 +2,12 @@
 
 from typing import Any
 
+import numba.extending
 import numpy as np
 from numba import types
 
 from soekf_tracker.filter.algebra import clamp, least
-from soekf_tracker.filter.compiled import compiled, formula, kernel
+from soekf_tracker.filter.compiled import NO_ALLOCATION, compiled, formula, kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing import ground
 from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground, grid_line
@@ -90,19 +91,24 @@ def _neighbours(marked: Array, row: int, column: int) -> int:
 
 @compiled
 def _lower_envelope(surface: Array, rise: float) -> None:
-    last = len(surface) - 1
-    for k in range(last):
-        for line in range(last + 1):
-            surface[k + 1, line] = min(surface[k + 1, line], surface[k, line] + rise)
-    for k in range(last, 0, -1):
-        for line in range(last + 1):
-            surface[k - 1, line] = min(surface[k - 1, line], surface[k, line] + rise)
-    for k in range(last):
-        for line in range(last + 1):
-            surface[line, k + 1] = min(surface[line, k + 1], surface[line, k] + rise)
-    for k in range(last, 0, -1):
-        for line in range(last + 1):
-            surface[line, k - 1] = min(surface[line, k - 1], surface[line, k] + rise)
+    size = len(surface)
+    for _ in range(2):  # Whole rows go into vector registers, so the columns are made rows too.
+        for k in range(1, size):
+            _climb(surface[k - 1], surface[k], rise)
+        for k in range(size - 1, 0, -1):
+            _climb(surface[k], surface[k - 1], rise)
+        for row in range(size):
+            for column in range(row):
+                surface[row, column], surface[column, row] = (
+                    surface[column, row],
+                    surface[row, column],
+                )
+
+
+@formula
+def _climb(line: Array, following: Array, rise: float) -> None:
+    for k in range(len(line)):
+        following[k] = least(line[k] + rise, following[k])
 
 
 @compiled
@@ -136,6 +142,19 @@ def _nearby_plane(lowest: Array, middles: Array, counts: Array) -> Plane:
     return fit
 
 
+@numba.extending.register_jitable(**NO_ALLOCATION | {'fastmath': {'reassoc', 'nsz'}})
+def _sums_between(
+    ys: Array, zs: Array, start: float, slope: float, low: float, high: float
+) -> tuple[float, float, float, float, float]:
+    count = sy = sz = syy = syz = 0.0
+    for k in range(len(ys)):
+        height = zs[k] - (start + slope * ys[k])
+        used = (low < height) & (height < high)
+        y, z = ys[k] if used else 0.0, zs[k] if used else 0.0
+        count, sy, sz, syy, syz = count + used, sy + y, sz + z, syy + y * y, syz + y * z
+    return count, sy, sz, syy, syz
+
+
 @compiled
 def _fitted(
     lowest: Array, middles: Array, near: tuple[int, int], plane: Plane, low: float, high: float
@@ -143,13 +162,12 @@ def _fitted(
     """Fit a plane to the cells between `low` and `high` above this one."""
     a, b, c = plane
     n = sx = sy = sz = sxx = sxy = syy = sxz = syz = 0.0
+    ys = middles[near[0] : near[1]]
     for row in range(near[0], near[1]):
-        for column in range(near[0], near[1]):
-            x, y, z = middles[row], middles[column], lowest[row, column]
-            if low < z - (a * x + b * y + c) < high:
-                n, sx, sy, sz = n + 1, sx + x, sy + y, sz + z
-                sxx, sxy, syy = sxx + x * x, sxy + x * y, syy + y * y
-                sxz, syz = sxz + x * z, syz + y * z
+        x, zs = middles[row], lowest[row, near[0] : near[1]]
+        count, y, z, yy, yz = _sums_between(ys, zs, a * x + c, b, low, high)
+        n, sx, sy, sz = n + count, sx + count * x, sy + y, sz + z
+        sxx, sxy, syy, sxz, syz = sxx + count * x * x, sxy + x * y, syy + yy, sxz + x * z, syz + yz
     if n == 0:
         return plane
     sxx, syy = sxx - sx * sx / n + ground.LEVEL_PRIOR, syy - sy * sy / n + ground.LEVEL_PRIOR

@@ -1,5 +1,7 @@
 """The twins that draw into range images, and read them."""
 
+from typing import Any
+
 import numpy as np
 from numba import types
 
@@ -25,42 +27,55 @@ NEIGHBOURS = np.array(thinning.NEIGHBOURS)
 
 
 @kernel((POINTS, IMAGE))
-def cast(points: Array, image: Array) -> tuple[Array, Array, int, int]:
-    (rows, beams), x, y, z = image.shape, points[0], points[1], points[2]
-    cells, values, i4 = np.empty(len(x), np.int32), np.empty(len(x), np.int32), np.int32
-    first, last = i4(image.size - 1), i4(0)
-    for k in range(len(x)):
-        height, bearing, distance = projected(x[k], y[k], z[k], rows, beams)
-        level, beam, steps = i4(height), i4(bearing), i4(min(distance, np.float32(FARTHEST)))
-        cells[k] = (level >> FINE_BITS) * beams + (beam if beam < i4(beams) else i4(beam - beams))
-        values[k] = i4(steps << FINE_BITS | level & FINE - 1) if steps > i4(0) else i4(NO_RAY)
-        first, last = min(first, cells[k]), max(last, cells[k])
-    flat = image.reshape(-1)
-    for k in range(len(x)):
-        flat[np.uint32(cells[k])] = min(flat[np.uint32(cells[k])], values[k])
-    return cells, values, first, last
+def cast(points: Array, image: Array) -> tuple[Array, int, int]:
+    cells = np.empty(points.shape[1], np.int32)
+    first, last = _draw(points, image.reshape(-1), image.shape, cells, np.empty(CHUNK, np.int32))
+    return cells, first, last
 
 
-@kernel((INTS, CELLS, CELLS, IMAGE))
-def without_rain(chosen: Array, cells: Array, values: Array, image: Array) -> Array:
-    beams, flat, lone, count = image.shape[1], image.reshape(-1), np.empty_like(chosen), u8(0)
-    reach, apart = thinning.rain_reach(beams), int(thinning.SOLID / STEP)
-    for k in chosen:
-        lone[count], value = k, values[u8(k)]
-        count += u8((value >> FINE_BITS < reach) & (flat[np.uint32(cells[u8(k)])] == value))
-    for row, beam in NEIGHBOURS:
-        suspects, count = lone[:count], u8(0)
-        for k in suspects:
-            other = flat[u8(min(max(cells[u8(k)] + row * beams + beam, 0), len(flat) - 1))]
-            lone[count] = k
-            count += u8(abs((other >> FINE_BITS) - (values[u8(k)] >> FINE_BITS)) > apart)
-    solid, kept, dropped = np.empty_like(chosen), u8(0), u8(0)
-    for k in chosen:
-        if dropped < count and lone[dropped] == k:
-            dropped += u8(1)
-        else:
-            solid[kept], kept = k, kept + u8(1)
-    return solid[:kept]
+@compiled
+def _draw(
+    points: Array, flat: Array, shape: Any, all_cells: Array, values: Array
+) -> tuple[Any, Any]:
+    (rows, beams), i4 = shape, np.int32
+    first, last = i4(len(flat) - 1), i4(0)
+    for start in range(0, len(all_cells), CHUNK):
+        part = slice(start, start + CHUNK)
+        x, y, z, cells = points[0, part], points[1, part], points[2, part], all_cells[part]
+        for k in range(len(x)):
+            height, bearing, distance = projected(x[k], y[k], z[k], rows, beams)
+            level, beam, steps = i4(height), i4(bearing), i4(min(distance, np.float32(FARTHEST)))
+            cell = i4(i4(level >> FINE_BITS) * beams + (beam if beam < i4(beams) else beam - beams))
+            cells[k], first, last = cell, min(first, cell), max(last, cell)
+            values[k] = i4(steps << FINE_BITS | level & FINE - 1) if steps > i4(0) else i4(NO_RAY)
+        for k in range(len(x)):
+            flat[np.uint32(cells[k])] = min(flat[np.uint32(cells[k])], values[k])
+    return first, last
+
+
+@kernel((POINTS, INTS, CELLS, IMAGE, types.i8, types.i8))
+def without_rain(
+    points: Array, chosen: Array, cells: Array, image: Array, lowest: int, highest: int
+) -> Array:
+    (start, end, reach), beams = thinning.rain_limits(image.shape, lowest, highest), image.shape[1]
+    flat, lone, i4 = image.reshape(-1), np.zeros(image.size, np.bool_), np.int32
+    apart = i4(thinning.SOLID / STEP)
+    for at in range(start, end):
+        nearest = i4(flat[u8(at)] >> FINE_BITS)
+        alone = nearest < i4(reach)
+        for n in range(len(NEIGHBOURS)):
+            other = i4(flat[u8(at + NEIGHBOURS[n, 0] * beams + NEIGHBOURS[n, 1])] >> FINE_BITS)
+            alone &= np.uint32(other - nearest + apart) > np.uint32(2 * apart)
+        lone[u8(at)] = alone
+    solid, count = np.empty_like(chosen), u8(0)
+    for n in range(len(chosen)):
+        k = u8(chosen[n])
+        if lone[np.uint32(cells[k])]:
+            steps = projected(points[0, k], points[1, k], points[2, k], 1, 1)[2]
+            if steps < (flat[cells[k]] >> FINE_BITS) + 1:
+                continue
+        solid[count], count = k, count + u8(1)
+    return solid[:count]
 
 
 @kernel((numba_type(Rays), INTS, TABLE, types.f8))
@@ -76,16 +91,17 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
             _look_at(rays, slots[which], columns, at[start:][:CHUNK], margin, work, found[which])
         left = u8(0)
         for k in at:
-            at[left], settled = k, (turn > 0) & (found[0, k] == TAKEN) & (found[last, k] == TAKEN)
-            left += u8((found[which, k] != EMPTY) & ~settled)
+            at[left], newest, oldest = k, found[0, u8(k)], found[last, u8(k)]
+            stands = (turn > 0) & (newest == TAKEN) & (oldest == TAKEN)
+            left += u8((found[which, u8(k)] != EMPTY) & ~stands)
         at = at[:left]
     appeared, stood = np.zeros(count), np.zeros(count)
     for turn, slot in enumerate(slots):
         age, said = rays.views[rays.order[0]].stamp - rays.views[slot].stamp, found[turn]
-        for k in range(count):
-            before, since, empty = appeared[k], stood[k], said[k] == EMPTY
-            stood[k] = 0.0 if empty else age if (said[k] == TAKEN) & (before == 0) else since
-            appeared[k] = max(before, APPEARED * empty, MAYBE_APPEARED * (said[k] == SILENT))
+        for n in range(count):
+            before, since, empty = appeared[n], stood[n], said[n] == EMPTY
+            stood[n] = 0.0 if empty else age if (said[n] == TAKEN) & (before == 0) else since
+            appeared[n] = max(before, APPEARED * empty, MAYBE_APPEARED * (said[n] == SILENT))
     return appeared, stood
 
 
@@ -93,10 +109,9 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
 def _fetch(rays: Rays, slot: int) -> int:
     """Read through an image, which brings it into the cache much sooner than scattered looks."""
     view, (_, rows, beams), total = rays.views[slot], rays.images.shape, 0
-    for at in range(
-        (slot * rows + view.lowest) * beams, (slot * rows + view.highest + 1) * beams, 16
-    ):
-        total ^= rays.cells[u8(at)]
+    at, end = (slot * rows + view.lowest) * beams, (slot * rows + view.highest + 1) * beams
+    while at < end:
+        total, at = total ^ rays.cells[u8(at)], at + 16  # a line of the cache
     return total
 
 

@@ -10,6 +10,7 @@ from soekf_tracker.filter.compiled import compiled, kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.ground import Ground
 from soekf_tracker.sensing.kernels.common import (
+    CHUNK,
     FLOATS,
     GROUND,
     INTS,
@@ -47,14 +48,14 @@ def pool(
     resolution: float,
     headroom: float,
 ) -> tuple[Array, Array]:
-    cells, picked = np.empty_like(chosen), np.empty((3, len(chosen)), points.dtype)
-    _pick(points, chosen, 1 / resolution, picked, cells)
+    cells = np.empty_like(chosen)
+    _find_cells(points, chosen, 1 / resolution, np.empty((2, CHUNK), points.dtype), cells)
     owners, count = ranks(cells, KEY_BITS)
     keys, sums = np.empty(count, np.int64), np.empty((count, SUMS))
     for n in range(len(chosen)):
         keys[owners[n]] = cells[n]
     _open(sums, keys, ground, resolution)
-    _add(sums.reshape(-1), owners, picked, chosen, times, speeds, headroom)
+    _add(sums.reshape(-1), owners, points, chosen, times, speeds, headroom)
     used, count = np.empty(count, np.uint32), 0
     for at in range(len(keys)):
         used[count], keys[count] = at, keys[at]
@@ -65,40 +66,42 @@ def pool(
 
 
 @compiled
-def _pick(points: Array, chosen: Array, scale: float, picked: Array, cells: Array) -> None:
-    xs, ys, zs, x, y, z = points[0], points[1], points[2], picked[0], picked[1], picked[2]
-    for n in range(len(chosen)):
-        k = u8(chosen[n])
-        x[n], y[n], z[n] = xs[k], ys[k], zs[k]
-    for n in range(len(chosen)):
-        cells[n] = (math.floor(x[n] * scale) << KEY_BITS) + math.floor(y[n] * scale)
+def _find_cells(points: Array, chosen: Array, scale: float, work: Array, cells: Array) -> None:
+    xs, ys, x, y = points[0], points[1], work[0], work[1]
+    for start in range(0, len(chosen), CHUNK):
+        some, found = chosen[start : start + CHUNK], cells[start : start + CHUNK]
+        for n in range(len(some)):
+            x[n], y[n] = xs[u8(some[n])], ys[u8(some[n])]
+        for n in range(len(some)):
+            found[n] = (math.floor(x[n] * scale) << KEY_BITS) + math.floor(y[n] * scale)
 
 
 @compiled
 def _add(
     sums: Array,
     owners: Array,
-    picked: Array,
+    points: Array,
     chosen: Array,
     times: Array,
     speeds: Array,
     headroom: float,
 ) -> None:
-    xs, ys, zs = picked[0], picked[1], picked[2]
+    xs, ys, zs = points[0], points[1], points[2]
     for n in range(len(owners)):
-        at, z = np.int64(owners[n]) * SUMS, np.float64(zs[n])
+        k = u8(chosen[n])
+        at, z = np.int64(owners[n]) * SUMS, np.float64(zs[k])
         if z > sums[at + FLOOR] + headroom:
             sums[at + LOWEST_ABOVE] = least(sums[at + LOWEST_ABOVE], z)
             sums[at + HIGHEST] = most(sums[at + HIGHEST], z)
             continue
-        sums[at + X] += xs[n]
-        sums[at + Y] += ys[n]
+        sums[at + X] += xs[k]
+        sums[at + Y] += ys[k]
         sums[at + RETURNS] += 1
         sums[at + BOTTOM], sums[at + TOP] = least(sums[at + BOTTOM], z), most(sums[at + TOP], z)
         if len(times):
-            sums[at + TIME] += times[u8(chosen[n])]
+            sums[at + TIME] += times[k]
         if len(speeds):
-            sums[at + SPEED] += speeds[u8(chosen[n])]
+            sums[at + SPEED] += speeds[k]
 
 
 @compiled

@@ -113,7 +113,14 @@ def _at_box_time(box: Box, columns: Columns, k: int, x: float, y: float) -> tupl
 
 @compiled
 def _try_headings(
-    x: Array, y: Array, count: int, heading: float, search: int, steps: int, scale: float, work: Array
+    x: Array,
+    y: Array,
+    count: int,
+    heading: float,
+    search: int,
+    steps: int,
+    scale: float,
+    work: Array,
 ) -> None:
     """Sum the distances to the faces at each of a search's steps, which share vector registers."""
     cos, sin, lanes = math.cos(heading), math.sin(heading), min(steps + 7 & ~7, LANES)

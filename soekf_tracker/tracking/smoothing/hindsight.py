@@ -19,7 +19,7 @@ from soekf_tracker.filter.manoeuvre import (
 from soekf_tracker.filter.records import rows_of, table
 from soekf_tracker.filter.state import Array, rotation, transposed
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.tracking.estimate import Estimate, Estimates
+from soekf_tracker.tracking.estimate import Estimates
 from soekf_tracker.tracking.smoothing.identity import fold, without_strays
 from soekf_tracker.tracking.smoothing.joins import join
 from soekf_tracker.tracking.smoothing.lives import Lives
@@ -44,7 +44,7 @@ class Hindsight:
         self._ids = _least(rows['id'], rows['object'], len(objects))
         self.ids = self._ids[objects]  # by serial; 0 for what was never confirmed
 
-    def frames(self) -> Iterator[list[Estimate]]:
+    def frames(self) -> Iterator[Estimates]:
         """Yield each frame's estimates."""
         frames, settings = self._run.frames, self._settings
         order = np.argsort(self._states['frame'], kind='stable')
