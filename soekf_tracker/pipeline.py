@@ -30,6 +30,7 @@ from soekf_tracker.tracking.prediction import follow_jump, predict
 from soekf_tracker.tracking.tracks import Track, Tuning, tuning_for
 
 Say = Callable[[str], object]
+DENSE_FRAME = 16 << 20  # bytes that a lidar's first frames take
 
 
 class Tracker:
@@ -84,12 +85,14 @@ class Tracker:
         return Outcome(found, frame, left, owner, tracks, groups, boxes, tuning)
 
     def _warm_up(self) -> None:
-        """Take a made-up frame of each source, since Numba's first calls are slow."""
+        """Take a made-up frame of each source, since first calls and fresh memory are slow."""
         returns = returns_from_arrays(np.eye(3, dtype=np.float32), None)
         for name in self.settings.sources:
             self.step(PosedFrame(name, 0.0, returns, np.eye(4)))
         self._last_id = self._last_serial = 0
         self.reset()
+        if any(source.remove_ground for source in self.settings.sources.values()):
+            np.ones(DENSE_FRAME, np.uint8)
 
     def _redo_first(self, posed: PosedFrame) -> None:
         """A run's first times and speeds are of no use until the second pose shows the motion."""

@@ -70,9 +70,10 @@ def as_objects(source: Array) -> list[Any]:
         if known is source:
             return rows
     rows = list((_row_class(source.dtype) * len(source)).from_buffer(source))
-    numbers = source.view(float).data
-    for index, row in enumerate(rows):
-        row.place = numbers, index * source.itemsize // numbers.itemsize
+    if rows and rows[0].nested:
+        numbers, size = np.frombuffer(source).data, source.itemsize // 8
+        for index, row in enumerate(rows):
+            row.place = numbers, index * size
     _recent.appendleft((source, rows))
     return rows
 
@@ -96,4 +97,4 @@ class _Nested:
 @functools.cache
 def _row_class(dtype: Any) -> Any:
     nested = {n: _Nested(n, kind.shape, at) for n, (kind, at) in dtype.fields.items() if kind.shape}
-    return type('Row', (np.ctypeslib.as_ctypes_type(dtype),), nested)
+    return type('Row', (np.ctypeslib.as_ctypes_type(dtype),), nested | {'nested': bool(nested)})

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.returns import FrameError, Returns
+from soekf_tracker.inputs.returns import FrameError, Returns, native
 from soekf_tracker.inputs.sampling import spread
 
 Note = Callable[[str, str], object]  # takes a subject, and what was found about it
@@ -94,9 +94,5 @@ def _find(columns: tuple[str, ...], names: tuple[str, ...]) -> str:
 
 
 def _floats(values: Array) -> Array:
-    """Return native, aligned floats; the same array if it is that already."""
-    kind = 'f4' if values.dtype.kind == 'f' and values.itemsize == 4 else 'f8'
-    if values.dtype == kind and values.flags.aligned:
-        return values
-    with np.errstate(invalid='ignore'):
-        return np.require(values, kind, 'A')
+    single = values.dtype.kind == 'f' and values.itemsize == 4
+    return native(values, np.float32 if single else np.float64)

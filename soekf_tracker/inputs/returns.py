@@ -59,6 +59,14 @@ def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:
     return Returns(array[:, 0], array[:, 1], z, len(array), numbers)
 
 
+def native(values: Array, kind: type) -> Array:
+    """Return aligned numbers of this type; the same array if it is that already."""
+    if values.dtype == kind and values.flags.aligned:
+        return values
+    with np.errstate(invalid='ignore', over='ignore'):
+        return values.astype(kind)
+
+
 def check_point_count(count: int) -> None:
     if count > MAX_POINTS:
         raise FrameError(

@@ -120,7 +120,7 @@ class History:
         self._views, self._stamps = table(View, SLOTS), list[float]()
         self._rows = [(0, rows - 1)] * SLOTS  # the lowest and the highest that are not blank
         self._ways, self._smears = np.zeros(SLOTS), np.zeros(SLOTS)
-        images = np.zeros((SLOTS, rows, beams), dtype=np.int32)
+        images = np.empty((SLOTS, rows, beams), dtype=np.int32)
         self.rays = Rays(images, images.ravel(), self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]
 
     def _most_dispensable(self) -> int:

@@ -6,35 +6,34 @@ import numpy as np
 
 from soekf_tracker.filter.compiled import formula, has_kernel
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.inputs.returns import PosedFrame, native
 
 NOTHING, NO_TIMES = np.empty(0), np.empty(0, np.float32)
+LONGEST_SWEEP = 1.0  # s; a point with a wilder time counts as taken at the stamp
 FARTHEST = 1e18  # m^2; beyond it a coordinate is no measurement
 
 
 def place(
     posed: PosedFrame, times: Array, twist: Array, limits: Array
-) -> tuple[Array, Array, Array]:
-    """Return all points (3, n), which of them are kept, and the numbers valid, in range and kept.
+) -> tuple[Array, Array, Array, Array]:
+    """Return all points (3, n), their times, which are kept, and how many passed each test.
 
-    The points are relative to the sensor's place at the stamp, along the fixed frame's axes. A ray
-    with no return is at zero. `times` is empty, or says when each was taken while the sensor moved
-    by `twist`. `limits` holds the least and greatest range, then the `body` setting.
-    The points are as precise as the returns.
+    The points are relative to the sensor's place at the stamp, along the fixed frame's axes, and as
+    precise as the returns. A ray with no return is at zero. `times` say when each was taken while
+    the sensor moved by `twist`; either may be empty. `limits` holds the least and greatest range,
+    then the `body` setting. The tests are: valid, in range, and off the body.
     """
-    x, y, z = posed.returns.x, posed.returns.y, posed.returns.z
-    kind = np.float32 if x.dtype == y.dtype == z.dtype == np.float32 else np.float64
-    if not all(column.dtype == kind and column.flags.aligned for column in (x, y, z)):
-        with np.errstate(invalid='ignore'):
-            x, y, z = (np.require(column, kind, 'A') for column in (x, y, z))
+    columns = posed.returns.x, posed.returns.y, posed.returns.z
+    kind = np.float32 if all(column.dtype == np.float32 for column in columns) else np.float64
+    x, y, z = (native(column, kind) for column in columns)
     frames = np.concatenate([posed.pose[:3], posed.to_base[:2]])
-    return place_columns(x, y, z, times, frames, twist, limits)
+    return place_columns(x, y, z, native(times, np.float32), frames, twist, limits)
 
 
 @has_kernel
 def place_columns(
     x: Array, y: Array, z: Array, times: Array, frames: Array, twist: Array, limits: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     frames, twist, limits = (values.astype(x.dtype) for values in (frames, twist, limits))
     nearest, farthest, back, front, right, left = limits
     points = np.array([x, y, z])
@@ -42,6 +41,7 @@ def place_columns(
         squared = dot(points, points)
         valid = (squared > 0) & (squared < FARTHEST)
         kept = valid & (squared >= nearest * nearest) & (squared <= farthest * farthest)
+        times = np.where(np.abs(times) < LONGEST_SWEEP, times, np.float32(0))
     if not valid.all():
         points[:, ~valid] = 0
     in_range, ahead = np.count_nonzero(kept), dot(frames[3], points) + frames[3, 3]
@@ -50,10 +50,10 @@ def place_columns(
     kept[abreast[(aside > right) & (aside < left)]] = False
 
     turned: Any = [dot(row, points) for row in frames[:3]]
-    if len(times):
+    if len(times) and len(twist):
         turned = deskewed(turned, times * valid, twist[:3], twist[3:])
     counts = np.count_nonzero(valid), in_range, np.count_nonzero(kept)
-    return np.array(turned), kept, np.array(counts)
+    return np.array(turned), times, kept, np.array(counts)
 
 
 @formula

@@ -22,7 +22,7 @@ from soekf_tracker.sensing.pooled import Pooled, pooled
 from soekf_tracker.sensing.skew import SkewCheck
 from soekf_tracker.settings.schema import Settings, Source
 
-USUAL_SWEEP, LONGEST_SWEEP = 0.1, 1.0  # s
+USUAL_SWEEP = 0.1  # s
 SURE_JUMP, SURE_WITHIN = 0.5, 0.2  # m and s, for a sensor with no rays to check a jump by
 
 
@@ -44,7 +44,7 @@ class Sensor:
         times, speeds = _times(posed, source), _speeds(posed, source)
         raw = len(times) > 0 and self._is_raw(posed, source, times, twist)
         limits = np.array([source.min_range, source.max_range, *settings.body])
-        points, kept, counts = place(posed, times if raw else NO_TIMES, twist, limits)
+        points, times, kept, counts = place(posed, times, twist if raw else NOTHING, limits)
         left = dict(zip(('valid', 'in range', 'off the body'), counts.tolist(), strict=True))
         left['received'] = posed.returns.count
         view = self._viewpoint(posed, settings, kept, twist)
@@ -198,12 +198,7 @@ class Sensor:
 
 def _times(posed: PosedFrame, source: Source) -> Array:
     times = posed.returns.times
-    if times is None or source.skew == 'ignore' or not len(times):
-        return NO_TIMES
-    with np.errstate(invalid='ignore', over='ignore'):
-        times = np.array(times, dtype=np.float32)
-        np.copyto(times, 0, where=~(np.abs(times) < LONGEST_SWEEP))
-    return times
+    return NO_TIMES if times is None or source.skew == 'ignore' else times
 
 
 def _speeds(posed: PosedFrame, source: Source) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import Returns
+from soekf_tracker.sensing.placing import LONGEST_SWEEP
 
 SAMPLE = 4000
 RING = np.radians(0.05)
@@ -26,8 +27,10 @@ class SkewCheck:
         if abs(self._votes) < VOTES and returns.sector is None:
             chosen = np.linspace(0, len(times) - 1, min(SAMPLE, len(times))).astype(int)
             points = np.column_stack([v[chosen] for v in (returns.x, returns.y, returns.z)])
-            real = np.isfinite(points).all(axis=1) & points.any(axis=1)
-            points, taken = points[real].astype(float), times[chosen[real], None]
+            with np.errstate(invalid='ignore'):
+                real = np.isfinite(points).all(axis=1) & points.any(axis=1)
+                real &= np.abs(times[chosen]) < LONGEST_SWEEP
+            points, taken = points[real].astype(float), times[chosen[real], None].astype(float)
             velocity, spin = twist.reshape(2, 3) @ turn
             if len(points) and np.ptp(taken) * np.linalg.norm(velocity) > TELLING:
                 undone = points - taken * (velocity + np.cross(spin, points))

@@ -20,7 +20,7 @@ def test_the_body_is_dropped_in_the_base_frame_and_the_rest_is_turned():
     to_base, pose = np.eye(4), np.eye(4)
     to_base[0, 3], pose[:3, :3] = 2, Rotation.from_euler('z', np.pi / 2).as_matrix()
     posed = PosedFrame('', 0, returns_from_arrays(points, None), pose, to_base)
-    placed, kept, counts = place(posed, NO_TIMES, np.zeros(6), np.array([0.5, 50, -1, 1, -1, 1]))
+    placed, _, kept, counts = place(posed, NO_TIMES, np.zeros(6), np.array([0.5, 50, -1, 1, -1, 1]))
     assert placed[:, kept].ravel() == pytest.approx([0, 2, 0])
     assert counts.tolist() == [4, 2, 1]
 

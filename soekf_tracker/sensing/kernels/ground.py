@@ -99,10 +99,8 @@ def _lower_envelope(surface: Array, rise: float) -> None:
             _climb(surface[k], surface[k - 1], rise)
         for row in range(size):
             for column in range(row):
-                surface[row, column], surface[column, row] = (
-                    surface[column, row],
-                    surface[row, column],
-                )
+                below = surface[row, column]
+                surface[row, column], surface[column, row] = surface[column, row], below
 
 
 @formula

@@ -7,18 +7,18 @@ from numba import types
 
 from soekf_tracker.filter.compiled import compiled, kernel
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.kernels.common import CHUNK, FLOATS, SINGLES, TABLE, u8
-from soekf_tracker.sensing.placing import FARTHEST, deskewed, dot
+from soekf_tracker.sensing.kernels.common import CHUNK, FLOATS, TABLE, u8
+from soekf_tracker.sensing.placing import FARTHEST, LONGEST_SWEEP, deskewed, dot
 
 STRIDED = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]
 
 
-@kernel(*[(c, c, c, SINGLES, TABLE, FLOATS, FLOATS) for c in STRIDED])
+@kernel(*[(c, c, c, STRIDED[0], TABLE, FLOATS, FLOATS) for c in STRIDED])
 def place_columns(
     x: Array, y: Array, z: Array, times: Array, frames: Array, twist: Array, limits: Array
-) -> tuple[Array, Array, Array]:
+) -> tuple[Array, Array, Array, Array]:
     points, kept = np.empty((3, len(x)), x.dtype), np.empty(len(x), np.bool_)
-    counts, real = np.zeros(3, np.int64), x.dtype.type
+    counts, real, taken = np.zeros(3, np.int64), x.dtype.type, np.empty(len(times), np.float32)
     for start in range(0, len(x), CHUNK):
         part = slice(start, min(start + CHUNK, len(x)))
         xs, ys, zs = points[0, part], points[1, part], points[2, part]
@@ -27,8 +27,18 @@ def place_columns(
             xs[k], ys[k], zs[k] = x[at], y[at], z[at]
         _crop_and_turn(xs, ys, zs, kept[part], frames, limits, counts, real)
         if len(times):
-            _deskew(xs, ys, zs, times[part], twist, real)
-    return points, kept, counts
+            _copy_sane(times[part], taken[part])
+            if len(twist):
+                _deskew(xs, ys, zs, taken[part], twist, real)
+    return points, taken, kept, counts
+
+
+@compiled
+def _copy_sane(times: Array, taken: Array) -> None:
+    for k in range(len(times)):
+        taken[k] = times[k]
+    for k in range(len(times)):
+        taken[k] = taken[k] if abs(taken[k]) < np.float32(LONGEST_SWEEP) else np.float32(0)
 
 
 @compiled
