@@ -113,3 +113,13 @@ def test_bad_arguments_are_named(arguments, message):
     pipeline.process(blob(5), 1.0)
     with pytest.raises(ValueError, match=message):
         pipeline.process(**({'points': blob(5), 'stamp': 2.0} | arguments))
+
+
+@pytest.mark.parametrize('precision', ['f4', 'f8'])
+def test_wild_motion_between_two_poses_carries_no_point_out_of_the_grids(precision):
+    pipeline, random = Pipeline(load_settings('lidar')), np.random.default_rng(0)
+    points, times = random.normal(0, 9, (500, 3)).astype(precision), random.uniform(0, 0.1, 500)
+    for step in range(4):
+        pose = np.diag([(-1.0) ** step, (-1.0) ** step, 1, 1])
+        found = pipeline.process(points, step * 1e-30, pose=pose, times=times)
+        assert all(np.isfinite(estimate.centre).all() for estimate in found)

@@ -36,7 +36,6 @@ OPTIONS: dict[str, Any] = {
     'no_cfunc_wrapper': True,
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
-EXACT = NO_ALLOCATION | {'fastmath': False, 'forceinline': True}
 SOURCES = 'filter', 'sensing', 'tracking'  # the folders with compiled code
 CHECKED_CALLS = 20
 HELP = """
@@ -93,22 +92,19 @@ def has_kernel(function: Function) -> Function:
     return cast(Function, _either(function, twin))
 
 
-def compiled(function: Function) -> Function:
-    """Let compiled code call this function. It stays callable as it is."""
-    _unregistered.append((function, NO_ALLOCATION))
-    return function
+def _marker(options: dict[str, Any]) -> Callable[[Function], Function]:
+    def mark(function: Function) -> Function:
+        _unregistered.append((function, options))
+        return function
+
+    return mark
 
 
-def formula(function: Function) -> Function:
-    """As `compiled`, for a step of a hot loop. It is inlined, and rounds just as NumPy does."""
-    _unregistered.append((function, EXACT))
-    return function
-
-
-def helper(function: Function) -> Function:
-    """As `compiled`, for a part of a twin that allocates."""
-    _unregistered.append((function, OPTIONS))
-    return function
+# These let compiled code call a function. It stays callable as it is.
+compiled = _marker(NO_ALLOCATION)
+formula = _marker(NO_ALLOCATION | {'fastmath': False, 'forceinline': True})  # rounds as NumPy does
+summing = _marker(NO_ALLOCATION | {'fastmath': {'reassoc', 'nsz'}})  # adds up in any order
+allocating = _marker(OPTIONS)  # for a part of a twin
 
 
 def entry(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -170,7 +166,7 @@ def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) 
         called, how = _unregistered.pop()
         numba.extending.register_jitable(**how)(called)
     # Numba misses a change in another file, so a digest of them all goes into the cache's name.
-    function.__qualname__ += f'_{source_digest()}'
+    function.__qualname__ = f'{function.__name__}_{source_digest()}'
     try:
         return numba.njit(list(signatures), cache=True, **options)(function)
     except RuntimeError:

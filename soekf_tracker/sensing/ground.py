@@ -53,10 +53,8 @@ def grid_line(value: Any, cell: float, half: int, least: Any, most: Any) -> Any:
 
 @has_kernel
 def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: float) -> Array:
-    lowest, cells = (
-        np.full(4 * half * half, np.inf, 'f4'),
-        cells_of(points[0], points[1], cell, half),
-    )
+    lowest = np.full(4 * half * half, np.inf, np.float32)
+    cells = cells_of(points[0], points[1], cell, half)
     np.minimum.at(lowest, cells, np.where(kept, points[2], np.float32(np.inf)))
     middles = (np.arange(2 * half) - half + 0.5) * cell
     a, b, c = _nearby_plane(lowest.reshape(2 * half, -1).astype(float), middles)

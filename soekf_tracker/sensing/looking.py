@@ -34,7 +34,14 @@ DEEPEST = 0.15  # m; where poses err, a ray must pass up to this far below a pla
 BREADTH = 0.1  # m to either side that must be free too, besides the error of the poses
 MOST_ASIDE = 6  # beams to either side; close by, they are spread out
 SIDES = np.array([[sign * k] for k in range(1, MOST_ASIDE + 1) for sign in (-1, 1)], np.int32)
-WINDOW = 13
+# The numbers of a window, which says where a place lies in an image.
+MIDDLE, ASIDE = 0, 1  # its beam, or -1 if it is out of view; and the beams to either side
+UNDER, OVER = 2, 3  # levels, between which a ray hits it
+BASE, CAP = 4, 5  # and between which one crosses it
+HIDING, LAST_ROW = 6, 7  # the level from which a nearer return hides it; where the search ends
+FRONT, BACK = 8, 9  # steps of distance, between which a ray ends in it
+NEAR, FAR = 10, 11  # and between which one ends about it
+BEYOND, WINDOW = 12, 13  # whether it is out of range; and how many numbers there are
 
 
 @compiled
@@ -63,7 +70,7 @@ def standpoint(view: View) -> tuple[Any, ...]:
 def window(
     stand: Any, rows: int, beams: int, place: Any, margin: float, least: Any, most: Any, whole: Any
 ) -> tuple[Any, ...]:
-    """Return the WINDOW numbers that say where a place (x, y, low, high) lies in an image.
+    """Return the window of a place (x, y, low, high), or those of many.
 
     The last three arguments are min, max and int, for numbers or for arrays.
     """
@@ -80,27 +87,25 @@ def window(
     bottom = level(place[2] - z, distance, rows, float) * upright
     top = level(place[3] - z, distance, rows, float) * upright + FINE * (1 - upright)
     seen &= (top >= floor) & (bottom <= sky)
-    bottom, per_metre = (
-        most(bottom, 1.0 * floor),
-        least(nearness, 0.5) * (upright * rows * FINE / 2),
-    )
+    bottom = most(bottom, 1.0 * floor)
+    per_metre = least(nearness, 0.5) * (upright * rows * FINE / 2)
     base, cap = bottom - THROUGH * per_metre, top + (THROUGH - least(doubt, DEEPEST)) * per_metre
     top, beside = least(top, bottom + TALLEST * FINE), least(BESIDE * per_metre, 1.0 * FINE)
 
-    steps, sure, loose = distance * (1 / STEP), margin + doubt / 2, margin + doubt
-    sure, loose, steps = sure * (1 / STEP), loose * (1 / STEP), least(steps, FARTHEST / 2)
+    steps = least(distance * (1 / STEP), 1.0 * FARTHEST)
+    sure, loose = (margin + doubt / 2) * (1 / STEP), (margin + doubt) * (1 / STEP)
     return (
-        (beam + 1) * seen - 1,  # the middle beam, or -1 if it is out of view
-        aside,  # beams to either side
-        whole(most(bottom - beside, 0.0)),  # levels, between which a ray hits it
+        (beam + 1) * seen - 1,
+        aside,
+        whole(most(bottom - beside, 0.0)),
         whole(least(top + beside, rows * FINE - 1.0)),
-        whole(base + 1),  # and between which one crosses it
+        whole(base + 1),
         whole(cap),
-        whole(top + 1 - HORIZON * FINE),  # from which a nearer return hides it
-        whole(least(top / FINE + OVERHEAD, rows - 1.0)),  # the last row to search
-        whole(most(steps - sure + 1, 0.0)),  # steps of distance, between which a ray ends in it
+        whole(top + 1 - HORIZON * FINE),
+        whole(least(top / FINE + OVERHEAD, rows - 1.0)),
+        whole(most(steps - sure + 1, 0.0)),
         whole(least(steps + sure, 1.0 * FARTHEST)),
-        whole(most(steps - loose + 1, 0.0)),  # and between which one ends about it
+        whole(most(steps - loose + 1, 0.0)),
         whole(least(steps + loose, 1.0 * FARTHEST)),
         whole(1.0 * (distance > farthest)),
     )
@@ -109,11 +114,13 @@ def window(
 @formula
 def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool) -> int:
     """Read the image that starts at this index. Masking an index spares a check for negatives."""
-    middle, aside, under, over = numbers[0], numbers[1] * broad, numbers[2], numbers[3]
+    middle = numbers[MIDDLE]
     if middle < 0:
         return BLIND
+    aside, under, over = numbers[ASIDE] * broad, numbers[UNDER], numbers[OVER]
     stride, close = (aside - 1) // MOST_ASIDE + 1 if aside > MOST_ASIDE else 1, aside + 1 >> 1
-    first, low, high = under >> FINE_BITS, numbers[8] << FINE_BITS, numbers[9] + 1 << FINE_BITS
+    first = under >> FINE_BITS
+    low, high = numbers[FRONT] << FINE_BITS, numbers[BACK] + 1 << FINE_BITS
     offset = 0
     while offset <= close:
         one, other = middle - offset, middle + offset
@@ -125,11 +132,11 @@ def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool)
                     return TAKEN
         offset += stride
 
-    verdict, offset, far = EMPTY, 0, numbers[11]
+    verdict, offset, far = EMPTY, 0, numbers[FAR]
     while abs(offset) <= (aside if verdict == EMPTY else close):
-        beam, crossed, hidden = middle + offset, False, numbers[12] > 0
+        beam, crossed, hidden = middle + offset, False, numbers[BEYOND] > 0
         at = image + (beam + beams if beam < 0 else beam if beam < beams else beam - beams)
-        for row in range(first, numbers[7] + 1):
+        for row in range(first, numbers[LAST_ROW] + 1):
             cell = cells[at + row * beams & NO_RAY]
             height, steps = row * FINE + (cell & FINE - 1), cell >> FINE_BITS
             if cell == NO_RAY or height < under:
@@ -138,9 +145,9 @@ def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool)
                 hidden |= steps <= far
                 break
             if steps > far:
-                crossed |= numbers[4] <= height <= numbers[5]
+                crossed |= numbers[BASE] <= height <= numbers[CAP]
             else:  # A barrier hides no more than what is below its top.
-                hidden |= steps >= numbers[10] or height >= numbers[6]
+                hidden |= steps >= numbers[NEAR] or height >= numbers[HIDING]
         if not crossed:
             if hidden:
                 return BLIND
@@ -154,12 +161,12 @@ def look_many(rays: Rays, slot: int, places: Array, margin: float) -> Array:
     stand, image = standpoint(as_objects(np.asarray(rays.views))[slot]), rays.images[slot]
     (rows, beams), whole = image.shape, partial(np.asarray, dtype=np.int32)
     numbers = whole(window(stand, rows, beams, places, margin, np.minimum, np.maximum, whole))
-    stride, close = np.maximum(numbers[1] - 1, 0) // MOST_ASIDE + 1, numbers[1] + 1 >> 1
-    first = numbers[2] >> FINE_BITS
-    spans = np.maximum((numbers[3] >> FINE_BITS) + 1 - first, 0)
+    stride, close = np.maximum(numbers[ASIDE] - 1, 0) // MOST_ASIDE + 1, numbers[ASIDE] + 1 >> 1
+    first = numbers[UNDER] >> FINE_BITS
+    spans = np.maximum((numbers[OVER] >> FINE_BITS) + 1 - first, 0)
 
     def beams_at(at: Array, offsets: Array) -> Array:
-        beam = numbers[0].take(at) + offsets
+        beam = numbers[MIDDLE].take(at) + offsets
         return beam + whole(beams) * ((beam < 0).astype(np.int32) - (beam >= beams))
 
     def ended(at: Array, sides: Array) -> Array:
@@ -169,40 +176,36 @@ def look_many(rays: Rays, slot: int, places: Array, margin: float) -> Array:
         place = at.repeat(counts)
         row = np.arange(len(place)) - (counts.cumsum() - counts - first[at]).repeat(counts)
         cell = image.take(beam.repeat(counts, axis=1) + row * beams)
-        steps = cell >> FINE_BITS
-        near = np.flatnonzero((numbers[8].take(place) <= steps) & (steps <= numbers[9].take(place)))
+        steps, (front, back) = cell >> FINE_BITS, numbers[FRONT : BACK + 1].take(place, axis=1)
+        near = np.flatnonzero((front <= steps) & (steps <= back))
         pair = near % max(len(place), 1)
         place, height = place[pair], row[pair] << FINE_BITS | cell.take(near) & FINE - 1
-        return np.asarray(
-            place[(numbers[2].take(place) <= height) & (height <= numbers[3].take(place))]
-        )
+        under, over = numbers[UNDER : OVER + 1].take(place, axis=1)
+        return np.asarray(place[(under <= height) & (height <= over)])
 
     def passed(at: Array, offsets: Array) -> Array:
         """Return what the beams at these offsets (sides, n) say of places that no ray ended in."""
-        _, _, under, over, base, cap, horizon, last, _, _, near, far, beyond = numbers.take(at, 1)
-        row = (
-            first[at]
-            + np.arange((last - first[at]).max(initial=0) + 1, dtype=np.int32)[:, None, None]
-        )
+        _, _, under, over, base, cap, hiding, last, _, _, near, far, beyond = numbers.take(at, 1)
+        searched = np.arange((last - first[at]).max(initial=0) + 1, dtype=np.int32)
+        row = first[at] + searched[:, None, None]
         cell = image.take(row * beams + beams_at(at, offsets), mode='clip')
         height, steps = row << FINE_BITS | cell & FINE - 1, cell >> FINE_BITS
         real, short = (cell != NO_RAY) & (row <= last) & (under <= height), steps <= far
         inside = real & (height <= over)
         crossed = (inside & ~short & (base <= height) & (height <= cap)).any(axis=0)
-        hidden = (inside & short & ((height >= horizon) | (steps >= near))).any(axis=0)
+        hidden = (inside & short & ((height >= hiding) | (steps >= near))).any(axis=0)
         overhead = np.where(real & ~inside, row << 1 | short, NO_RAY - 1).min(axis=0) & 1
         return np.where(crossed, EMPTY, np.where(hidden | overhead | beyond, BLIND, SILENT))
 
-    verdict = np.where(numbers[0] < 0, BLIND, EMPTY)
+    verdict = np.where(numbers[MIDDLE] < 0, BLIND, EMPTY)
     for sides in (0 * SIDES[:1], SIDES[:MOST_ASIDE]):  # The middle beam settles most.
         verdict[ended(np.flatnonzero(verdict == EMPTY), sides)] = TAKEN
     at = np.flatnonzero(verdict == EMPTY)
     verdict[at] = passed(at, 0 * SIDES[:1])[0]
     at = at[verdict[at] != BLIND]
-    said, offsets, aside, close = verdict[at], SIDES * stride[at], numbers[1, at], close[at]
+    said, offsets, aside, close = verdict[at], SIDES * stride[at], numbers[ASIDE, at], close[at]
     for offset, found in zip(np.abs(offsets), passed(at, offsets), strict=True):
-        said = np.where(
-            offset <= np.where(said == EMPTY, aside, close), np.minimum(said, found), said
-        )
+        asked = offset <= np.where(said == EMPTY, aside, close)
+        said = np.where(asked, np.minimum(said, found), said)
     verdict[at] = said
     return verdict

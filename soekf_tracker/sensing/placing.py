@@ -10,6 +10,7 @@ from soekf_tracker.inputs.returns import PosedFrame, native
 
 NOTHING, NO_TIMES = np.empty(0), np.empty(0, np.float32)
 LONGEST_SWEEP = 1.0  # s; a point with a wilder time counts as taken at the stamp
+FASTEST = 1e4  # m/s and rad/s; wild poses must not carry a point to infinity
 FARTHEST = 1e18  # m^2; beyond it a coordinate is no measurement
 
 
@@ -34,6 +35,7 @@ def place(
 def place_columns(
     x: Array, y: Array, z: Array, times: Array, frames: Array, twist: Array, limits: Array
 ) -> tuple[Array, Array, Array, Array]:
+    twist = np.clip(twist, -FASTEST, FASTEST)
     frames, twist, limits = (values.astype(x.dtype) for values in (frames, twist, limits))
     nearest, farthest, back, front, right, left = limits
     points = np.array([x, y, z])

@@ -103,9 +103,8 @@ def pool(
     counts = columns[RETURNS] = np.add.reduceat(low, starts, dtype=float)
     for row, values in ((X, points[0]), (Y, points[1]), (TIME, times), (SPEED, speeds)):
         if len(values):
-            columns[row] = np.add.reduceat(
-                values.take(chosen) * low, starts, dtype=float
-            ) / np.maximum(counts, 1)
+            sums = np.add.reduceat(values.take(chosen) * low, starts, dtype=float)
+            columns[row] = sums / np.maximum(counts, 1)
     top = np.maximum.reduceat(np.where(low, z, -np.inf), starts)
     gap = np.minimum.reduceat(np.where(low, np.inf, z), starts) - top
     continued = gap < np.maximum(CLEARANCE, RING_SPACING * np.hypot(columns[X], columns[Y]))

@@ -45,3 +45,10 @@ def weigh(track: Track, rate: float, seconds: float, tuning: Tuning) -> None:
     else:
         track.moving = track.odds > 0 and rate > 0 and speed_of(track) > tuning.moving_speed
     track.has_moved |= track.moving
+
+
+@compiled
+def settle(track: Track, may_be_still: bool, may_rest: bool) -> None:
+    """Set `still` and `resting` by the odds, as far as the caller's sensor allows."""
+    track.still = may_be_still and track.odds <= PRIOR
+    track.resting = may_rest and track.still and track.odds <= LEAST

@@ -26,7 +26,7 @@ from soekf_tracker.tracking.gates import Gate, Gates, local
 from soekf_tracker.tracking.groups import Group, Groups, Sweepline, strip, sweepline
 from soekf_tracker.tracking.lifecycle import note_height, note_hit, note_miss
 from soekf_tracker.tracking.mirrors import is_image
-from soekf_tracker.tracking.movement import AGAINST, FOR, LEAST, PRIOR, SLOW, speed_of, weigh
+from soekf_tracker.tracking.movement import AGAINST, FOR, PRIOR, SLOW, settle, speed_of, weigh
 from soekf_tracker.tracking.prediction import bring_up, note_surprise
 from soekf_tracker.tracking.tracks import GATE, YOUNG, Track, Tracks, Tuning, is_outlined
 
@@ -207,8 +207,7 @@ def _conclude(
             _take_sighting(track, group, rate, view, tuning)
         elif rate in (FOR, AGAINST):
             weigh(track, rate, doppler.interval, tuning)
-            track.still &= track.odds <= PRIOR
-            track.resting &= track.odds <= LEAST
+            settle(track, track.still, track.resting)
         track.fit, votes = 0.0, votes + vote * track.existence**2
     return votes
 
@@ -228,8 +227,7 @@ def _take_sighting(
     if view.stamp - track.born < track.mirrored:
         rate = AGAINST
     weigh(track, rate, min(elapsed, SIGHTING), tuning)
-    track.still = track.odds <= PRIOR and 2 * group.appeared <= group.count
-    track.resting = track.still and track.odds <= LEAST
+    settle(track, 2 * group.appeared <= group.count, True)
     traffic.shape(track, tuning)
 
     # The points lie on some part of the body, and a doubtful mover's speeds may be no body's.

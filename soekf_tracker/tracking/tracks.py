@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soekf_tracker.filter.compiled import compiled
-from soekf_tracker.filter.manoeuvre import STATES, Dynamics
+from soekf_tracker.filter.manoeuvre import STATES, Dynamics, X, Y
 from soekf_tracker.filter.records import Floats2, record, shaped
 from soekf_tracker.filter.state import Array
 from soekf_tracker.settings.schema import Settings, Source
@@ -78,6 +78,12 @@ class Track:
 
 
 Tracks = Sequence[Track]
+
+
+@compiled
+def middle_of(track: Track) -> tuple[float, float]:
+    """Return where the middle of an outline's points should be."""
+    return track.mean[X] + track.offset[0], track.mean[Y] + track.offset[1]
 
 
 @compiled

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from soekf_tracker import Pipeline, load_settings
+from soekf_tracker.sensing.doppler import _odometry_error
 from soekf_tracker.simulation.doppler import Speedometer
 from soekf_tracker.simulation.scenes import CAR, LORRY, POLE, Scene, person, wall
 from soekf_tracker.simulation.sensors import Lidar, Scatter
@@ -244,3 +245,8 @@ def test_an_fmcw_lidar_knows_movers_sooner_and_better():
     assert error(fmcw, 'velocity') < 0.8 * error(plain, 'velocity')
     assert sum(e.moving for _, _, e in fmcw) > sum(e.moving for _, _, e in plain)
     assert runs[1].ghosts() == 0
+
+
+def test_rays_along_one_line_give_a_finite_error_of_the_odometry():
+    rays, speeds = np.full((2, 3), 0.5**0.5), np.zeros(3)
+    assert _odometry_error(speeds, rays, np.full(3, 1e-4), 1e9).tolist() == [0, 0]

@@ -1,7 +1,8 @@
 """Compiled twins of the functions that touch every point. The NumPy forms define them.
 
-A wrongly guessed branch costs more than most of these loops' work, so they keep what passes a test
-by writing it and then counting it. Indices are unsigned where that spares a check for negatives.
+Arithmetic stands in loops of its own, which become vector instructions. A loop keeps what passes a
+test by writing it and then counting it, since a wrongly guessed branch costs more than its work.
+Indices are unsigned where that spares a check for negative ones.
 """
 
 from soekf_tracker.sensing.kernels.clustering import cluster

@@ -6,7 +6,7 @@ import numpy as np
 from numba import types
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from soekf_tracker.filter.compiled import compiled, helper, numba_type
+from soekf_tracker.filter.compiled import allocating, compiled, numba_type
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.ground import Ground
 
@@ -16,7 +16,7 @@ CHUNK = 400  # values that are worked on with vector instructions, and stay in t
 u8 = np.uint64
 
 
-@helper
+@allocating
 def ranks(keys: Array, low_bits: int) -> tuple[Array, int]:
     """Number the distinct keys in ascending order. Return each one's number, and their count.
 

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-import numba.extending
 import numpy as np
 from numba import types
 
 from soekf_tracker.filter.algebra import clamp, least
-from soekf_tracker.filter.compiled import NO_ALLOCATION, compiled, formula, kernel
+from soekf_tracker.filter.compiled import compiled, formula, kernel, summing
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing import ground
 from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground, grid_line
@@ -140,7 +139,7 @@ def _nearby_plane(lowest: Array, middles: Array, counts: Array) -> Plane:
     return fit
 
 
-@numba.extending.register_jitable(**NO_ALLOCATION | {'fastmath': {'reassoc', 'nsz'}})
+@summing
 def _sums_between(
     ys: Array, zs: Array, start: float, slope: float, low: float, high: float
 ) -> tuple[float, float, float, float, float]:

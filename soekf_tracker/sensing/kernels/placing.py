@@ -8,7 +8,7 @@ from numba import types
 from soekf_tracker.filter.compiled import compiled, kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.kernels.common import CHUNK, FLOATS, TABLE, u8
-from soekf_tracker.sensing.placing import FARTHEST, LONGEST_SWEEP, deskewed, dot
+from soekf_tracker.sensing.placing import FARTHEST, FASTEST, LONGEST_SWEEP, deskewed, dot
 
 STRIDED = [types.Array(dtype, 1, 'A', readonly=True) for dtype in (types.f4, types.f8)]
 
@@ -19,6 +19,7 @@ def place_columns(
 ) -> tuple[Array, Array, Array, Array]:
     points, kept = np.empty((3, len(x)), x.dtype), np.empty(len(x), np.bool_)
     counts, real, taken = np.zeros(3, np.int64), x.dtype.type, np.empty(len(times), np.float32)
+    twist = np.minimum(np.maximum(twist, -FASTEST), FASTEST)
     for start in range(0, len(x), CHUNK):
         part = slice(start, min(start + CHUNK, len(x)))
         xs, ys, zs = points[0, part], points[1, part], points[2, part]
@@ -57,15 +58,10 @@ def _crop_and_turn(
     counts: Array,
     real: Any,
 ) -> None:
-    (nearest, farthest, back), (front, right, left) = (
-        _triple(limits, 0, real),
-        _triple(limits, 3, real),
-    )
-    to_x, to_y, to_z = (
-        _triple(frames[0], 0, real),
-        _triple(frames[1], 0, real),
-        _triple(frames[2], 0, real),
-    )
+    nearest, farthest, back = _triple(limits, 0, real)
+    front, right, left = _triple(limits, 3, real)
+    to_x, to_y = _triple(frames[0], 0, real), _triple(frames[1], 0, real)
+    to_z = _triple(frames[2], 0, real)
     forward, leftward = _triple(frames[3], 0, real), _triple(frames[4], 0, real)
     mount_x, mount_y, zero = real(frames[3, 3]), real(frames[4, 3]), real(0)
     valid = in_range = off_body = np.int32(0)
@@ -76,9 +72,8 @@ def _crop_and_turn(
         point = point[0] if hit else zero, point[1] if hit else zero, point[2] if hit else zero
         near = hit & (squared >= nearest * nearest) & (squared <= farthest * farthest)
         ahead, aside = dot(forward, point) + mount_x, dot(leftward, point) + mount_y
-        kept[k] = keep = near & ~(
-            (ahead > back) & (ahead < front) & (aside > right) & (aside < left)
-        )
+        on_body = (ahead > back) & (ahead < front) & (aside > right) & (aside < left)
+        kept[k] = keep = near & ~on_body
         x[k], y[k], z[k] = dot(to_x, point), dot(to_y, point), dot(to_z, point)
         valid, in_range = np.int32(valid + hit), np.int32(in_range + near)
         off_body = np.int32(off_body + keep)

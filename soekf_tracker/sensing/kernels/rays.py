@@ -86,7 +86,7 @@ def look_back(rays: Rays, slots: Array, columns: Array, margin: float) -> tuple[
     for turn in range(len(slots)):  # the newest, the oldest, then those in between
         which = 0 if turn == 0 else last if turn == 1 else turn - 1
         if len(at) > CHUNK:
-            work[1][0] = _fetch(rays, slots[which])
+            work[1][0] = _fetch(rays, slots[which])  # An unused result would be dropped.
         for start in range(0, len(at), CHUNK):
             _look_at(rays, slots[which], columns, at[start:][:CHUNK], margin, work, found[which])
         left = u8(0)
@@ -126,11 +126,8 @@ def _look_at(
     found: Array,
 ) -> None:
     """Take a broad `look` at some columns. Their windows are found with vector instructions."""
-    stand, (_, rows, beams), (places, windows) = (
-        standpoint(rays.views[slot]),
-        rays.images.shape,
-        work,
-    )
+    stand, (_, rows, beams) = standpoint(rays.views[slot]), rays.images.shape
+    places, windows = work
     for k in range(len(at)):
         for row in range(4):
             places[u8(row * CHUNK + k)] = columns[row, u8(at[k])]

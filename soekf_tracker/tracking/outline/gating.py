@@ -15,7 +15,7 @@ from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.gates import Gate, Gates
 from soekf_tracker.tracking.movement import is_slow
 from soekf_tracker.tracking.outline.kinds import VARIETY, usual_size
-from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
+from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning, middle_of
 
 VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
 TWO = 2.0  # s; people who have been followed for so long are two, however close they come
@@ -51,7 +51,7 @@ def _open_gates(tracks: Tracks, gates: Gates, tuning: Tuning, view: Viewpoint) -
         size = norm(gate.length, gate.width)
         gate.handicap = math.log(size) + DOUBTFUL * (track.id == 0 or track.missed)
 
-        gate.middle_x, gate.middle_y = gate.x + track.offset[0], gate.y + track.offset[1]
+        gate.middle_x, gate.middle_y = middle_of(track)
         gate.at_rest = tuning.noise**2 + (norm(track.seen[0], track.seen[1]) / 4) ** 2
         gate.xx = gate.yy = gate.at_rest
         if not track.still or track.hits < YOUNG:  # Else it is looked for only where it stood.
@@ -155,8 +155,8 @@ def same_object(large: Track, small: Track, tuning: Tuning) -> bool:
     if large.has_moved and small.has_moved and apart > TWO and not is_vehicle(large, tuning):
         return False
     cos, sin = math.cos(large.mean[HEADING]), math.sin(large.mean[HEADING])
-    x = small.mean[X] + small.offset[0] - large.mean[X]
-    y = small.mean[Y] + small.offset[1] - large.mean[Y]
+    x, y = middle_of(small)
+    x, y = x - large.mean[X], y - large.mean[Y]
     along, across = cos * x + sin * y, abs(cos * y - sin * x)
     ahead, length, width = _room(large, tuning)
     if abs(along - ahead) < length + tuning.noise and across < width + tuning.noise:

@@ -16,7 +16,7 @@ from soekf_tracker.sensing.looking import BLIND, look
 from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.lifecycle import note_height, note_hit, note_miss
-from soekf_tracker.tracking.movement import FOR, LEAST, LONGEST_LOOK, PRIOR, speed_of, weigh
+from soekf_tracker.tracking.movement import FOR, LONGEST_LOOK, PRIOR, settle, speed_of, weigh
 from soekf_tracker.tracking.outline.boxes import Box, fit_boxes
 from soekf_tracker.tracking.outline.corners import Corners, centre_along, list_corners
 from soekf_tracker.tracking.outline.ends import half_size, inspect_end, take_as_seen
@@ -25,7 +25,7 @@ from soekf_tracker.tracking.outline.gating import claim, is_vehicle
 from soekf_tracker.tracking.outline.kinds import ELONGATED, VARIETY, box_error, usual_size
 from soekf_tracker.tracking.outline.sizes import complete, lengthen, turn_round
 from soekf_tracker.tracking.prediction import bring_up, is_scenery, note_surprise
-from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
+from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning, middle_of
 
 __all__ = ['claim', 'update']
 
@@ -87,13 +87,13 @@ def _prepare(
 def _step(track: Track, group: Group, box: Box, stamp: float) -> float:
     """Return how far the middle of its points has gone since it was last measured."""
     seconds = stamp - track.measured
-    x, y = track.mean[X] + track.offset[0], track.mean[Y] + track.offset[1]
+    x, y = middle_of(track)
     return norm(group.x - x + box.vx * seconds, group.y - y + box.vy * seconds)
 
 
 @compiled
 def _in_view(track: Track, rays: Rays) -> bool:
-    x, y = track.mean[X] + track.offset[0], track.mean[Y] + track.offset[1]
+    x, y = middle_of(track)
     low, high = track.bottom + 0.4 * track.height, track.bottom + 0.8 * track.height
     reach = norm(track.mean[LENGTH], track.mean[WIDTH])
     return look(rays, rays.order[0], x, y, low, high, reach, True) != BLIND
@@ -104,9 +104,9 @@ def _stays_put(track: Track, group: Group, stamp: float, tuning: Tuning) -> bool
     """Tell whether it can take the cheap path of still scenery, and skip this measurement."""
     if not track.resting or stamp - track.predicted > REST_PERIOD:
         return False
-    x, y = group.x - track.mean[X] - track.offset[0], group.y - track.mean[Y] - track.offset[1]
+    x, y = middle_of(track)
     slack = tuning.gap / 2 + track.seen[0] / 8 if is_scenery(track) else tuning.noise / 4
-    return 4 * group.appeared < group.count and bool(norm(x, y) < slack)
+    return 4 * group.appeared < group.count and bool(norm(group.x - x, group.y - y) < slack)
 
 
 @compiled
@@ -208,7 +208,7 @@ def _conclude(
                 rate > FOR / 4 and track.still and track.kind != NO_KIND and track.hits > YOUNG
             )
             weigh(track, rate, LONGEST_LOOK if starting else seconds, tuning)
-            track.still, track.resting = track.odds <= PRIOR, track.odds <= LEAST
+            settle(track, True, True)
             _steer(track, tuning)
         # Any two scraps make a leap. It takes a third to show that they are one thing.
         leapt = track.measured == track.born and speed_of(track) * seconds > _stride(track, tuning)
