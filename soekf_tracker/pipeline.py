@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.checks import checked_array
-from soekf_tracker.filter.compiled import compute_path, load_kernels
+from soekf_tracker.filter.compiled import load_kernels
 from soekf_tracker.filter.records import extended, rows_of, table
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, returns_from_arrays
@@ -47,8 +47,7 @@ class Tracker:
         self._tunings: dict[str, tuple[Settings, Tuning]] = {}
         self._last_id = self._last_serial = 0
         self.reset()
-        if compute_path() == 'numba':
-            self._warm_up()
+        self._warm_up()
 
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
@@ -85,7 +84,7 @@ class Tracker:
         return Outcome(found, frame, left, owner, tracks, groups, boxes, tuning)
 
     def _warm_up(self) -> None:
-        """Take a made-up frame of each source, since first calls and fresh memory are slow."""
+        """Take a made-up frame of each source, since imports, first calls and new pages lag."""
         returns = returns_from_arrays(np.eye(3, dtype=np.float32), None)
         for name in self.settings.sources:
             self.step(PosedFrame(name, 0.0, returns, np.eye(4)))

@@ -1,6 +1,5 @@
 """Track without Numba while another process compiles, so that a first start misses nothing."""
 
-import importlib
 import os
 import subprocess
 import sys
@@ -14,7 +13,6 @@ from soekf_tracker.filter import compiled
 from soekf_tracker.ros.process import STEADY
 
 COMPILE = 'import soekf_tracker as s; s.Pipeline(s.load_settings())'
-NUMPY_PATH_NEEDS = 'scipy.sparse.csgraph', 'scipy.spatial'  # They would hold up the first frame.
 NICENESS = 10  # Tracking goes first.
 POLL = 1.0  # s
 
@@ -22,13 +20,9 @@ POLL = 1.0  # s
 @contextmanager
 def compiling_aside(node: Node) -> Iterator[None]:
     log = node.get_logger()
-    without_numba, cached = compiled.compute_path() == 'numpy', compiled.is_cached()
-    if without_numba:
+    if compiled.compute_path() == 'numpy':
         log.info('Numba is off or does not import, so tracking is slower; see docs/robot.md')
-    if without_numba or not cached:
-        for module in NUMPY_PATH_NEEDS:
-            importlib.import_module(module)
-    if cached:
+    if compiled.is_cached():
         yield
         return
     compiled.postpone()
