@@ -8,7 +8,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Columns
 
 SEARCH = np.radians(np.arange(-42, 48, 6)), np.radians([-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0])
-TIE = 1e-9  # Of headings whose costs differ by rounding only, the first wins.
+TIE = 1e-9  # Of choices whose costs differ by rounding only, the first wins.
 FIT_POINTS = 32  # a box; more add time but no accuracy
 
 

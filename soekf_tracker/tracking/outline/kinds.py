@@ -5,6 +5,7 @@ import math
 from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import LENGTH, WIDTH
 from soekf_tracker.tracking.movement import speed_of
+from soekf_tracker.tracking.outline.boxes import TIE
 from soekf_tracker.tracking.tracks import NO_KIND, Track, Tuning
 
 VARIETY = 0.12  # Sizes within a kind differ by about this share.
@@ -72,7 +73,7 @@ def choose_kind(
             sum_0, squares_0 = sum_0 + likelihood * one, squares_0 + likelihood * one**2
             sum_1, squares_1 = sum_1 + likelihood * other, squares_1 + likelihood * other**2
             misfit -= LOYALTY * (kind == track.kind) + LOYALTY * (kind == track.kind and not turned)
-            if misfit < least:
+            if misfit < least - TIE:
                 best, crosswise, least = kind, bool(turned), misfit
         total += both_ways
         weight = both_ways if best == kind else weight
