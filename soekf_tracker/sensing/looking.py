@@ -120,7 +120,7 @@ def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool)
     aside, under, over = numbers[ASIDE] * broad, numbers[UNDER], numbers[OVER]
     stride, close = (aside - 1) // MOST_ASIDE + 1 if aside > MOST_ASIDE else 1, aside + 1 >> 1
     first = under >> FINE_BITS
-    low, high = numbers[FRONT] << FINE_BITS, numbers[BACK] + 1 << FINE_BITS
+    front, depth = numbers[FRONT] << FINE_BITS, numbers[BACK] + 1 - numbers[FRONT] << FINE_BITS
     offset = 0
     while offset <= close:
         one, other = middle - offset, middle + offset
@@ -128,7 +128,11 @@ def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool)
         for row in range(first, (over >> FINE_BITS) + 1):
             at = image + row * beams
             for cell in (cells[at + one & NO_RAY], cells[at + other & NO_RAY]):
-                if low <= cell < high and under <= row * FINE + (cell & FINE - 1) <= over:
+                # One comparison for both ends, since the mask makes a negative number large.
+                if (
+                    cell - front & NO_RAY < depth
+                    and under <= row * FINE + (cell & FINE - 1) <= over
+                ):
                     return TAKEN
         offset += stride
 
