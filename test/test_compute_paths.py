@@ -16,8 +16,12 @@ from hypothesis import strategies as st
 
 import soekf_tracker
 from soekf_tracker import Pipeline, load_settings
+from soekf_tracker.filter import compiled
 from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.filter.records import as_objects, is_table
+from soekf_tracker.offline.bags import Bag
+from soekf_tracker.offline.replay import replay
+from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.sensing.clustering import cluster
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.sensing.history import History, look_back
@@ -112,6 +116,18 @@ def test_the_three_ways_to_look_agree(planar, seed):
     singly = [look(lent, 1, *place, 0.1, True) for place in places.T.tolist()]
     assert look_many(rays, 1, places, 0.1).tolist() == singly
     assert len(set(singly)) > 2
+
+
+def test_rounding_decides_nothing_in_a_busy_street(data, monkeypatch):
+    def states():
+        stream = Stream(load_settings('lidar'), len, len)
+        items = replay(Bag(data / 'kitti-0005-full/bag', print), stream)
+        results = (item for _, item in items if isinstance(item, Result))
+        return np.concatenate([r.outcome.tracks['mean'].copy() for r in islice(results, 6)])
+
+    fast = states()
+    monkeypatch.setattr(compiled, '_postponed', True)
+    np.testing.assert_allclose(fast, states(), atol=1e-6)
 
 
 def test_tracks_are_the_same_where_numba_fails_to_import(soekf, short_bag, tmp_path):
