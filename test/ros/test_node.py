@@ -84,6 +84,8 @@ def test_it_tracks_while_it_compiles_and_keeps_its_tracks_when_done(live):
     pid = live.start('tracker', '--params-file', find_config('radar')).pid
     live.until(lambda: 'Compiling in the background' in live.log)
     child = int(live.until(Path(f'/proc/{pid}/task/{pid}/children').read_text))
+    # Stopped before it has become the compiler, it would hold up the node too.
+    live.until(lambda: b'Pipeline' in Path(f'/proc/{child}/cmdline').read_bytes())
     os.kill(child, signal.SIGSTOP)
     try:
         live.status(lambda _, values: values['compute path'] == 'numpy')
