@@ -209,7 +209,7 @@ def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable
 
     @functools.wraps(plain)
     def dispatch(*arguments: Any) -> Any:
-        if _postponed or _installed_path() == 'numpy':
+        if compute_path() == 'numpy':
             return plain(*arguments)
         return (fast() if next(calls) < CHECKED_CALLS else unchecked())(*arguments)
 

@@ -51,8 +51,8 @@ def estimate_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> 
     for name in columns.keys() & set(ESTIMATE.names or ()):
         rows[name] = columns[name]
     rows['sec'], rows['nanosec'] = np.divmod(np.rint(columns['age'] * SECOND).astype(int), SECOND)
-    bodies = _padded(header).join(rows.view(f'V{rows.itemsize}').tolist())
-    return ENCAPSULATION + _padded(start + header) + bodies
+    bodies = (header + _padding(header)).join(rows.view(f'V{rows.itemsize}').tolist())
+    return ENCAPSULATION + start + header + _padding(start + header) + bodies
 
 
 def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:
@@ -63,7 +63,7 @@ def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) ->
         pose = struct.pack('<7d', *e.centre.tolist(), *_turn(e.orientation))
         covariance[IN_POSE] = e.covariance[:3, :3]
         data += header + struct.pack('<I', 1) + _string(e.kind)
-        data += bytes(-len(data) % 8)
+        data += _padding(data)
         data += struct.pack('<d', e.kind_probability) + pose + covariance.tobytes()
         data += pose + struct.pack('<3d', *(2 * e.semi_axes).tolist(), e.height)
         data += _string(str(e.id))
@@ -80,7 +80,7 @@ def marker_array(stamp: int, frame_id: str, markers: Sequence[Marker], lifetime:
     for m in (Marker('', 0, 0, (0, 0, 0), 0, (1, 1, 1), (0, 0, 0, 0)), *markers):
         data += header + _string(m.namespace)
         data += struct.pack('<3i', m.id % 2**31, m.shape, ADD if m.namespace else DELETE_ALL)
-        data += bytes(-len(data) % 8)
+        data += _padding(data)
         data += struct.pack('<10d4f', *m.position, *_turn(m.yaw), *m.scale, *m.rgba) + life
         if m.points is None:
             data += bytes(4)
@@ -113,8 +113,9 @@ def scan(stamp: int, like: Any, ranges: Array) -> bytes:
     return data
 
 
-def _padded(data: bytes) -> bytes:
-    return data + bytes(-len(data) % 8)
+def _padding(data: bytes | bytearray) -> bytes:
+    """Return what aligns the next field to 8 bytes."""
+    return bytes(-len(data) % 8)
 
 
 def _turn(yaw: float) -> Sequence[float]:

@@ -132,6 +132,7 @@ class Estimates(Sequence[Estimate]):
     def __iter__(self) -> Iterator[Estimate]:
         return iter(self._objects)
 
+    @cached_property
     def columns(self) -> dict[str, Array]:
         rows, covs, _ = self._motion
         return {
@@ -154,14 +155,14 @@ class Estimates(Sequence[Estimate]):
 
     @cached_property
     def _objects(self) -> list[Estimate]:
-        values = (v.tolist() if v.ndim == 1 else v for v in self.columns().values())
+        values = (v.tolist() if v.ndim == 1 else v for v in self.columns.values())
         return list(map(Estimate, *values, zip(repeat(self._motion), range(len(self)))))
 
 
 def columns_of(estimates: Sequence[Estimate]) -> dict[str, Array]:
     """Return each field of one or more estimates as an array."""
     if isinstance(estimates, Estimates):
-        return estimates.columns()
+        return estimates.columns
     names = (field.name for field in fields(Estimate) if field.repr)
     return {name: np.array([getattr(e, name) for e in estimates]) for name in names}
 

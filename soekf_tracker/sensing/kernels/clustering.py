@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.compiled import compiled, formula, kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.clustering import (
@@ -48,7 +49,7 @@ def cluster(
             sites[this, axis] *= share
 
     parent, cursors = np.arange(count).astype(np.uint32), np.zeros(SITES_PER_GAP + 1, np.uint64)
-    room = needed = count
+    room = count
     while True:  # Linking again changes nothing.
         touching = np.empty((room, 2), np.uint32)
         needed = _link(sites, site_keys, parent, cursors.copy(), touching)
@@ -67,7 +68,7 @@ def cluster(
 
 @compiled
 def _index(gaps: float, bits: int) -> int:
-    return int(min(max(gaps * SITES_PER_GAP + (1 << bits - 1), 0.0), (1 << bits) - 1.0))
+    return int(clamp(gaps * SITES_PER_GAP + (1 << bits - 1), 0.0, (1 << bits) - 1.0))
 
 
 @formula
