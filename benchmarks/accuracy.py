@@ -19,7 +19,7 @@ from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.inputs.decoding import decode_cloud
 from soekf_tracker.inputs.transforms import SECOND, TransformBuffer, nanoseconds
 from soekf_tracker.offline import cli
-from soekf_tracker.offline.bags import Bag
+from soekf_tracker.offline.bags.reader import Bag
 from soekf_tracker.offline.evaluation import Evaluation, evaluate
 from soekf_tracker.offline.tables import read_table, writing_table
 from soekf_tracker.simulation.scenes import SCENES

@@ -18,9 +18,9 @@ from tqdm import trange
 from soekf_tracker import load_settings
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.packed import LIVOX, OLD_CLOUD, RADAR_SCAN, cloud_of
-from soekf_tracker.inputs.topics import MULTI_ECHO, SCAN, TRANSFORMS
+from soekf_tracker.inputs.setup.topics import MULTI_ECHO, SCAN, TRANSFORMS
 from soekf_tracker.inputs.transforms import SECOND
-from soekf_tracker.offline.bag_writer import build
+from soekf_tracker.offline.bags.writer import build
 from soekf_tracker.outputs import messages
 from soekf_tracker.outputs.stream import Stream
 from soekf_tracker.settings.runtime import tune_process

@@ -21,9 +21,9 @@ import numpy as np
 
 from soekf_tracker import Pipeline, load_settings, pipeline, update
 from soekf_tracker.filter.state import Array
-from soekf_tracker.offline.bags import Bag
+from soekf_tracker.offline.bags.reader import Bag
+from soekf_tracker.offline.commands.simulate import write_scene
 from soekf_tracker.offline.replay import replay
-from soekf_tracker.offline.simulate import write_scene
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.sensing import sensor, thinning
 from soekf_tracker.settings.runtime import tune_process

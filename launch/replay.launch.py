@@ -7,7 +7,7 @@ from launch import LaunchDescription
 from launch.actions import ExecuteProcess, RegisterEventHandler
 from launch.event_handlers import OnProcessIO
 
-from soekf_tracker.inputs.topics import suitable_preset, with_recorded_topics
+from soekf_tracker.inputs.setup.topics import suitable_preset, with_recorded_topics
 from soekf_tracker.ros.launching import Launch, argument, description, large_cloud_profile
 from soekf_tracker.ros.recordings import STORAGES, recorded_topics
 

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from soekf_tracker.inputs.topics import with_topic
+from soekf_tracker.inputs.setup.topics import with_topic
 from soekf_tracker.ros.launching import PACKAGE, Launch, argument, description
 from soekf_tracker.simulation.scenes import SCENES
 

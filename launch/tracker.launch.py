@@ -2,7 +2,7 @@
 
 from launch import LaunchDescription
 
-from soekf_tracker.inputs.topics import with_topic
+from soekf_tracker.inputs.setup.topics import with_topic
 from soekf_tracker.ros.launching import Launch, argument, description
 
 

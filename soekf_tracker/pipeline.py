@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.checks import checked_array
-from soekf_tracker.filter.compiled import load_kernels
-from soekf_tracker.filter.records import extended, rows_of, table
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, returns_from_arrays
+from soekf_tracker.jit.compiled import load_kernels
+from soekf_tracker.jit.records import extended, rows_of, table
 from soekf_tracker.sensing.ego import twist_between
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.sensor import Sensor

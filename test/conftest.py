@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
-from soekf_tracker.filter import compiled
+from soekf_tracker.jit import compiled
 
 settings.register_profile(
     'quick',
@@ -54,7 +54,7 @@ def short_bag(tmp_path_factory):
     """Three seconds of people crossing, from a laser."""
     from dataclasses import replace
 
-    from soekf_tracker.offline.simulate import write_scene
+    from soekf_tracker.offline.commands.simulate import write_scene
     from soekf_tracker.simulation.scenes import SCENES
 
     folder = tmp_path_factory.mktemp('bags') / 'crossing'

@@ -6,9 +6,9 @@ import numpy as np
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from soekf_tracker.inputs.packed import DATATYPES, LIVOX, OLD_CLOUD, RADAR_SCAN
-from soekf_tracker.inputs.topics import CLOUD, ODOMETRY, SCAN, TRANSFORMS
+from soekf_tracker.inputs.setup.topics import CLOUD, ODOMETRY, SCAN, TRANSFORMS
 from soekf_tracker.inputs.transforms import Placement
-from soekf_tracker.offline.bag_writer import build
+from soekf_tracker.offline.bags.writer import build
 from soekf_tracker.outputs import messages as contents
 
 XYZ = {'x': ('f4', 0), 'y': ('f4', 4), 'z': ('f4', 8)}

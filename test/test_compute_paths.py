@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 
 import soekf_tracker
 from soekf_tracker import Pipeline, load_settings
-from soekf_tracker.filter import compiled
-from soekf_tracker.filter.compiled import compute_path
-from soekf_tracker.filter.records import as_objects, is_table
-from soekf_tracker.offline.bags import Bag
+from soekf_tracker.jit import compiled
+from soekf_tracker.jit.compiled import compute_path
+from soekf_tracker.jit.records import as_objects, is_table
+from soekf_tracker.offline.bags.reader import Bag
 from soekf_tracker.offline.replay import replay
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.sensing.clustering import cluster

@@ -2,8 +2,8 @@
 
 import math
 
-from soekf_tracker.filter.compiled import compiled, formula
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, formula
 
 Terms = tuple[tuple[int, float], ...]  # a linear form, as pairs of an entry and its factor
 

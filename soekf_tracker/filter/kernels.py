@@ -9,9 +9,9 @@ import math
 import numba
 import numpy as np
 
-from soekf_tracker.filter.compiled import OPTIONS, compiled, kernel
 from soekf_tracker.filter.soekf import JITTER, TINY
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import OPTIONS, compiled, kernel
 
 Triple = tuple[float, float, float]
 # A Hessian by (orientation, l1, l2) as its entries 00, 01, 02, 11, 22; entry 12 is always zero.

@@ -8,8 +8,8 @@ import math
 from typing import NamedTuple
 
 from soekf_tracker.filter.algebra import norm, restart, scale, shear
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled
 
 X, Y, HEADING, LENGTH, WIDTH, VX, VY, TURN, ACCELERATION = range(9)
 STATES = 9

@@ -4,7 +4,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.checks import checked_array, checked_covariance, checked_state
-from soekf_tracker.filter.compiled import has_kernel
 from soekf_tracker.filter.moments import moments, pseudo_measurement
 from soekf_tracker.filter.state import (
     CENTRE,
@@ -15,6 +14,7 @@ from soekf_tracker.filter.state import (
     reflect_negative_axes,
     transposed,
 )
+from soekf_tracker.jit.compiled import has_kernel
 
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 JITTER = 1e-15  # Added to Cov[z, z] in proportion to its diagonal, so that it always inverts.

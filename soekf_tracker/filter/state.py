@@ -3,12 +3,9 @@
 Functions take stacks: means (n, d) and covariances (n, d, d).
 """
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[Any]
+from soekf_tracker.jit.records import Array as Array
 
 CENTRE = slice(0, 2)
 ORIENTATION = 2

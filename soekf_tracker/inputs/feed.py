@@ -3,13 +3,13 @@
 import math
 from typing import Any, NamedTuple
 
-from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.inputs.decoding import decode, single_echo
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import unpack
 from soekf_tracker.inputs.poses import USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
-from soekf_tracker.inputs.survey import Survey
+from soekf_tracker.inputs.setup.survey import Survey
+from soekf_tracker.inputs.setup.viewpoint import WORLD, seen_from, sensor_frame
 from soekf_tracker.inputs.timeline import MAX_FRAMES, PATIENCE, Entry, Timeline
 from soekf_tracker.inputs.transforms import (
     SECOND,
@@ -20,7 +20,7 @@ from soekf_tracker.inputs.transforms import (
     frame_name,
     nanoseconds,
 )
-from soekf_tracker.inputs.viewpoint import WORLD, seen_from, sensor_frame
+from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.settings.schema import Settings
 
 OVERLOAD = {  # by compute path

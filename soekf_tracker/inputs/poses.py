@@ -11,7 +11,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import LONGEST_SWEEP
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.sampling import spread
-from soekf_tracker.inputs.topics import absolute
+from soekf_tracker.inputs.setup.topics import absolute
 from soekf_tracker.inputs.transforms import (
     SECOND,
     Origin,

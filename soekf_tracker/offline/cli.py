@@ -1,4 +1,4 @@
-"""The `soekf` command. Each subcommand is the `run` of the module of its name."""
+"""The `soekf` command. Its subcommands are in `commands`."""
 
 import argparse
 import importlib
@@ -23,7 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(format='warning: %(message)s')
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        importlib.import_module(f'soekf_tracker.offline.{options.command}').run(options)
+        importlib.import_module(f'soekf_tracker.offline.commands.{options.command}').run(options)
     except (InputError, SettingsError, OSError) as error:
         print(f'error: {error}', file=sys.stderr)
         return 2

@@ -11,7 +11,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TypeVar
 
-from soekf_tracker.filter.cores import usable_cores
+from soekf_tracker.jit.cores import usable_cores
 
 Item = TypeVar('Item')
 BATCH, BATCHES = 4, 3  # items read at a time, and such batches held

@@ -10,12 +10,19 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.decoding import decode
 from soekf_tracker.inputs.feed import Feed
-from soekf_tracker.inputs.floor import Plane, find_floor
 from soekf_tracker.inputs.returns import FrameError, Returns
 from soekf_tracker.inputs.sampling import sample_of, spread
-from soekf_tracker.inputs.stillness import PROBES, REACH, TOLERANCE, Look, Stillness, off_the_flats
+from soekf_tracker.inputs.setup.floor import Plane, find_floor
+from soekf_tracker.inputs.setup.stillness import (
+    PROBES,
+    REACH,
+    TOLERANCE,
+    Look,
+    Stillness,
+    off_the_flats,
+)
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
-from soekf_tracker.offline.bags import Message
+from soekf_tracker.offline.bags.reader import Message
 
 AHEAD, MOST_HELD = 3 * SECOND, 40  # how far to look ahead, in time and in clouds
 LEAST_SHIFT, LEAST_TURN = 0.1, 0.02  # m and rad in that time; ICP on a fixed sensor wanders less

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Generator, Iterator
 
 from soekf_tracker.inputs.feed import Feed
 from soekf_tracker.inputs.returns import FrameError
-from soekf_tracker.inputs.topics import (
+from soekf_tracker.inputs.setup.topics import (
     ACCEPTED,
     ODOMETRY,
     OLD_TRANSFORMS,
@@ -15,7 +15,7 @@ from soekf_tracker.inputs.topics import (
     topics_that_fit,
 )
 from soekf_tracker.inputs.transforms import SECOND
-from soekf_tracker.offline.bags import Message, Recording
+from soekf_tracker.offline.bags.reader import Message, Recording
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.lidar_odometry import with_estimated_poses
 from soekf_tracker.outputs.stream import Result, Stream

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from soekf_tracker.inputs.topics import TRANSFORMS
-from soekf_tracker.offline.bag_writer import BagWriter, writing_bag
-from soekf_tracker.offline.bags import Message
+from soekf_tracker.inputs.setup.topics import TRANSFORMS
+from soekf_tracker.offline.bags.reader import Message
+from soekf_tracker.offline.bags.writer import BagWriter, writing_bag
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import writing_table
 from soekf_tracker.outputs import messages

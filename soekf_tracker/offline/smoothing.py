@@ -9,15 +9,15 @@ from typing import IO, Any, NamedTuple, cast
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.offline.bags import Message
+from soekf_tracker.offline.bags.reader import Message
 from soekf_tracker.offline.sinks import is_folder
 from soekf_tracker.outputs.stream import Result
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.settings.schema import Settings
+from soekf_tracker.smoothing.sightings import Recorder
+from soekf_tracker.smoothing.smoother import Smoother
 from soekf_tracker.tracking.estimate import Estimate
 from soekf_tracker.tracking.outcome import Outcome, TrackedPoints
-from soekf_tracker.tracking.smoothing.hindsight import Hindsight
-from soekf_tracker.tracking.smoothing.sightings import Recorder
 
 Item = tuple[int, Result | Message]
 
@@ -57,11 +57,11 @@ def smoothed(items: Iterable[Item], settings: Settings, options: Namespace) -> I
             elif writes_bag:
                 spool.add((time, item))
 
-        hindsight = Hindsight(recorder.run(), settings)
-        frames = hindsight.frames()
+        smoother = Smoother(recorder.run(), settings)
+        frames = smoother.frames()
         for time, item in spool:
             if isinstance(item, Result):
-                item = item._replace(outcome=_revised(item.outcome, next(frames), hindsight.ids))
+                item = item._replace(outcome=_revised(item.outcome, next(frames), smoother.ids))
             yield time, item
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 
 import numpy as np
 
-from soekf_tracker.inputs.topics import CLOUD, SCAN
+from soekf_tracker.inputs.setup.topics import CLOUD, SCAN
 from soekf_tracker.inputs.transforms import SECOND, Placement
 from soekf_tracker.outputs import clouds, wire
 from soekf_tracker.outputs.definitions import DETECTIONS, ESTIMATES, MARKERS

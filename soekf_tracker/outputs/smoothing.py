@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.pipeline import Pipeline
 from soekf_tracker.settings.schema import Settings
+from soekf_tracker.smoothing.sightings import Recorder
+from soekf_tracker.smoothing.smoother import Smoother
 from soekf_tracker.tracking.estimate import Estimate
 from soekf_tracker.tracking.outcome import Outcome
-from soekf_tracker.tracking.smoothing.hindsight import Hindsight
-from soekf_tracker.tracking.smoothing.sightings import Recorder
 
 
 class SmoothingPipeline(Pipeline):
@@ -27,7 +27,7 @@ class SmoothingPipeline(Pipeline):
 
         More frames may be processed afterwards.
         """
-        return map(list, Hindsight(self._recorder.run(), self._tracker.settings).frames())
+        return map(list, Smoother(self._recorder.run(), self._tracker.settings).frames())
 
     def reset(self) -> None:
         """Forget all tracks. The frames so far stay in `smoothed`, apart from those that follow."""

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from soekf_tracker.inputs.feed import Delivery, Feed
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError
-from soekf_tracker.inputs.topics import one_topic_each
+from soekf_tracker.inputs.setup.topics import one_topic_each
 from soekf_tracker.inputs.transforms import Placement
 from soekf_tracker.pipeline import Tracker
 from soekf_tracker.sensing.frame import Frame

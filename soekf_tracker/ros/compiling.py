@@ -9,7 +9,7 @@ from contextlib import contextmanager
 
 from rclpy.node import Node
 
-from soekf_tracker.filter import compiled
+from soekf_tracker.jit import compiled
 from soekf_tracker.ros.process import STEADY
 
 COMPILE = 'import soekf_tracker as s; s.Pipeline(s.load_settings())'

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.inputs.health import why_nothing
-from soekf_tracker.inputs.topics import ACCEPTED, topics_that_fit
+from soekf_tracker.inputs.setup.topics import ACCEPTED, topics_that_fit
+from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.ros.inlet import Inlet, message_class
 

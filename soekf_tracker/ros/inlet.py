@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from soekf_tracker.inputs.packed import PACKED
-from soekf_tracker.inputs.topics import TRANSFORMS
+from soekf_tracker.inputs.setup.topics import TRANSFORMS
 
 RAW = (*PACKED, TRANSFORMS)  # taken as bytes, since rclpy makes an object of each of their parts
 

@@ -20,7 +20,7 @@ from launch.events.process import ShutdownProcess
 from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 
-from soekf_tracker.inputs.topics import split
+from soekf_tracker.inputs.setup.topics import split
 from soekf_tracker.outputs.markers import VIEW_FRAME
 from soekf_tracker.settings.files import NODE_NAME, find_config, read_parameters, settings_from
 from soekf_tracker.settings.schema import Settings

@@ -6,7 +6,7 @@ from typing import Any
 
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
-from soekf_tracker.filter.compiled import load_kernels
+from soekf_tracker.jit.compiled import load_kernels
 from soekf_tracker.ros.inlet import message_class
 from soekf_tracker.ros.parameters import Parameters
 from soekf_tracker.ros.process import STEADY

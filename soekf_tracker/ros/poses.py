@@ -11,7 +11,7 @@ from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from soekf_tracker.inputs.feed import Feed
-from soekf_tracker.inputs.topics import ODOMETRY, TRANSFORMS, pose_topics
+from soekf_tracker.inputs.setup.topics import ODOMETRY, TRANSFORMS, pose_topics
 from soekf_tracker.ros.inlet import Inlet, Tap
 from soekf_tracker.ros.publishing import LATCHED
 from soekf_tracker.ros.tf_bytes import read_transforms

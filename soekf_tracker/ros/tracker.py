@@ -15,7 +15,7 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from soekf_tracker.inputs.packed import PACKED
-from soekf_tracker.inputs.topics import ACCEPTED, split
+from soekf_tracker.inputs.setup.topics import ACCEPTED, split
 from soekf_tracker.outputs.stream import Stream
 from soekf_tracker.ros.compiling import compiling_aside
 from soekf_tracker.ros.diagnostics import Diagnostics

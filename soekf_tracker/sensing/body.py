@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import entry
-from soekf_tracker.filter.records import Floats, Floats2, Ints
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import entry
+from soekf_tracker.jit.records import Floats, Floats2, Ints
 from soekf_tracker.sensing.ego import Ego
 
 # They are looked for half the width past the outline and the sensor, within these limits.

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import formula, has_kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.jit.compiled import formula, has_kernel
 from soekf_tracker.sensing.history import APPEARED
 
 MAX_CLUSTERS = 20_000

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.records import Floats, Ints
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.records import Floats, Ints
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.rays import Rays
 

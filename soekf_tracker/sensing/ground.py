@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import formula, has_kernel
-from soekf_tracker.filter.records import Floats2
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import formula, has_kernel
+from soekf_tracker.jit.records import Floats2
 
 CELL = 1.0  # m; coarser only where the grid would be over MAX_CELLS wide.
 MAX_CELLS = 300

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.records import table
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import has_kernel
+from soekf_tracker.jit.records import table
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.sensing.looking import EMPTY, SILENT, TAKEN, look_many
 from soekf_tracker.sensing.rays import NO_RAY, ROWS, Rays, View, bearing_share, cast

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.algebra import least, most
-from soekf_tracker.filter.compiled import compiled, formula
-from soekf_tracker.filter.records import as_objects
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, formula
+from soekf_tracker.jit.records import as_objects
 from soekf_tracker.sensing.rays import (
     FARTHEST,
     FINE,

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import formula, has_kernel
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame, native
+from soekf_tracker.jit.compiled import formula, has_kernel
 
 NOTHING, NO_TIMES = np.empty(0), np.empty(0, np.float32)
 LONGEST_SWEEP = 1.0  # s; a point with a wilder time counts as taken at the stamp

@@ -9,9 +9,9 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import formula, has_kernel
-from soekf_tracker.filter.records import record
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import formula, has_kernel
+from soekf_tracker.jit.records import record
 
 ROWS = 200  # 0.57 degrees each at the horizon, and coarser towards the poles
 FINE_BITS = 12

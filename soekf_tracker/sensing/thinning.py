@@ -5,8 +5,8 @@ Dense parts of an object then do not outvote the rest.
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import compiled, has_kernel
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, has_kernel
 from soekf_tracker.sensing.ground import Ground
 from soekf_tracker.sensing.rays import FINE_BITS, STEP, projected
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from soekf_tracker.filter.algebra import distance_squared, major_axis
-from soekf_tracker.filter.compiled import compiled, entry, has_kernel
-from soekf_tracker.filter.records import Ints, record, table
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry, has_kernel
+from soekf_tracker.jit.records import Ints, record, table
 from soekf_tracker.sensing.frame import Columns, Frame
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.gates import Gate, Gates, in_room, local

@@ -3,8 +3,8 @@
 import math
 
 from soekf_tracker.filter.algebra import Terms, clamp, norm, observe, restart, variance_of
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import LENGTH, TURN, VX, VY, X, Y, halt
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.doppler import SPEED_NOISE, Doppler
 from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.algebra import swap_axes, wrapped
-from soekf_tracker.filter.compiled import entry
 from soekf_tracker.filter.manoeuvre import (
     ACCELERATION,
     HEADING,
@@ -25,8 +24,9 @@ from soekf_tracker.filter.manoeuvre import (
     Y,
     advance,
 )
-from soekf_tracker.filter.records import Floats2, Floats3
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import entry
+from soekf_tracker.jit.records import Floats2, Floats3
 from soekf_tracker.tracking.lifecycle import is_doubtful
 from soekf_tracker.tracking.prediction import agitation
 from soekf_tracker.tracking.tracks import Tracks, Tuning, is_outlined

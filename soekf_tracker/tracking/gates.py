@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from soekf_tracker.filter.compiled import compiled
-from soekf_tracker.filter.records import record
+from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.jit.records import record
 
 
 @record

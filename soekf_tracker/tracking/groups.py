@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import compiled, has_kernel
-from soekf_tracker.filter.records import Floats, Ints, record, table
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, has_kernel
+from soekf_tracker.jit.records import Floats, Ints, record, table
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
 

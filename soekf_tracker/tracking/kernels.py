@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numba import types
 
-from soekf_tracker.filter.compiled import kernel, numba_type
-from soekf_tracker.filter.records import DTYPES
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import kernel, numba_type
+from soekf_tracker.jit.records import DTYPES
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.association import Claim

@@ -3,7 +3,6 @@
 import math
 
 from soekf_tracker.filter.algebra import clamp
-from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import (
     ACCELERATION,
     LENGTH,
@@ -13,7 +12,8 @@ from soekf_tracker.filter.manoeuvre import (
     X,
     halt,
 )
-from soekf_tracker.filter.records import Ints
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Ints
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking.gates import Gates
 from soekf_tracker.tracking.groups import Group

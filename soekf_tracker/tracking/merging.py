@@ -3,8 +3,8 @@
 import math
 
 from soekf_tracker.filter.algebra import copy_state, distance_squared, norm
-from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import LENGTH, VX, VY, WIDTH, X, Y
+from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking import surface, traffic
 from soekf_tracker.tracking.groups import Sweepline, strip

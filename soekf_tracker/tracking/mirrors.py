@@ -3,8 +3,8 @@
 import math
 
 from soekf_tracker.filter.algebra import norm
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import LENGTH, VX, VY, X, Y
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED

@@ -1,8 +1,8 @@
 """Moving or still: one sum of log-odds, to which each sensor adds what it knows."""
 
 from soekf_tracker.filter.algebra import clamp, distance_squared, norm
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import VX, VY
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.tracks import Track, Tuning
 
 PRIOR, LEAST, MOST = -2.0, -3.0, 6.0  # Most things stand still; no verdict is beyond revision.

@@ -3,9 +3,9 @@
 import math
 
 from soekf_tracker.filter.algebra import clamp, scale, turn_pair
-from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import HEADING, STATES, VX, VY, X, Y, advance
-from soekf_tracker.filter.records import Floats2
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Floats2
 from soekf_tracker.tracking.tracks import NO_KIND, Track, Tracks, Tuning
 
 MEMORY = 0.4  # s for which a surprise counts

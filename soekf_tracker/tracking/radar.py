@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from soekf_tracker.filter.algebra import norm, variance_of
-from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, WIDTH, X, Y
-from soekf_tracker.filter.records import Floats, Ints, table
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Floats, Ints, table
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.history import APPEARED

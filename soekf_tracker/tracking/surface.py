@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from soekf_tracker.filter.algebra import distance_squared, major_axis, norm, wrapped
-from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
-from soekf_tracker.filter.records import Floats, Floats2, Floats3, Ints, table
 from soekf_tracker.filter.soekf import interleaved_order, update_many
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Floats, Floats2, Floats3, Ints, table
 from soekf_tracker.sensing.clustering import cluster
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.tracking.gates import Gate, Gates

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import STATES, Dynamics, X, Y
-from soekf_tracker.filter.records import Floats2, record, shaped
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.jit.records import Floats2, record, shaped
 from soekf_tracker.settings.schema import Settings, Source
 
 YOUNG = 3  # sightings, in which a track's size and velocity are still open

@@ -3,8 +3,8 @@
 import math
 
 from soekf_tracker.filter.algebra import clamp, major_axis, observe, restart, turn_pair, wrapped
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, VY, WIDTH, X, Y, halt
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.tracking.doppler import SURGE
 from soekf_tracker.tracking.groups import Group

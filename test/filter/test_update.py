@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from soekf_tracker import constant_velocity_model, d_eot, interleave, predict, static_model, update
 from soekf_tracker.filter import soekf
-from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.filter.state import rotation
+from soekf_tracker.jit.compiled import compute_path
 
 PRIOR = np.array([0.3, -0.2, 0.2, 1.5, 1.2]), np.diag([1, 1, 0.2, 0.5, 0.5])
 TRUTH = np.array([0, 0, 0.5, 2, 1])

@@ -9,8 +9,8 @@ from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
 from soekf_tracker.inputs.packed import DATATYPES
 from soekf_tracker.inputs.returns import FrameError
-from soekf_tracker.inputs.topics import CLOUD
-from soekf_tracker.offline.bag_writer import types
+from soekf_tracker.inputs.setup.topics import CLOUD
+from soekf_tracker.offline.bags.writer import types
 
 from messages import XYZ, blob, cloud, scan
 

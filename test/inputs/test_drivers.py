@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from soekf_tracker.inputs.decoding import decode, decode_cloud, decode_scan, single_echo
 from soekf_tracker.inputs.packed import DATATYPES, LIVOX, PACKED, cloud_of, unpack
 from soekf_tracker.inputs.returns import FrameError
-from soekf_tracker.inputs.topics import MULTI_ECHO
-from soekf_tracker.offline.bag_writer import build
+from soekf_tracker.inputs.setup.topics import MULTI_ECHO
+from soekf_tracker.offline.bags.writer import build
 from soekf_tracker.settings.schema import Source
 
 from messages import packed, scan

@@ -7,8 +7,8 @@ import pytest
 
 from soekf_tracker import load_settings
 from soekf_tracker.inputs.health import why_nothing
-from soekf_tracker.inputs.topics import CLOUD
-from soekf_tracker.offline.bag_writer import build
+from soekf_tracker.inputs.setup.topics import CLOUD
+from soekf_tracker.offline.bags.writer import build
 from soekf_tracker.outputs.stream import Stream
 
 from messages import START, blob, cloud, driver_variants, ns, tf

@@ -2,7 +2,7 @@ import pytest
 
 from soekf_tracker import load_settings
 from soekf_tracker.inputs.packed import LIVOX, RADAR_SCAN
-from soekf_tracker.inputs.topics import (
+from soekf_tracker.inputs.setup.topics import (
     CLOUD,
     MULTI_ECHO,
     ODOMETRY,

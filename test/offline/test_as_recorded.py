@@ -17,8 +17,8 @@ from soekf_tracker.inputs.feed import Feed
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import LIVOX, OLD_CLOUD, RADAR_SCAN
 from soekf_tracker.inputs.returns import FrameError
-from soekf_tracker.offline.bags import Bag
-from soekf_tracker.offline.folders import Folder
+from soekf_tracker.offline.bags.folders import Folder
+from soekf_tracker.offline.bags.reader import Bag
 from soekf_tracker.offline.replay import play
 from soekf_tracker.offline.tables import read_table
 

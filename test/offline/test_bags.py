@@ -11,10 +11,10 @@ import pytest
 from rosbags import rosbag1, rosbag2
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin
 
-from soekf_tracker.offline.bag_writer import types
-from soekf_tracker.offline.bags import Bag, _types
+from soekf_tracker.offline.bags.reader import Bag, _types
+from soekf_tracker.offline.bags.salvage import salvage
+from soekf_tracker.offline.bags.writer import types
 from soekf_tracker.offline.files import InputError, read_ahead
-from soekf_tracker.offline.salvage import salvage
 from soekf_tracker.offline.tables import read_table
 
 

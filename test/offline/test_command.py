@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from soekf_tracker.filter.compiled import is_cached
+from soekf_tracker.jit.compiled import is_cached
 from soekf_tracker.offline import tables
 from soekf_tracker.simulation.scenes import SCENES
 

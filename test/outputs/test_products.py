@@ -9,8 +9,8 @@ from rosbags.highlevel import AnyReader
 
 from soekf_tracker import Estimate
 from soekf_tracker.inputs.decoding import Fields
-from soekf_tracker.inputs.topics import CLOUD
-from soekf_tracker.offline.bag_writer import build, types
+from soekf_tracker.inputs.setup.topics import CLOUD
+from soekf_tracker.offline.bags.writer import build, types
 from soekf_tracker.outputs import clouds, wire
 from soekf_tracker.outputs.definitions import DETECTIONS, MARKERS
 from soekf_tracker.outputs.markers import Painter

@@ -8,7 +8,7 @@ import pytest
 from rosbags.rosbag2 import Reader
 
 from soekf_tracker import load_settings
-from soekf_tracker.offline.bag_writer import types
+from soekf_tracker.offline.bags.writer import types
 from soekf_tracker.offline.tables import COLUMNS, read_table
 from soekf_tracker.outputs.definitions import ESTIMATES
 

@@ -21,8 +21,8 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from soekf_tracker import load_settings
-from soekf_tracker.filter import compiled
-from soekf_tracker.filter.compiled import compute_path
+from soekf_tracker.jit import compiled
+from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.outputs import messages
 from soekf_tracker.ros.publishing import LATCHED, fill
 from soekf_tracker.settings.files import find_config

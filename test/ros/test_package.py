@@ -16,7 +16,7 @@ from soekf_tracker.msg import EllipseEstimate, EllipseEstimateArray
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from soekf_tracker.offline.bag_writer import types
+from soekf_tracker.offline.bags.writer import types
 from soekf_tracker.outputs.definitions import ESTIMATES
 from soekf_tracker.outputs.markers import VIEW_FRAME
 from soekf_tracker.settings.files import shared_folder

@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from soekf_tracker.filter.compiled import compute_path
+from soekf_tracker.jit.compiled import compute_path
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 
 from soekf_tracker.filter.algebra import clamp
-from soekf_tracker.filter.compiled import compiled, formula, kernel
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, formula, kernel
 from soekf_tracker.sensing.clustering import (
     DEPTH_BITS,
     PLANE_BITS,

@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 from numba.cpython.unsafe.numbers import leading_zeros
 
-from soekf_tracker.filter.compiled import allocating, compiled, numba_type
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import allocating, compiled, numba_type
 from soekf_tracker.sensing.ground import Ground
 
 FLOATS, SINGLES, INTS, MASK = types.f8[::1], types.f4[::1], types.i8[::1], types.b1[::1]

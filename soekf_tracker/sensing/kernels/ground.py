@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 
 from soekf_tracker.filter.algebra import clamp, least
-from soekf_tracker.filter.compiled import compiled, formula, kernel, summing
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, formula, kernel, summing
 from soekf_tracker.sensing import ground
 from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground, grid_line
 from soekf_tracker.sensing.kernels.common import CHUNK, GROUND, MASK, POINTS, u8

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from soekf_tracker.filter.compiled import compiled, kernel
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, kernel
 from soekf_tracker.sensing.kernels.common import CHUNK, FLOATS, TABLE, u8
 from soekf_tracker.sensing.placing import FARTHEST, FASTEST, LONGEST_SWEEP, deskewed, dot
 

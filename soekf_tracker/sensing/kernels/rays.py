@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 
 from soekf_tracker.filter.algebra import least, most
-from soekf_tracker.filter.compiled import compiled, kernel, numba_type
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, kernel, numba_type
 from soekf_tracker.sensing import thinning
 from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED
 from soekf_tracker.sensing.kernels.common import CHUNK, INTS, POINTS, TABLE, u8

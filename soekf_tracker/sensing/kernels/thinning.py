@@ -6,8 +6,8 @@ import numpy as np
 from numba import types
 
 from soekf_tracker.filter.algebra import least, most, norm
-from soekf_tracker.filter.compiled import compiled, kernel
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, kernel
 from soekf_tracker.sensing.ground import Ground
 from soekf_tracker.sensing.kernels.common import (
     CHUNK,

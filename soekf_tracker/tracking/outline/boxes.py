@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from soekf_tracker.filter.compiled import has_kernel
-from soekf_tracker.filter.records import record, shaped
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import has_kernel
+from soekf_tracker.jit.records import record, shaped
 from soekf_tracker.sensing.frame import Columns
 
 SEARCH = np.radians(np.arange(-42, 48, 6)), np.radians([-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0])

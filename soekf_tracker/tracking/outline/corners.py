@@ -8,9 +8,9 @@ import math
 from typing import NamedTuple
 
 from soekf_tracker.filter.algebra import clamp, variance_of
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import LENGTH, X, Y
-from soekf_tracker.filter.records import Floats2, Floats3, Ints
+from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.jit.records import Floats2, Floats3, Ints
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking.outline.boxes import Box
 from soekf_tracker.tracking.outline.ends import half_size

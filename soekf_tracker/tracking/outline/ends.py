@@ -3,7 +3,7 @@
 import math
 
 from soekf_tracker.filter.algebra import clamp, norm
-from soekf_tracker.filter.compiled import compiled
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.sensing.looking import BLIND, EMPTY, SILENT, look
 from soekf_tracker.sensing.rays import Rays

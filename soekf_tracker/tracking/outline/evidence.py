@@ -8,8 +8,8 @@ was. Between its ends, a lorry looks like a wall either way.
 import math
 
 from soekf_tracker.filter.algebra import norm
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import VX, VY
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
 from soekf_tracker.sensing.looking import BLIND, EMPTY, TAKEN, look

@@ -6,10 +6,10 @@ from itertools import chain
 import numpy as np
 
 from soekf_tracker.filter.algebra import clamp, norm
-from soekf_tracker.filter.compiled import compiled, entry, has_kernel
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
-from soekf_tracker.filter.records import table
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry, has_kernel
+from soekf_tracker.jit.records import table
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.gates import Gate, Gates

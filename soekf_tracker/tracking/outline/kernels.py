@@ -7,8 +7,8 @@ import numpy as np
 from numba import types
 
 from soekf_tracker.filter.algebra import least, most, norm
-from soekf_tracker.filter.compiled import compiled, formula, kernel, numba_type
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, formula, kernel, numba_type
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.gates import Gates, in_room, local

@@ -2,8 +2,8 @@
 
 import math
 
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import LENGTH, WIDTH
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.movement import speed_of
 from soekf_tracker.tracking.outline.boxes import TIE
 from soekf_tracker.tracking.tracks import NO_KIND, Track, Tuning

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from soekf_tracker.filter.algebra import norm, observe, restart, wrapped
-from soekf_tracker.filter.compiled import compiled, entry
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TURN, VX, VY, WIDTH, X, Y, coast
-from soekf_tracker.filter.records import table
 from soekf_tracker.filter.soekf import update_many
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import table
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.looking import BLIND, look
 from soekf_tracker.sensing.rays import Rays

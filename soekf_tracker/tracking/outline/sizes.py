@@ -3,8 +3,8 @@
 import math
 
 from soekf_tracker.filter.algebra import clamp, gain_over, swap_axes
-from soekf_tracker.filter.compiled import compiled
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, X, Y
+from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.outline.boxes import Box
 from soekf_tracker.tracking.outline.ends import half_size, surer_end
 from soekf_tracker.tracking.outline.kinds import VARIETY, choose_kind, usual_size

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from soekf_tracker.filter.compiled import compute_path
 from soekf_tracker.inputs.health import why_nothing
-from soekf_tracker.inputs.topics import fitting, one_topic_each, suitable_preset
-from soekf_tracker.offline.bags import STORAGE, Recording
-from soekf_tracker.offline.choices import choose
-from soekf_tracker.offline.compile import telling_of_compilation
+from soekf_tracker.inputs.setup.topics import fitting, one_topic_each, suitable_preset
+from soekf_tracker.jit.compiled import compute_path
+from soekf_tracker.offline.bags.reader import STORAGE, Recording
+from soekf_tracker.offline.commands.choices import choose
+from soekf_tracker.offline.commands.compile import telling_of_compilation
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.sinks import is_folder, output_sink, picture_sink

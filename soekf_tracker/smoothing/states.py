@@ -4,11 +4,10 @@ import numpy as np
 
 from soekf_tracker.filter.manoeuvre import TINY
 from soekf_tracker.filter.state import Array
-from soekf_tracker.tracking.movement import KEEP_MOVING
-from soekf_tracker.tracking.smoothing.lives import Lives
-from soekf_tracker.tracking.smoothing.paths import Knots, path
-from soekf_tracker.tracking.smoothing.shapes import Shapes, is_rigid, shapes
-from soekf_tracker.tracking.smoothing.sightings import (
+from soekf_tracker.smoothing.lives import Lives
+from soekf_tracker.smoothing.paths import Knots, path
+from soekf_tracker.smoothing.shapes import Shapes, is_rigid, shapes
+from soekf_tracker.smoothing.sightings import (
     ANGLE,
     PLACE,
     SPEED,
@@ -16,6 +15,7 @@ from soekf_tracker.tracking.smoothing.sightings import (
     is_ending,
     unit,
 )
+from soekf_tracker.tracking.movement import KEEP_MOVING
 from soekf_tracker.tracking.tracks import NO_KIND, Tuning
 
 SCENERY, STANDS, MOVES = range(3)

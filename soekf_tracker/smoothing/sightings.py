@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
-from soekf_tracker.filter.records import DTYPES, rows_of
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.records import DTYPES, rows_of
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.outcome import Outcome
 from soekf_tracker.tracking.outline.boxes import Box

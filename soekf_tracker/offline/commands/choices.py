@@ -9,15 +9,15 @@ from typing import Any, NamedTuple
 from soekf_tracker.inputs.columns import find_doppler_field
 from soekf_tracker.inputs.decoding import Fields
 from soekf_tracker.inputs.returns import FrameError
-from soekf_tracker.inputs.topics import (
+from soekf_tracker.inputs.setup.topics import (
     fitting,
     named_radars,
     suitable_preset,
     with_recorded_topics,
 )
-from soekf_tracker.offline.bags import STORAGE, Bag, Recording
+from soekf_tracker.offline.bags.folders import Folder, cloud_files
+from soekf_tracker.offline.bags.reader import STORAGE, Bag, Recording
 from soekf_tracker.offline.files import InputError
-from soekf_tracker.offline.folders import Folder, cloud_files
 from soekf_tracker.settings.files import load_settings, parse_assignment
 from soekf_tracker.settings.schema import Settings
 

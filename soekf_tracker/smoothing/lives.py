@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from soekf_tracker.filter.records import rows_of
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.records import rows_of
 
 
 class Lives:

@@ -17,9 +17,9 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from soekf_tracker.inputs.packed import PACKED, unpack
 from soekf_tracker.inputs.returns import FrameError
-from soekf_tracker.inputs.topics import ACCEPTED, OLD_TRANSFORMS, TRANSFORMS, absolute
+from soekf_tracker.inputs.setup.topics import ACCEPTED, OLD_TRANSFORMS, TRANSFORMS, absolute
+from soekf_tracker.offline.bags.salvage import Record, salvage
 from soekf_tracker.offline.files import InputError, read_ahead
-from soekf_tracker.offline.salvage import Record, salvage
 
 STORAGE = re.compile(r'.+\.(mcap|db3|bag)(\.zstd|\.active)?')
 NO_SUMMARY = (

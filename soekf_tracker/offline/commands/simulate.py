@@ -3,9 +3,9 @@
 from argparse import Namespace
 from pathlib import Path
 
-from soekf_tracker.inputs.topics import CLOUD, SCAN, TRANSFORMS
+from soekf_tracker.inputs.setup.topics import CLOUD, SCAN, TRANSFORMS
 from soekf_tracker.inputs.transforms import SECOND
-from soekf_tracker.offline.bag_writer import cloud, writing_bag
+from soekf_tracker.offline.bags.writer import cloud, writing_bag
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import writing_table
 from soekf_tracker.simulation import contents

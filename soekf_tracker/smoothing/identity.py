@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from soekf_tracker.filter.records import rows_of
 from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.records import rows_of
+from soekf_tracker.smoothing.shapes import is_rigid
+from soekf_tracker.smoothing.sightings import SPEED, Run, is_ending
 from soekf_tracker.tracking.merging import OVERLAP
-from soekf_tracker.tracking.smoothing.shapes import is_rigid
-from soekf_tracker.tracking.smoothing.sightings import SPEED, Run, is_ending
 from soekf_tracker.tracking.tracks import GATE, YOUNG, Tuning
 
 

@@ -25,8 +25,8 @@ from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 
-from soekf_tracker.filter.cores import usable_cores
-from soekf_tracker.filter.records import DTYPES, as_objects, is_table
+from soekf_tracker.jit.cores import usable_cores
+from soekf_tracker.jit.records import DTYPES, as_objects, is_table
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 
@@ -42,7 +42,7 @@ HELP = """
 import sys
 sys.path[:] = sys.argv[1:]
 import soekf_tracker.pipeline
-soekf_tracker.filter.compiled._load_backwards()
+soekf_tracker.jit.compiled._load_backwards()
 """
 _loaders: list[Callable[[], object]] = []
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []

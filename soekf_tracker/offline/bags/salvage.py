@@ -13,7 +13,7 @@ from typing import BinaryIO
 import lz4.frame
 import zstandard
 
-from soekf_tracker.offline import sqlite_pages
+from soekf_tracker.offline.bags import sqlite_pages
 
 Record = tuple[str, str, int, bytes]
 MAX_RECORD = 2**31  # bytes; a larger length is damage

@@ -16,21 +16,21 @@ from soekf_tracker.filter.manoeuvre import (
     X,
     Y,
 )
-from soekf_tracker.filter.records import rows_of, table
 from soekf_tracker.filter.state import Array, rotation, transposed
+from soekf_tracker.jit.records import rows_of, table
 from soekf_tracker.settings.schema import Settings
+from soekf_tracker.smoothing.identity import fold, without_strays
+from soekf_tracker.smoothing.joins import join
+from soekf_tracker.smoothing.lives import Lives
+from soekf_tracker.smoothing.sightings import AT_ONCE, Run, as_pairs, joined
+from soekf_tracker.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
 from soekf_tracker.tracking.estimate import Estimates
-from soekf_tracker.tracking.smoothing.identity import fold, without_strays
-from soekf_tracker.tracking.smoothing.joins import join
-from soekf_tracker.tracking.smoothing.lives import Lives
-from soekf_tracker.tracking.smoothing.sightings import AT_ONCE, Run, as_pairs, joined
-from soekf_tracker.tracking.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
 from soekf_tracker.tracking.tracks import NO_KIND, Track, tuning_for
 
 PASSES = 2
 
 
-class Hindsight:
+class Smoother:
     """A run's objects, revised with all that was seen of them."""
 
     def __init__(self, run: Run, settings: Settings) -> None:

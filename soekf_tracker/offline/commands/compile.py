@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from threading import Event, Thread
 
-from soekf_tracker.filter.compiled import compute_path, is_cached
+from soekf_tracker.jit.compiled import compute_path, is_cached
 from soekf_tracker.pipeline import Pipeline
 from soekf_tracker.settings.files import load_settings
 

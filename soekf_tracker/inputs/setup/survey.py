@@ -6,14 +6,14 @@ from typing import Protocol
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.floor import Floor, angle, find_floor
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.poses import OWN, USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of
-from soekf_tracker.inputs.stillness import Stillness
+from soekf_tracker.inputs.setup.floor import Floor, angle, find_floor
+from soekf_tracker.inputs.setup.stillness import Stillness
+from soekf_tracker.inputs.setup.viewpoint import VEHICLE, WORLD
 from soekf_tracker.inputs.transforms import SECOND, Placement, frame_name
-from soekf_tracker.inputs.viewpoint import VEHICLE, WORLD
 from soekf_tracker.settings.schema import Settings
 
 LEVEL = 4.0  # degrees; a road's camber and a vehicle's pitch stay within it

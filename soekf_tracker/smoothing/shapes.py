@@ -6,8 +6,8 @@ import numpy as np
 
 from soekf_tracker.filter.smoothing import revise, wander
 from soekf_tracker.filter.state import Array
-from soekf_tracker.tracking.smoothing.lives import Lives
-from soekf_tracker.tracking.smoothing.sightings import ANGLE, SIZES, as_pairs
+from soekf_tracker.smoothing.lives import Lives
+from soekf_tracker.smoothing.sightings import ANGLE, SIZES, as_pairs
 from soekf_tracker.tracking.tracks import NO_KIND, Tuning
 
 RIGID = 0.1  # A `size_noise` of this or more says that objects change their size, as groups do.

@@ -7,9 +7,9 @@ import numpy as np
 from soekf_tracker.filter.manoeuvre import JERK, STEADY, STEADY_JERK
 from soekf_tracker.filter.smoothing import coasting, drifting, smooth
 from soekf_tracker.filter.state import Array, rotation, transposed
-from soekf_tracker.tracking.smoothing.lives import Lives
-from soekf_tracker.tracking.smoothing.shapes import Shapes
-from soekf_tracker.tracking.smoothing.sightings import as_pairs, unit
+from soekf_tracker.smoothing.lives import Lives
+from soekf_tracker.smoothing.shapes import Shapes
+from soekf_tracker.smoothing.sightings import as_pairs, unit
 from soekf_tracker.tracking.tracks import Tuning
 
 LEAST_NOISE = 0.02  # m/s in one second; it keeps the equations well conditioned

@@ -13,18 +13,18 @@ import numpy as np
 import yaml
 
 from soekf_tracker.inputs.feed import Feed
-from soekf_tracker.inputs.floor import angle, find_floor
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame
-from soekf_tracker.inputs.topics import (
+from soekf_tracker.inputs.setup.floor import angle, find_floor
+from soekf_tracker.inputs.setup.topics import (
     ACCEPTED,
     absolute,
     one_topic_each,
     unreadable_sensors,
 )
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
-from soekf_tracker.offline.bags import Recording
-from soekf_tracker.offline.choices import Choices, choose, first_messages
+from soekf_tracker.offline.bags.reader import Recording
+from soekf_tracker.offline.commands.choices import Choices, choose, first_messages
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import play, sources_by_topic
 from soekf_tracker.settings.files import DEFAULT_PRESET, find_config, read_parameters

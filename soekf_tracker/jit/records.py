@@ -11,9 +11,9 @@ from collections import deque
 from typing import Annotated, Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from soekf_tracker.filter.state import Array
-
+Array = NDArray[Any]
 Class = TypeVar('Class', bound=type)
 
 # Arrays that compiled entry points take, with Numba's names for them.

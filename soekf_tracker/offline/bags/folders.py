@@ -13,9 +13,9 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.packed import cloud_of
 from soekf_tracker.inputs.returns import FrameError, check_point_count
-from soekf_tracker.inputs.topics import CLOUD
+from soekf_tracker.inputs.setup.topics import CLOUD
 from soekf_tracker.inputs.transforms import SECOND
-from soekf_tracker.offline.bags import Message
+from soekf_tracker.offline.bags.reader import Message
 from soekf_tracker.offline.files import InputError, read_ahead
 
 TOPIC, FRAME = '/points', 'lidar'

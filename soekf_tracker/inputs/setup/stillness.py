@@ -6,9 +6,9 @@ from collections import deque
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.floor import Plane
 from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of, spread
+from soekf_tracker.inputs.setup.floor import Plane
 
 PERIOD = 0.5  # s between looks; each is compared with the one before last
 SAMPLE, PROBES, SHIFTS = 6000, 300, 8

@@ -1,0 +1,1 @@
+"""What the data shows of the set-up: topics, mounts, which way is down, and poses."""

@@ -1,0 +1,1 @@
+"""How code is compiled, and the tables that compiled code works on."""
