@@ -1,10 +1,7 @@
-import math
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
-
-from soekf_tracker.jit import compiled
 
 settings.register_profile(
     'quick',
@@ -15,8 +12,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile('quick')
-
-compiled.CHECKED_CALLS = math.inf  # Any call with the wrong types then fails.
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -118,6 +118,15 @@ def test_the_three_ways_to_look_agree(planar, seed):
     assert len(set(singly)) > 2
 
 
+@pytest.mark.parametrize('spoil', [lambda x: np.repeat(x, 2)[::2], lambda x: x.astype('f4')])
+def test_an_array_of_another_layout_or_type_is_refused_however_late_it_comes(spoil):
+    x, rest = np.arange(6.0), (*np.zeros((4, 6)), 0.4, 0.0)
+    for _ in range(50):
+        assert cluster(x, *rest).tolist() == [0, 1, 2, 3, 4, 5]
+    with pytest.raises(TypeError, match='No matching definition'):
+        cluster(spoil(x), *rest)
+
+
 def test_rounding_decides_nothing_in_a_busy_street(data, monkeypatch):
     def states():
         stream = Stream(load_settings('lidar'), len, len)

@@ -11,7 +11,6 @@ tuples of those.
 
 import functools
 import importlib
-import itertools
 import os
 import subprocess
 import sys
@@ -36,8 +35,7 @@ OPTIONS: dict[str, Any] = {
     'no_cfunc_wrapper': True,
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
-SOURCES = 'filter', 'sensing', 'tracking'  # the folders with compiled code
-CHECKED_CALLS = 20
+SOURCES = 'jit', 'filter', 'sensing', 'tracking'  # with compiled code; each calls only earlier ones
 HELP = """
 import sys
 sys.path[:] = sys.argv[1:]
@@ -165,8 +163,9 @@ def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) 
     while _unregistered:
         called, how = _unregistered.pop()
         numba.extending.register_jitable(**how)(called)
-    # Numba misses a change in another file, so a digest of them all goes into the cache's name.
-    function.__qualname__ = f'{function.__name__}_{source_digest()}'
+    # Numba misses a change in another file, so a digest of all it may call goes into the name.
+    folder = function.__module__.split('.')[1]
+    function.__qualname__ = f'{function.__name__}_{source_digest(folder)}'
     try:
         return numba.njit(list(signatures), cache=True, **options)(function)
     except RuntimeError:
@@ -175,9 +174,9 @@ def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) 
 
 
 @functools.cache
-def source_digest() -> str:
-    package = Path(__file__).parent.parent
-    files = sorted(file for folder in SOURCES for file in (package / folder).rglob('*.py'))
+def source_digest(last: str = SOURCES[-1]) -> str:
+    package, folders = Path(__file__).parent.parent, SOURCES[: SOURCES.index(last) + 1]
+    files = sorted(file for folder in folders for file in (package / folder).rglob('*.py'))
     return f'{zlib.crc32(b"".join(file.read_bytes() for file in files)):x}'
 
 
@@ -195,25 +194,51 @@ def _mark() -> Path:
 
 
 def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable[..., Any]:
-    """Run one of two forms. Numba's check of the types takes longer than most calls do.
-
-    So it stops after a while where there is one signature, to which this package's calls all keep.
-    """
-    fast, calls = functools.cache(make_fast), itertools.count()
+    """Run the plain form, or the compiled one where Numba is in use."""
+    fast = functools.cache(lambda: _direct(make_fast()))
     _loaders.append(fast)
-
-    @functools.cache
-    def unchecked() -> Any:
-        overload, *others = fast().overloads.values()
-        return fast() if others else overload.entry_point
 
     @functools.wraps(plain)
     def dispatch(*arguments: Any) -> Any:
-        if compute_path() == 'numpy':
-            return plain(*arguments)
-        return (fast() if next(calls) < CHECKED_CALLS else unchecked())(*arguments)
+        return (plain if compute_path() == 'numpy' else fast())(*arguments)
 
     return dispatch
+
+
+def _direct(dispatcher: Any) -> Callable[..., Any]:
+    """Skip Numba's check of the types, which takes longer than most calls do.
+
+    Compiled code would misread an array of another type or layout, so those are checked here. Any
+    that does not fit goes to Numba, which refuses it.
+    """
+    overload, *others = dispatcher.overloads.values()
+    if others:
+        return dispatcher
+    arrays, run = list(_arrays_in(overload.signature.args)), overload.entry_point
+
+    def call(*arguments: Any) -> Any:
+        for path, dtype, ndim, strided in arrays:
+            value: Any = arguments
+            for index in path:
+                value = value[index]
+            if value.dtype != dtype or value.ndim != ndim or not (strided or value.flags.carray):
+                return dispatcher(*arguments)
+        return run(*arguments)
+
+    return call
+
+
+def _arrays_in(kinds: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, ...]]:
+    """Yield where each array is among Numba's types, its dtype and ndim, and if any strides do."""
+    import numba.np.numpy_support
+
+    for index, kind in enumerate(kinds):
+        if isinstance(kind, numba.types.BaseTuple):
+            yield from _arrays_in(kind, (*path, index))
+        elif isinstance(kind, numba.types.Array):
+            tables = (dtype for dtype in DTYPES.values() if numba.from_dtype(dtype) == kind.dtype)
+            dtype = next(tables, numba.np.numpy_support.as_dtype(kind.dtype))
+            yield (*path, index), dtype, kind.ndim, kind.layout == 'A'
 
 
 def _lend(value: Any, part: bool = False) -> Any:

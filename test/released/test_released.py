@@ -99,7 +99,9 @@ def test_a_stored_bag_and_table_open_whole_and_agree(release, promised):
     table = read_table(release / 'tracks.csv')
     assert len(rows) > 10
     np.testing.assert_allclose(rows, np.c_[table['x'], table['vy'], table['var_vy']], atol=1e-5)
-    assert all(np.isfinite(table[name].astype(float)).all() for name in promised['columns'])
+    numbers = [name for name in promised['columns'] if name != 'kind']
+    assert all(np.isfinite(table[name].astype(float)).all() for name in numbers)
+    assert set(table['kind']) <= {'person', 'unknown'}
 
 
 def test_the_same_command_writes_the_same_topics_and_statistics(release, soekf, short_bag):
