@@ -1,6 +1,7 @@
 """What a cloud's named columns mean: places, labels, point times and Doppler speeds."""
 
 import functools
+import re
 from collections.abc import Callable, Mapping
 
 import numpy as np
@@ -14,13 +15,16 @@ Note = Callable[[str, str], object]  # takes a subject, and what was found about
 # Names in lower case, the most telling first.
 TIME_FIELDS = (
     *('time', 't', 'timestamp', 'time_stamp', 'offset_time', 'time_offset'),
-    *('point_time_offset', 'timestamps', 'times', 'stamps'),
+    *('time_offset_ns', 'point_time_offset', 'timestamps', 'times', 'stamps'),
 )
 DOPPLER_FIELDS = (
     *('doppler', 'doppler_velocity', 'doppler_speed', 'v_doppler_mps', 'range_rate', 'rangerate'),
-    *('radial_speed', 'radial_velocity', 'velocity_radial', 'v_r', 'vr', 'velocity', 'vel'),
-    *('speed', 'v', 'v_r_compensated', 'vr_compensated'),
+    *('radial_speed', 'radial_velocity', 'velocity_radial', 'radar_relative_radial_velocity'),
+    *('v_r', 'vr', 'velocity', 'vel', 'speed', 'v', 'v_r_compensated', 'vr_compensated'),
 )
+AMBIGUOUS_FIELDS = 'velocity', 'vel', 'speed', 'v'  # Their values must look like speeds too.
+LIKE_TIMES = re.compile(r'time|stamp|(^|_)(ts?|[mun]?secs?|[mun]s)$', re.IGNORECASE)
+PADDING = re.compile(r'_*$|_+(pad|\d)|padding|#', re.IGNORECASE)  # pypcd4 renames `_` to `#...`.
 TIME_UNITS = {1.0: 'seconds', 1e-3: 'milliseconds', 1e-6: 'microseconds', 1e-9: 'nanoseconds'}
 SHORTEST_SWEEP, LONGEST_SWEEP = 0.002, 0.6  # s; only one unit can put a sweep between them
 SAMPLE = 250  # points by which times are judged
@@ -40,25 +44,61 @@ def returns_from_columns(
 
     x, y = needed('x'), needed('y')
     z = columns['z'] if 'z' in columns else np.zeros(len(x), dtype=np.float32)
-    labels = speeds = times = None
+    labels = speeds = None
     if label_field is not None:
         labels = needed(label_field, "set the source's label_field to one of them")
     elif not doppler_field:
-        doppler_field = find_doppler_field(columns)
+        doppler_field = find_doppler_field(columns, note)
     if doppler_field not in ('', 'none'):
         speeds = _floats(needed(doppler_field, "set the source's doppler_field to one of them"))
         note('Doppler', f"Doppler speeds are in the field '{doppler_field}'")
-    if (name := _find(tuple(columns), TIME_FIELDS)) and len(x) > 1:
-        times, finding = point_times(columns[name], x, stamp)
-        note('point times', f"the point times in the field '{name}' {finding}")
+    times = _find_times(columns, stamp, note) if len(x) > 1 else None
     return Returns(x, y, z, len(x), labels, times=times, speeds=speeds)
 
 
-def find_doppler_field(columns: Mapping[str, Array]) -> str:
-    """Return the name of the usual Doppler field, or ''. Whole numbers have no known unit."""
-    name = _find(tuple(columns), DOPPLER_FIELDS)
-    is_pixel_row = name == 'v' and 'u' in columns
-    return name if name and not is_pixel_row and columns[name].dtype.kind == 'f' else ''
+def find_doppler_field(columns: Mapping[str, Array], note: Note = lambda *_: None) -> str:
+    """Return the first field whose name and values are those of Doppler speeds, or ''."""
+    for name in _present(tuple(columns), DOPPLER_FIELDS):
+        values = columns[name]
+        if name == 'v' and 'h' in columns and 's' in columns:
+            # Altos radars borrow PCL's HSV point: speed, cross-section and a direction flag.
+            if _are_flags(values):
+                return 'h'
+            fault = 'is part of a colour'
+        elif name == 'v' and 'u' in columns:
+            fault = 'is a pixel row'
+        elif values.dtype.kind != 'f':
+            fault = 'holds whole numbers of no known unit'
+        elif name.lower() in AMBIGUOUS_FIELDS and _are_flags(values) and values.any():
+            fault = 'holds only -1, 0 and 1'
+        else:
+            return name
+        note(
+            f'field {name}',
+            f"the field '{name}' {fault}, so it is not read as Doppler speeds; "
+            'doppler_field overrides that',
+        )
+    return ''
+
+
+def _are_flags(values: Array) -> bool:
+    with np.errstate(invalid='ignore'):
+        return bool(((values == np.sign(values)) | np.isnan(values)).all())
+
+
+def _find_times(columns: Mapping[str, Array], stamp: float, note: Note) -> Array | None:
+    """Read the first field of point times that makes sense, and name each that is left unused."""
+    times, findings = None, {}
+    for name in _present(tuple(columns), TIME_FIELDS):
+        if times is None:
+            times, finding = point_times(columns[name], columns['x'], stamp)
+            findings[name] = f"the point times in the field '{name}' {finding}"
+    remedy = "; if it holds them, name it 'time'" if times is None else ''
+    for name in filter(LIKE_TIMES.search, columns):
+        findings.setdefault(name, f"the field '{name}' is not used for point times{remedy}")
+    if findings:
+        note('point times', '; '.join(findings.values()))
+    return times
 
 
 def point_times(values: Array, x: Array, stamp: float) -> tuple[Array | None, str]:
@@ -88,9 +128,10 @@ def point_times(values: Array, x: Array, stamp: float) -> tuple[Array | None, st
 
 
 @functools.lru_cache(maxsize=32)
-def _find(columns: tuple[str, ...], names: tuple[str, ...]) -> str:
-    present = {name.lower(): name for name in columns}
-    return next((present[name] for name in names if name in present), '')
+def _present(columns: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the columns that have one of these names in any case, in the order of the names."""
+    spelling = {name.lower(): name for name in columns}
+    return tuple(spelling[name] for name in names if name in spelling)
 
 
 def _floats(values: Array) -> Array:

@@ -34,6 +34,7 @@ def read(source=None, x=None, **columns):
         pytest.param('time', (SWEEP - 0.1).astype('f4'), -0.1, id='Velodyne, stamped at the end'),
         pytest.param('t', (SWEEP * 1e9).astype('u4'), 0, id='Ouster'),
         pytest.param('time_stamp', (SWEEP * 1e9).astype('u4'), 0, id='Nebula'),
+        pytest.param('time_offset_ns', (SWEEP * 1e9).astype('i4'), 0, id='Aeva'),
         pytest.param('timestamp', EPOCH + SWEEP, 0, id='Hesai and RoboSense'),
         pytest.param('timestamp', (EPOCH + SWEEP) * 1e9, 0, id='Livox'),
         pytest.param('timestamp', ((EPOCH + SWEEP) * 1e6).astype('u8'), 0, id='microseconds'),
@@ -73,6 +74,42 @@ def test_useless_times_are_left_out_with_a_note(values, reason):
 def test_doppler_is_found_by_name_and_passed_on_as_sent(name):
     speeds = np.where(SWEEP < 0.01, np.nan, -SWEEP).astype('f4')
     np.testing.assert_array_equal(read(**{name: speeds})[0].speeds, speeds)
+
+
+def test_a_useless_time_field_gives_way_to_a_good_one_and_each_is_named():
+    returns, said = read(time=0 * SWEEP, offset_time=SWEEP, gps_time=SWEEP, intensity=SWEEP)
+    assert returns.times == pytest.approx(SWEEP)
+    assert "'time' are all the same" in said and "'gps_time' is not used" in said
+    assert 'intensity' not in said
+
+
+@pytest.mark.parametrize('name', ['TimeOfFlight', 'lidar_nsec', 'ts', 'dt_us'])
+def test_an_unknown_field_that_looks_like_times_is_named_with_the_remedy(name):
+    returns, said = read(**{name: SWEEP})
+    assert returns.times is None and f"'{name}' is not used" in said and "name it 'time'" in said
+
+
+FLAGS = (np.arange(1000) % 3 - 1).astype('f4')
+
+
+@pytest.mark.parametrize('flags', [FLAGS, 0 * FLAGS], ids=['traffic', 'nothing moves'])
+def test_altos_has_its_speeds_in_h(flags):
+    returns, said = read(h=-SWEEP, s=SWEEP, v=flags)
+    assert returns.speeds == pytest.approx(-SWEEP) and "in the field 'h'" in said
+
+
+@pytest.mark.parametrize(
+    ('columns', 'reason'),
+    [
+        ({'v': FLAGS}, 'only -1, 0 and 1'),
+        ({'h': 3600 * SWEEP, 's': SWEEP, 'v': SWEEP}, 'colour'),
+        ({'doppler': np.arange(1000, dtype='i2')}, 'whole numbers'),
+    ],
+)
+def test_a_field_whose_values_are_no_speeds_gives_way_to_the_next(columns, reason):
+    returns, said = read(**columns)
+    assert returns.speeds is None and reason in said
+    assert read(**columns, vr_compensated=SWEEP)[0].speeds == pytest.approx(SWEEP)
 
 
 def test_the_doppler_setting_overrides_and_pixel_rows_are_no_speeds():

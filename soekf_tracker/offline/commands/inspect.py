@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from soekf_tracker.inputs.columns import PADDING
 from soekf_tracker.inputs.feed import Feed
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame
@@ -66,7 +67,9 @@ def run(options: Namespace) -> None:
     used = {absolute(source.topic) for source in feed.settings.sources.values()}
     _section('Sensors', _sensors(bag, used))
     sample, topics = Sample(bag, feed), sources_by_topic(bag, feed.settings, warnings.append)
-    reason = 'as asked' if options.config else 'by the kind of sensor; --config chooses another'
+    reason = (
+        'as asked' if options.config else 'by the sensor and its view; --config chooses another'
+    )
     _section('Preset', [f'{choices.config} on {", ".join(topics)}, {reason}'])
     _section('Found', list(feed.health.findings.values()))
     _section('Mounts', list(_mounts(sample, feed, warnings)))
@@ -99,7 +102,7 @@ def _sensors(bag: Recording, used: set[str]) -> list[str]:
             if hasattr(message, 'ranges'):
                 parts.append(f'{len(message.ranges):,} beams')
             else:
-                names = ' '.join(field.name for field in message.fields)
+                names = ' '.join(f.name for f in message.fields if not PADDING.match(f.name))
                 parts.append(f'{message.width * message.height:,} points, fields {names}')
         lines.append(f'{topic} ({"used" if topic in used else "not used"}): {", ".join(parts)}')
     return lines + [
