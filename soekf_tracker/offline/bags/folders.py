@@ -1,5 +1,6 @@
-"""Read a folder of PCD or KITTI .bin files as a recording of one topic."""
+"""Read a folder of PCD or plain .bin files as a recording of one topic."""
 
+import io
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Generator
@@ -11,8 +12,10 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.columns import PADDING
 from soekf_tracker.inputs.packed import cloud_of
 from soekf_tracker.inputs.returns import FrameError, check_point_count
+from soekf_tracker.inputs.sampling import spread
 from soekf_tracker.inputs.setup.topics import CLOUD
 from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.bags.reader import Message
@@ -21,6 +24,7 @@ from soekf_tracker.offline.files import InputError, read_ahead
 TOPIC, FRAME = '/points', 'lidar'
 USUAL_RATE = 10.0  # Hz
 LONGEST_STEP = 10 * SECOND  # between two stamps in names; more, and they are something else
+WIDTHS = 4, 5, 3, 6, 7, 8  # floats a point in a .bin file, the commonest first
 
 
 def cloud_files(path: Path) -> list[Path]:
@@ -68,13 +72,27 @@ class Folder:
 
 
 def _read_bin(file: Path) -> dict[str, Array]:
-    """KITTI stores four floats a point, and nuScenes, as .pcd.bin, five."""
-    width = 5 if file.name.lower().endswith('.pcd.bin') else 4
-    count, rest = divmod(file.stat().st_size, 4 * width)
-    check_point_count(count)
-    if rest:
-        raise FrameError(f'its size is not that of {width} floats a point; convert it to PCD')
-    return dict(zip('xyz', np.fromfile(file, '<f4').reshape(count, width).T, strict=False))
+    """Read rows of floats that start with x, y and z."""
+    size = file.stat().st_size
+    check_point_count(size // (4 * max(WIDTHS)))
+    floats = np.fromfile(file, '<f4')
+    width = _row_width(floats)
+    check_point_count(len(floats) // width)
+    if size % (4 * width):
+        raise FrameError(
+            f'it seems to have {width} floats a point, but its size does not fit that; '
+            'if it is not cut off, convert it to PCD'
+        )
+    return dict(zip('xyz', floats.reshape(-1, width).T, strict=False))
+
+
+def _row_width(floats: Array) -> int:
+    """The file does not state it, but a number is most like the one a whole row further on."""
+    starts = spread(np.arange(len(floats) - max(WIDTHS)), 2000)
+    with np.errstate(invalid='ignore'):
+        values = np.arcsinh(np.nan_to_num(floats[np.add.outer((0, *WIDTHS), starts)]))
+    differences = np.abs(values[1:] - values[0]).sum(axis=1)
+    return WIDTHS[np.argmax(differences <= 1.1 * differences.min())]  # Two rows may fit as well.
 
 
 def _read_pcd(file: Path) -> dict[str, Array]:
@@ -83,11 +101,23 @@ def _read_pcd(file: Path) -> dict[str, Array]:
     with file.open('rb') as opened:
         sizes = re.findall(rb'^POINTS +(\d+)', opened.read(4096), re.MULTILINE)
     check_point_count(max(map(int, sizes), default=0))
-    cloud = PointCloud.from_path(file)
+    strict: Any = io.BytesIO(_strict_pcd(file.read_bytes()))
+    cloud = PointCloud.from_fileobj(strict)
     records: Any = np.atleast_1d(cloud.pc_data)
     if len(records) != cloud.points:
         raise EOFError
-    return {name: records[name] for name in records.dtype.names}
+    return {name: records[name] for name in records.dtype.names if not PADDING.match(name)}
+
+
+def _strict_pcd(data: bytes) -> bytes:
+    """PCL does without COUNT and takes any white space between numbers, but pypcd4 does not."""
+    header, last_line, body = re.split(rb'(?m)^(DATA\s.*\n?)', data, maxsplit=1)
+    if not re.search(rb'(?m)^COUNT\s', header):
+        fields = re.findall(rb'(?m)^FIELDS\s(.*)', header)[0].split()
+        header += b'COUNT' + b' 1' * len(fields) + b'\n'
+    if b'ascii' in last_line:
+        body = b'\n'.join(b' '.join(line.split()) for line in body.splitlines())
+    return header + last_line + body
 
 
 def _named_stamps(files: list[Path]) -> list[int] | None:
