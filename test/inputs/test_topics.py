@@ -45,6 +45,28 @@ def test_a_preset_finds_its_topics(preset, available, changes, topic):
 
 
 @pytest.mark.parametrize(
+    ('used', 'repeats'),
+    [
+        ('/a/detection_points /b/scan_raw', '/a/scan_raw /a/object_points /b/object_points'),
+        (
+            '/hrr_detection_points /near_detection_points',
+            '/hrr_scan_raw /near_scan_raw /object_points',
+        ),
+        (
+            '/smart_radar/can_objects_2 /smart_radar/port_targets_0 /smart_radar/port_targets_1',
+            '/smart_radar/port_objects_0 /smart_radar/port_objects_1',
+        ),
+        ('/radar/left_points /radar/right_points', '/radar/left_points_filtered'),
+    ],
+)
+def test_a_radar_on_several_topics_is_taken_once(used, repeats):
+    available = {t: RADAR_SCAN if 'scan' in t else CLOUD for t in f'{used} {repeats}'.split()}
+    assert suitable_preset(available, None) == 'radar'
+    settings = with_recorded_topics(load_settings('radar'), available, None)
+    assert settings.sources['radar'].topic.split(',') == used.split()
+
+
+@pytest.mark.parametrize(
     ('sensor', 'others', 'used'),
     [
         ('/a/lidar/points', '/a/tf /a/tf_static /b/tf /tf', '/a/tf /a/tf_static /tf'),

@@ -16,6 +16,11 @@ ODOMETRY = 'nav_msgs/msg/Odometry'
 # What each type of source reads, the usual message first.
 ACCEPTED = {'cloud': (CLOUD, *PACKED), 'clusters': (CLOUD, *PACKED), 'scan': (SCAN, MULTI_ECHO)}
 
+# Words by which a radar's driver tells apart its topics of one sensor.
+DETECTION_WORDS = {'detection', 'detections', 'target', 'targets'}
+OBJECT_WORDS = {'object', 'objects', 'track', 'tracks'}
+FORM_WORDS = {'points', 'pointcloud', 'cloud', 'pcl', 'scan', 'raw', 'list', 'filtered'}
+
 STANDARD = re.compile(r'(std|sensor|geometry|nav|diagnostic|visualization|vision|rcl|dynamic)_')
 # What to do about a sensor that cannot be read, by words in its type's name, and in its topic's
 # if the type is not one of ROS's own. The first fit counts.
@@ -56,9 +61,38 @@ def suitable_preset(
     return 'radar' if fitting('cloud', available) else 'lidar'
 
 
-def named_radars(available: Mapping[str, str]) -> list[str]:
+def named_radars(available: Mapping[str, str], known: Collection[str] = ()) -> list[str]:
+    """Return the `known` radar topics, and those that their type, name or neighbours give away."""
     clouds = fitting('cloud', available)
-    return [topic for topic in clouds if available[topic] == RADAR_SCAN or 'radar' in topic.lower()]
+    radars = {t for t in clouds if t in known or available[t] == RADAR_SCAN or 'radar' in t.lower()}
+    beside = (topic for topic in clouds if namespace(topic) in map(namespace, radars))
+    return sorted(radars | {t for t in beside if _words(t) & (DETECTION_WORDS | OBJECT_WORDS)})
+
+
+def one_topic_a_radar(radars: Collection[str], available: Mapping[str, str]) -> list[str]:
+    """Leave out the topics that repeat a radar's detections, or list its own tracks of them."""
+
+    def rank(topic: str) -> tuple[bool, bool, bool, str]:
+        words = _words(topic)
+        return bool(words & OBJECT_WORDS), 'filtered' in words, available[topic] != CLOUD, topic
+
+    def repeats(topic: str, kept: str) -> bool:
+        own, other = (
+            _words(t) - DETECTION_WORDS - OBJECT_WORDS - FORM_WORDS for t in (topic, kept)
+        )
+        # One object list may cover several scans, such as a near and a far one.
+        covers = bool(_words(topic) & OBJECT_WORDS) and own <= other
+        return namespace(topic) == namespace(kept) and (own == other or covers)
+
+    chosen: list[str] = []
+    for topic in sorted(radars, key=rank):
+        if not any(repeats(topic, kept) for kept in chosen):
+            chosen.append(topic)
+    return sorted(chosen)
+
+
+def _words(topic: str) -> set[str]:
+    return set(re.findall(r'[a-z]+|\d+', topic.rpartition('/')[2].lower()))
 
 
 def fitting(source_type: str, available: Mapping[str, str]) -> list[str]:
@@ -90,7 +124,7 @@ def with_recorded_topics(
         return settings
     radars = named_radars(available) if radars is None else radars
     if 'radar' in name and source.topic == Source.topic and radars:
-        return with_topic(settings, ','.join(sorted(radars)))
+        return with_topic(settings, ','.join(one_topic_a_radar(radars, available)))
     found = fitting(source.type, available)
     if absolute(source.topic) not in set(found) - set(radars) and source.model == 'outline':
         found = [topic for topic in found if topic not in radars] or found
