@@ -1,6 +1,7 @@
 """Which way is down, from one cloud: the floor is the plane that things stand on."""
 
 import math
+import re
 from itertools import compress
 from typing import NamedTuple
 
@@ -12,8 +13,10 @@ from soekf_tracker.inputs.sampling import sample_of, spread
 
 SAMPLE, PLANES, TRIALS = 6000, 9, 150
 REACH = 40.0  # m; farther on, a road is no longer one plane
+CAMERA_REACH = 20.0  # m; depth cameras see no farther
 LEAST_SHARE = 0.03  # of the points, on a plane
 LEAST_DISTANCE = 0.05  # m; a plane through the sensor is a fan of its rays, not a surface
+GROUND_SHARE = 0.1  # of the points; more than one level ring of a lidar has
 FOOT, SHORTEST, TALLEST = 0.5, 0.8, 2.1  # m; where a standing thing starts, and where it ends
 COLUMN = 0.4  # m; the radius of a person
 # The worth of a plane as the floor, like log-odds, by the degrees that the sensor would be turned
@@ -51,10 +54,14 @@ def find_floor(returns: Returns, frame: str = '', upright: Array | None = None) 
     """`upright` is as in `Floor`, if tf gives it; else the frame's name and the view tell."""
     points = sample_of(returns, SAMPLE, REACH)
     ranges = np.linalg.norm(points, axis=1)
-    if upright is None:  # A camera sees only a cone about its z axis, whatever its frame is called.
-        cone = np.percentile(points[:, 2] / ranges, 1) if len(points) else 0.0
-        upright = OPTICAL if cone > (0 if 'optical' in frame else 0.3) else np.eye(3)
+    if upright is None:
+        upright = OPTICAL if is_camera(points, frame) else np.eye(3)
     planes, rest = _planes(points, ranges)
+    # A cloud in a frame such as base_footprint has its floor through the origin.
+    if (share := np.sum(np.abs(points @ upright[2]) < 0.1 + 0.01 * ranges)) > GROUND_SHARE * len(
+        points
+    ):
+        planes.append(Plane(upright[2], 0.0, share / len(points)))
     # Nothing shows behind a floor, but for reflections and ground that falls away.
     bounds = [p for p in planes if np.mean(p.heights(points) < -0.2 - 0.05 * ranges) < 0.1]
     turns = np.array([angle(plane.normal, upright[2]) for plane in bounds])
@@ -78,6 +85,22 @@ def find_floor(returns: Returns, frame: str = '', upright: Array | None = None) 
         proven=bool(votes[best] > 0.5 and outvoted[rivals].all()),
         upright=upright,
         flats=(floor, *compress(bounds, apart > 160)),
+    )
+
+
+def is_camera(points: Array, frame: str) -> bool:
+    """A camera sees a cone about its z axis. So do some lidars, so there must be a second sign."""
+    ranges = np.linalg.norm(points, axis=1)
+    least_cosine = 0 if 'optical' in frame else 0.3
+    if not len(points) or np.percentile(points[:, 2] / ranges, 1) <= least_cosine:
+        return False
+    ahead = points[points[:, 2] > 0]
+    picture = ahead[:, :2] / ahead[:, 2:]
+    width, height = picture.std(axis=0)
+    return bool(
+        re.search('optical|cam|depth', frame.lower())
+        or len(np.unique(picture[:, 1].round(5))) < len(picture) / 3  # rows of pixels
+        or (width > 1.2 * height and np.percentile(ranges, 90) < CAMERA_REACH)
     )
 
 

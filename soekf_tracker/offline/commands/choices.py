@@ -1,17 +1,25 @@
 """What `soekf track` and `soekf inspect` choose alike: the recording, its topics and the preset."""
 
+import math
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import closing, suppress
 from itertools import islice
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import find_doppler_field
-from soekf_tracker.inputs.decoding import Fields
+from soekf_tracker.inputs.decoding import Fields, decode
 from soekf_tracker.inputs.returns import FrameError
+from soekf_tracker.inputs.sampling import sample_of
+from soekf_tracker.inputs.setup.floor import SAMPLE, is_camera
 from soekf_tracker.inputs.setup.topics import (
+    absolute,
     fitting,
     named_radars,
+    split,
     suitable_preset,
     with_recorded_topics,
 )
@@ -22,7 +30,9 @@ from soekf_tracker.settings.files import load_settings, parse_assignment
 from soekf_tracker.settings.schema import Settings
 
 MOST_RADAR_POINTS = 3000  # With more, and no radar's field, Doppler speeds are an FMCW lidar's.
-RADAR_FIELDS = {'rcs', 'snr', 'power', 'noise', 'amplitude'}
+RADAR_FIELDS = {'rcs', 'snr', 'power', 'noise', 'amplitude', 's'}  # Altos has its RCS in `s`.
+ROOM = 20.0  # m from a cloud's middle, within which a room has nearly all its points
+FEWEST_POINTS = 500  # that can show a room
 PEEK = 100  # messages for each topic, within which its first is looked for
 
 
@@ -53,7 +63,28 @@ def choose(options: Namespace, warn: Callable[[str], object]) -> Choices:
     settings = load_settings(config, overrides)
     if topic or not any(key.endswith('.topic') for key in overrides):
         settings = with_recorded_topics(settings, bag.topics, topic, radars)
+    if not options.config and config == 'lidar' and _is_among_people(bag, settings):
+        config, topics = 'lidar_people', settings.sources['lidar'].topic
+        settings = load_settings(config, overrides | {'sources.lidar.topic': topics})
     return Choices(bag, config, overrides, settings)
+
+
+def _is_among_people(bag: Recording, settings: Settings) -> bool:
+    """Tell whether the sensors are all depth cameras, or see no more than a room."""
+    source, verdicts = settings.sources['lidar'], []
+    topics = [t for t in map(absolute, split(source.topic)) if t in fitting('cloud', bag.topics)]
+    for cloud in first_messages(bag, topics).values():
+        with suppress(FrameError):
+            points = sample_of(decode(cloud, source), SAMPLE, math.inf)
+            verdicts.append(is_camera(points, cloud.header.frame_id) or _is_room(points))
+    return bool(verdicts) and all(verdicts)
+
+
+def _is_room(points: Array) -> bool:
+    if len(points) < FEWEST_POINTS:
+        return False
+    distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+    return bool(np.percentile(distances, 99.5) < ROOM)
 
 
 def first_messages(bag: Recording, topics: list[str]) -> dict[str, Any]:
@@ -75,4 +106,4 @@ def radar_topics(bag: Recording) -> list[str]:
             fields, few = Fields(cloud), cloud.width * cloud.height < MOST_RADAR_POINTS
             if find_doppler_field(fields) and (few or RADAR_FIELDS & {f.lower() for f in fields}):
                 radars.append(topic)
-    return sorted(radars)
+    return named_radars(bag.topics, radars)
