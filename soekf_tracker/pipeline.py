@@ -1,10 +1,7 @@
 """The whole algorithm, from one frame's points to estimates. It knows nothing of ROS."""
 
-import copy
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +11,8 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, returns_from_arrays
 from soekf_tracker.jit.compiled import load_kernels
 from soekf_tracker.jit.records import extended, rows_of, table
-from soekf_tracker.sensing.ego import twist_between
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.sensing.sensor import Sensor
+from soekf_tracker.sensing.rig import Rig, Say
 from soekf_tracker.settings.files import log
 from soekf_tracker.settings.schema import Settings
 from soekf_tracker.tracking import lifecycle, radar, surface
@@ -29,7 +25,6 @@ from soekf_tracker.tracking.outline import model as outline
 from soekf_tracker.tracking.prediction import follow_jump, predict
 from soekf_tracker.tracking.tracks import Track, Tuning, tuning_for
 
-Say = Callable[[str], object]
 DENSE_FRAME = 16 << 20  # bytes that a lidar's first frames take
 
 
@@ -43,7 +38,7 @@ class Tracker:
     def __init__(self, settings: Settings, warn: Say, inform: Say) -> None:
         load_kernels()
         self.settings = settings
-        self._warn, self._inform, self._said = warn, inform, set[str]()
+        self._rig = Rig(warn, inform)
         self._tunings: dict[str, tuple[Settings, Tuning]] = {}
         self._last_id = self._last_serial = 0
         self.reset()
@@ -53,13 +48,18 @@ class Tracker:
         """Forget all tracks. Their ids are not used again."""
         self.stamp = -math.inf
         self._tracks = table(Track, 0)
-        self._sensors: dict[str, Sensor] = {}
-        self._first: PosedFrame | None = None
+        self._rig.reset()
 
     def step(self, posed: PosedFrame) -> Outcome:
-        self._redo_first(posed)
-        is_outline = self.settings.sources[posed.source].model == 'outline'
-        frame, tuning = self._sense(posed), self._tuning(posed.source)
+        for frame in self._rig.sense(posed, self.settings):
+            outcome = self._track(frame)
+        return outcome
+
+    def _track(self, frame: Frame) -> Outcome:
+        is_outline = self.settings.sources[frame.source].model == 'outline'
+        tuning = self._tuning(frame.source)
+        if frame.jump is not None:
+            follow_jump(self._tracks, frame.jump)
         model = outline if is_outline else radar if frame.doppler else surface
         stamp, seconds = frame.stamp, frame.stamp - self.stamp
 
@@ -93,26 +93,6 @@ class Tracker:
         if any(source.remove_ground for source in self.settings.sources.values()):
             np.ones(DENSE_FRAME, np.uint8)
 
-    def _redo_first(self, posed: PosedFrame) -> None:
-        """A run's first times and speeds are of no use until the second pose shows the motion."""
-        first, self._first = self._first, None
-        if first and first.source == posed.source and self.settings.tracks.confirm_frames > 1:
-            self.reset()
-            self.step(replace(first, twist=twist_between(first, posed)))
-        elif not self._sensors and posed.twist is None:
-            needs_motion = posed.returns.times is not None or posed.returns.speeds is not None
-            self._first = copy.deepcopy(posed) if needs_motion else None
-
-    def _sense(self, posed: PosedFrame) -> Frame:
-        if posed.source not in self._sensors:
-            self._sensors[posed.source] = Sensor(partial(self._report, posed.source))
-        frame = self._sensors[posed.source].sense(posed, self.settings)
-        if frame.jump is not None:
-            follow_jump(self._tracks, frame.jump)
-            for name in self._sensors.keys() - {posed.source}:
-                self._sensors[name].shift(frame.jump)
-        return frame
-
     def _published(self, stamp: float, left: dict[str, int], tuning: Tuning) -> Estimates:
         tracks, settings = self._tracks, self.settings
         self._last_id, alive, left['confirmed'] = lifecycle.confirm(tracks, self._last_id, tuning)
@@ -129,11 +109,6 @@ class Tracker:
                 tuning_for(self.settings, self.settings.sources[name]),
             )
         return self._tunings[name][1]
-
-    def _report(self, name: str, text: str, doubtful: bool = False) -> None:
-        if (line := f'{name}: {text}') not in self._said:
-            self._said.add(line)
-            (self._warn if doubtful else self._inform)(line)
 
 
 class Pipeline:

@@ -94,9 +94,9 @@ def test_columns_agree_however_far_apart_the_points_lie(seed, count, extent):
 def test_clusters_agree_with_newcomers_and_scenery_mixed(seed, count, extent):
     random = np.random.default_rng(seed)
     x, y = random.normal(0, extent, (2, count))
-    depth, appeared = random.normal(0, 0.4, count), random.choice([0, 0.5, 1], count)
-    settled = (appeared == 0) * (random.random(count) < random.random()) * 1.4
-    labels = agreed(cluster, x, y, depth, appeared, settled, 0.45, 0.015)
+    depth, foreground = random.normal(0, 0.4, count), random.random(count) < 0.3
+    settled = ~foreground * (random.random(count) < random.random()) * 1.4
+    labels = agreed(cluster, x, y, depth, foreground, settled, 0.45, 0.015)
     assert set(labels) == set(range(len(set(labels))))
 
 
@@ -120,7 +120,7 @@ def test_the_three_ways_to_look_agree(planar, seed):
 
 @pytest.mark.parametrize('spoil', [lambda x: np.repeat(x, 2)[::2], lambda x: x.astype('f4')])
 def test_an_array_of_another_layout_or_type_is_refused_however_late_it_comes(spoil):
-    x, rest = np.arange(6.0), (*np.zeros((4, 6)), 0.4, 0.0)
+    x, rest = np.arange(6.0), (*np.zeros((2, 6)), np.zeros(6, bool), np.zeros(6), 0.4, 0.0)
     for _ in range(50):
         assert cluster(x, *rest).tolist() == [0, 1, 2, 3, 4, 5]
     with pytest.raises(TypeError, match='No matching definition'):

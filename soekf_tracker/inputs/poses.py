@@ -86,7 +86,7 @@ class Poses:
     def twist(self, frame: str, stamp: int, pose: Array, times: Array | None) -> Array | None:
         """Return the sensor's motion over a sweep, as far as the poses at hand cover it."""
         if (known := self.tf.span(frame, self.fixed_frame)) is None:
-            return None
+            return np.zeros(6)
         sample = (
             []
             if times is None

@@ -21,6 +21,7 @@ Floats = Annotated[Array, 'f8[::1]']
 Floats2 = Annotated[Array, 'f8[:, ::1]']
 Floats3 = Annotated[Array, 'f8[:, :, ::1]']
 Ints = Annotated[Array, 'i8[::1]']
+Bools = Annotated[Array, 'b1[::1]']
 
 DTYPES: dict[type, Any] = {}
 _recent: deque[tuple[Array, list[Any]]] = deque(maxlen=8)  # One step asks for a table many times.

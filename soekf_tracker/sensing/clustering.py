@@ -7,7 +7,6 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.jit.compiled import formula, has_kernel
-from soekf_tracker.sensing.history import APPEARED
 
 MAX_CLUSTERS = 20_000
 SITES_PER_GAP = 3  # Points in one such small cube share a site, which bounds the neighbours.
@@ -17,13 +16,13 @@ SCENERY = 0.2  # the share of a cluster that must have settled to keep newcomers
 
 @has_kernel
 def cluster(
-    x: Array, y: Array, depth: Array, appeared: Array, settled: Array, gap: float, growth: float
+    x: Array, y: Array, depth: Array, foreground: Array, settled: Array, gap: float, growth: float
 ) -> Array:
     """Number the clusters of points that are given relative to the sensor.
 
     Points join when they are within gap + growth * range of each other along the beam. Across
     the beam, where returns are denser, the gap grows about half as fast. `depth` is a third
-    coordinate, in gaps. What has appeared does not join scenery, which has `settled` points.
+    coordinate, in gaps. The `foreground` does not join scenery, which has `settled` points.
     """
     from scipy.spatial import cKDTree  # Only this path needs it, and it is large.
 
@@ -34,7 +33,7 @@ def cluster(
     for values, bits in zip(in_gaps, (PLANE_BITS, PLANE_BITS, DEPTH_BITS), strict=True):
         index = np.clip(values * SITES_PER_GAP + (1 << bits - 1), 0, (1 << bits) - 1)
         keys = keys << bits | index.astype(np.int64)
-    keys, site = np.unique(keys << 1 | (appeared == APPEARED), return_inverse=True)
+    keys, site = np.unique(keys << 1 | foreground, return_inverse=True)
     sites = np.column_stack([np.bincount(site, v) for v in in_gaps]) / np.bincount(site)[:, None]
     tree = cKDTree(sites, balanced_tree=False, compact_nodes=False)
     pairs = tree.query_pairs(1.0, output_type='ndarray').T

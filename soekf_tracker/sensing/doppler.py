@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.sensing.doppler_sign import MOST_SURE, SURE, SignCheck
 from soekf_tracker.settings.schema import Source
 
 SPEED_NOISE = 0.1  # m/s, of one point
@@ -17,10 +18,9 @@ SPEED_GAP = 2.0  # m/s; points that differ by more are not neighbours
 FASTEST = 300.0  # m/s; beyond it a value is a driver's code for "none"
 UNDER_WAY = 0.25  # m/s, from which the background shows what the speeds are relative to
 MEMORY = 10.0  # s under way, for which it counts
-LEAD = 4.0  # points by which one reading of the background must beat the others
+CLEAR_LEAD = 4.0  # points by which one reading of the background must beat the others
 WRAPPED = 0.7  # what a point counts for a reading that needs the speeds to have wrapped round
 MOSTLY = 0.8  # If a larger share of the points moves, the background is being misread.
-SURE, MOST_SURE = 6.0, 40.0  # log-odds from the tracks: that settle the sign, and at most
 PATIENCE = 2.0  # s for which the background may fit no reading before that is reported
 SCENE = 15.0  # gaps; no one object is so long
 RECHECK = 0.3  # s between two looks at the background, once it is understood
@@ -47,11 +47,17 @@ class SpeedReader:
         self._fits = dict.fromkeys(READINGS, 0.0)
         self._reading: int | None = None
         self._sign = 0
-        self._odds = 0.0  # that positive is away, by the tracks
+        self._sign_check = SignCheck()
         self._highest = self._unexplained = self._unchecked = 0.0
 
     def read(
-        self, raw: Array, offsets: Array, velocity: Array, seconds: float, source: Source
+        self,
+        raw: Array,
+        offsets: Array,
+        posed: PosedFrame,
+        velocity: Array,
+        seconds: float,
+        source: Source,
     ) -> tuple[Array, Array, Doppler] | None:
         """Return the speeds over the ground and which points move; or None if there is no telling.
 
@@ -87,20 +93,19 @@ class SpeedReader:
                 raw[some], offsets[:2, some], rays[:2, some], source
             )
             self._check(at_rest, seconds)
+        as_given = (sign or 1) * speeds[moving]
+        self._sign_check.add(
+            posed.stamp, posed.pose[:3, 3], offsets[:, moving], as_given, source.gap
+        )
         doppler = Doppler(float(velocity[0]), float(velocity[1]), sign != 0, seconds)
         return speeds, moving, doppler
 
-    def vote(self, odds: float) -> int:
-        """Take the tracks' log-odds that the last frame's sign was right; return their verdict."""
-        self._odds = clamp(self._odds + (self._sign or 1) * float(odds), -MOST_SURE, MOST_SURE)
-        return (self._odds > SURE) - (self._odds < -SURE)
-
     def _choose_sign(self, given: int) -> int:
-        """Return the sign that the settings or the background give, or else the tracks, or 0."""
-        if given * self._odds < SURE - MOST_SURE:
+        """Return the sign that the settings or the background give, or else the movers, or 0."""
+        if given * self._sign_check.log_odds < SURE - MOST_SURE:
             self._report('things move against their Doppler speeds; check doppler_sign', True)
-        if given or abs(self._odds) > SURE:
-            self._sign = given or int(math.copysign(1, self._odds))
+        if given or abs(self._sign_check.log_odds) > SURE:
+            self._sign = given or int(math.copysign(1, self._sign_check.log_odds))
             way = 'away from' if self._sign > 0 else 'toward'
             self._report(f'positive Doppler speeds are {way} the sensor')
         return self._sign
@@ -137,7 +142,7 @@ class SpeedReader:
                 fit = float((1 / (1 + (rest / tolerance) ** 2)).sum()) * (WRAPPED if period else 1)
                 self._fits[reading] = fade * self._fits[reading] + fit
         best, *others = sorted(allowed, key=self._fits.__getitem__, reverse=True)
-        if all(self._fits[best] > 1.2 * self._fits[other] + LEAD for other in others):
+        if all(self._fits[best] > 1.2 * self._fits[other] + CLEAR_LEAD for other in others):
             self._reading = best
             self._report(
                 "its Doppler speeds are already compensated for the vehicle's motion"
@@ -176,7 +181,7 @@ def _tolerance(pace: float) -> float:
 
 def _flows(raw: Array, offsets: Array, rays: Array, source: Source) -> bool:
     """Tell whether a whole scene shares one velocity, as it does for a sensor that travels."""
-    if len(raw) < 2 * LEAD or np.ptp(offsets, axis=1).max() < SCENE * source.gap:
+    if len(raw) < 2 * CLEAR_LEAD or np.ptp(offsets, axis=1).max() < SCENE * source.gap:
         return False
     fitting = np.ones(len(raw), dtype=bool)
     for _ in range(3):
@@ -188,12 +193,12 @@ def _flows(raw: Array, offsets: Array, rays: Array, source: Source) -> bool:
 
 def _odometry_error(speeds: Array, rays: Array, variance: Array, pace: float) -> Array:
     """Return the velocity that the background seems to have, as far as odometry may be to blame."""
-    error, doubt = np.zeros(2), (ODOMETRY_ERROR * pace) ** 2
-    for slack in (doubt, doubt / 9, 0.0):
+    error, prior = np.zeros(2), (ODOMETRY_ERROR * pace) ** 2
+    for slack in (prior, prior / 9, 0.0):
         spread = variance + slack
         weighted = rays / (spread * (1 + (speeds - error @ rays) ** 2 / (4 * spread)) ** 2)
         (xx, xy), (_, yy) = (weighted @ rays.T).tolist()
-        xx, yy = xx + 1 / (doubt + 1e-12), yy + 1 / (doubt + 1e-12)
+        xx, yy = xx + 1 / (prior + 1e-12), yy + 1 / (prior + 1e-12)
         if not (determinant := xx * yy - xy * xy) > 0:  # All rays lie along one line.
             break
         error = np.array([[yy, -xy], [-xy, xx]]) @ (weighted @ speeds) / determinant

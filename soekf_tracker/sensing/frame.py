@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.records import Floats, Ints
+from soekf_tracker.jit.records import Bools, Floats, Ints
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.rays import Rays
 
@@ -23,9 +23,11 @@ class Columns(NamedTuple):
     returns: Floats
     time: Floats  # s after the stamp
     speed: Floats  # m/s over the ground, away from the sensor; NaN if not measured
-    appeared: Floats  # APPEARED, MAYBE_APPEARED or 0, by the rays of earlier frames or by its speed
-    stood: Floats  # s for which those show something in its place
-    settled: Floats  # the same if that is long enough for scenery, else 0
+    moves: Bools  # That speed is clearly not zero.
+    appeared: Floats  # APPEARED if it moves or its place was empty just now, MAYBE_APPEARED, or 0
+    stood: Floats  # s for which earlier frames show something in its place
+    foreground: Bools  # It has appeared, or stands in what is known as free space.
+    settled: Floats  # s for which it is known as background, or 0
     cluster: Ints  # numbered from 0
 
 
@@ -42,7 +44,8 @@ class Viewpoint(NamedTuple):
     farthest: float
     planar: bool  # It cannot tell heights.
     labelled: bool  # The sender made the clusters, so each is one object.
-    pace: float = 0.0  # m/s; how fast it travels
+    speed: float = 0.0  # m/s; how fast it travels
+    has_rays: bool = True  # It shows free space, as a lidar does and a radar does not.
 
     @property
     def origin(self) -> Array:
@@ -51,6 +54,7 @@ class Viewpoint(NamedTuple):
 
 @dataclass(frozen=True)
 class Frame:
+    source: str
     view: Viewpoint
     columns: Columns
     clusters: int
@@ -59,7 +63,6 @@ class Frame:
     left: dict[str, int]  # what remained after each stage
     members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1
     doppler: Doppler | None  # if the columns have speeds
-    vote: Callable[[float], int]  # takes the log-odds that their sign is right, and gives the sign
 
     @property
     def stamp(self) -> float:

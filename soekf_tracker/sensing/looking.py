@@ -50,9 +50,9 @@ def look(
 ) -> int:
     """Say what an image shows of the upright stretch from `low` to `high` at (x, y).
 
-    A ray has crossed it if it went on for `margin` and the image's doubt, and has ended in it if it
-    did so within `margin` and half that doubt. A `broad` look takes in the beams on either side as
-    well, since a thin thing may lie between two.
+    A ray has crossed it if it went on for `margin` and the error of the poses, and has ended in it
+    if it did so within `margin` and half that error. A `broad` look takes in the beams on either
+    side as well, since a thin thing may lie between two.
     """
     view, (_, rows, beams) = rays.views[slot], rays.images.shape
     numbers = window(standpoint(view), rows, beams, (x, y, low, high), margin, least, most, int)
@@ -77,11 +77,11 @@ def window(
     (x, y, z, cos, sin, slack, angle), (nearest, farthest, floor, sky), start, count = stand
     dx, dy, upright = place[0] - x, place[1] - y, 1.0 * (rows > 1)
     distance = most((dx * dx + dy * dy) ** 0.5, STEP)
-    doubt, nearness = slack + angle * distance, 1 / distance
+    pose_margin, nearness = slack + angle * distance, 1 / distance
 
     beam = whole(bearing_share(cos * dx + sin * dy, cos * dy - sin * dx, float) * beams)
     beam -= beams * (beam >= beams)
-    aside = whole(least((BREADTH + doubt) * nearness * (beams / math.tau) + 1, beams / 8))
+    aside = whole(least((BREADTH + pose_margin) * nearness * (beams / math.tau) + 1, beams / 8))
     seen = (distance >= nearest) & (beam - start + beams * (beam < start) < count)
 
     bottom = level(place[2] - z, distance, rows, float) * upright
@@ -89,11 +89,14 @@ def window(
     seen &= (top >= floor) & (bottom <= sky)
     bottom = most(bottom, 1.0 * floor)
     per_metre = least(nearness, 0.5) * (upright * rows * FINE / 2)
-    base, cap = bottom - THROUGH * per_metre, top + (THROUGH - least(doubt, DEEPEST)) * per_metre
+    base, cap = (
+        bottom - THROUGH * per_metre,
+        top + (THROUGH - least(pose_margin, DEEPEST)) * per_metre,
+    )
     top, beside = least(top, bottom + TALLEST * FINE), least(BESIDE * per_metre, 1.0 * FINE)
 
     steps = least(distance * (1 / STEP), 1.0 * FARTHEST)
-    sure, loose = (margin + doubt / 2) * (1 / STEP), (margin + doubt) * (1 / STEP)
+    sure, loose = (margin + pose_margin / 2) * (1 / STEP), (margin + pose_margin) * (1 / STEP)
     return (
         (beam + 1) * seen - 1,
         aside,

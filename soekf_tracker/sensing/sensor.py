@@ -9,6 +9,7 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing import thinning
+from soekf_tracker.sensing.background import Background
 from soekf_tracker.sensing.body import OwnBody
 from soekf_tracker.sensing.clustering import cluster, count_clusters
 from soekf_tracker.sensing.coverage import Coverage
@@ -33,11 +34,13 @@ class Sensor:
         self._report = report
         self._ego, self._history, self._skew = Ego(), History(), SkewCheck()
         self._body = OwnBody((0.0,) * 4, 1.0)
+        self._background = Background()
         self._speeds, self._coverage = SpeedReader(report), Coverage()
 
-    def sense(self, posed: PosedFrame, settings: Settings) -> Frame:
+    def sense(self, posed: PosedFrame, settings: Settings, blank: bool = False) -> Frame:
+        """Return the frame. A `blank` one has its points, but no columns to track."""
         source, labels = settings.sources[posed.source], posed.returns.labels
-        origin, has_rays = posed.pose[:3, 3], source.model == 'outline'
+        origin, has_rays = posed.pose[:3, 3], source.has_rays
         jump = self._ego.follow_smooth(posed.stamp, posed.pose)
         twist = self._ego.twist if posed.twist is None or jump is not None else posed.twist
 
@@ -61,11 +64,13 @@ class Sensor:
         if labels is not None:
             chosen = chosen[labels[chosen] >= 0]
             left['labelled'] = len(chosen)
+        if blank:
+            chosen = chosen[:0]
         made = pooled(points, chosen, ground, (times, speeds), origin, source, view.labelled)
 
         if jump is not None:
             jump = self._confirmed(jump, posed, made, source)
-        appeared = stood = settled = np.zeros(len(made.keys))
+        appeared = stood = np.zeros(len(made.keys))
         if has_rays:
             made, appeared, stood = self._by_rays(posed, settings, made)
         doppler, moving = self._by_doppler(posed, source, made, twist, len(speeds) > 0)
@@ -73,19 +78,27 @@ class Sensor:
         if doppler:
             appeared, stood = np.where(moving, APPEARED, appeared), np.where(moving, 0.0, stood)
             depth = speed_depth(made.rows[thinning.SPEED], moving, has_rays)
-        if has_rays:
-            settled = stood * (stood > self._history.long_ago)
-
+        foreground, settled = appeared == APPEARED, np.zeros(len(made.keys))
         (x, y, _), gap = made.offsets, (source.gap, source.gap_growth)
+        if has_rays:
+            settled, seconds = (
+                stood * (stood > self._history.long_ago),
+                min(self._ego.interval, STALE),
+            )
+            foreground, settled = self._background.classify(
+                made.offsets, foreground, settled, posed.pose, seconds, gap
+            )
+
         if labels is not None:
             clusters = np.unique(labels[chosen], return_inverse=True)[1].astype(np.int64)
-        else:  # Without rays there is no scenery, and `depth` alone parts the movers.
-            clusters = cluster(x, y, depth, appeared * has_rays, settled, *gap)
+        else:  # Without rays nothing has settled, and `depth` alone parts the movers.
+            clusters = cluster(x, y, depth, foreground & has_rays, settled, *gap)
         count = left['clusters'] = count_clusters(clusters)
-        columns = Columns._make([*made.rows, appeared, stood, settled, clusters])
-        members = partial(made.members, points, kept, chosen, origin)
-        rays, vote = self._history.rays, self._speeds.vote
-        return Frame(view, columns, count, rays, jump, left, members, doppler, vote)
+        columns = Columns._make(
+            [*made.rows, moving, appeared, stood, foreground, settled, clusters]
+        )
+        members, rays = partial(made.members, points, kept, chosen, origin), self._history.rays
+        return Frame(posed.source, view, columns, count, rays, jump, left, members, doppler)
 
     def shift(self, jump: Array) -> None:
         """Follow a jump (4, 4) of the fixed frame."""
@@ -106,7 +119,7 @@ class Sensor:
         returns, source = posed.returns, settings.sources[posed.source]
         middle, half_width = 0.0, math.radians(source.field_of_view) / 2
         farthest = min(source.max_range, returns.max_range)
-        if source.model == 'surface' and source.field_of_view == 360 and len(settings.sources) > 1:
+        if not source.has_rays and source.field_of_view == 360 and len(settings.sources) > 1:
             # Its view is where points have been, so that it ends no other sensor's tracks.
             self._coverage.add(returns.x[kept], returns.y[kept])
             (middle, half_width), farthest = self._coverage.sector, self._coverage.reach
@@ -125,7 +138,8 @@ class Sensor:
             farthest=float(farthest),
             planar=returns.sector is not None or not source.remove_ground and _is_flat(returns.z),
             labelled=returns.labels is not None,
-            pace=math.hypot(*twist[:2].tolist()),
+            speed=math.hypot(*twist[:2].tolist()),
+            has_rays=source.has_rays,
         )
 
     def _cast(
@@ -184,7 +198,7 @@ class Sensor:
         speeds, found = made.rows[thinning.SPEED], None
         if measured and (posed.twist is not None or self._ego.interval < STALE):
             seconds = min(self._ego.interval, STALE)
-            found = self._speeds.read(speeds, made.offsets, twist[:3], seconds, source)
+            found = self._speeds.read(speeds, made.offsets, posed, twist[:3], seconds, source)
         elif measured and np.any(np.abs(speeds) > 0):
             # The sensor's own motion is not known yet, and most things stand still.
             found = (
@@ -192,7 +206,7 @@ class Sensor:
                 np.zeros(len(speeds), bool),
                 Doppler(0.0, 0.0, False, 0.0),
             )
-        speeds[:], moving, doppler = found or (np.nan, NOTHING, None)
+        speeds[:], moving, doppler = found or (np.nan, np.zeros(len(speeds), bool), None)
         return doppler, moving
 
 

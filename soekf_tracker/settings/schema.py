@@ -107,6 +107,11 @@ class Source:
         choices=('auto', 'sensor', 'ground'),
     )
 
+    @property
+    def has_rays(self) -> bool:
+        """Tell whether it is a lidar, a laser or a depth camera, whose rays show free space."""
+        return self.model == 'outline' or self.type == 'scan' or self.remove_ground
+
 
 # Defaults that follow from a source's type and model.
 _SPARSE = {'remove_ground': False, 'resolution': 0.0}

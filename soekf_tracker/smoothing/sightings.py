@@ -57,7 +57,7 @@ SIGHTING = np.dtype(
         ('radial', 'f4'),  # the variance of the speed along the beam, if Doppler measured it
         ('unknown', 'f4', 2),  # variances of place and velocity that no fit takes away
         ('boxed', '?'),
-        ('late', '?'),  # It was born in a run's first frame, when that was tracked anew.
+        ('late', '?'),  # It was born in a run's first frame, which was held back.
         *COPIED,
     ]
 )

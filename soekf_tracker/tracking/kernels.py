@@ -31,7 +31,7 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
             items[ends[label]] = column
             ends[label] += 1
 
-    xs, ys, bottoms, tops, floors, counts, times, _, appeared, stood, _, _ = columns
+    xs, ys, bottoms, tops, floors, counts, times, _, _, appeared, stood, _, _, _ = columns
     for group in rows:
         if group.count == 0:
             continue

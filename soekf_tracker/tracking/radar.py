@@ -62,12 +62,7 @@ def take_doppler(
 ) -> None:
     """Take the speeds. Unless `scattered`, they are an FMCW lidar's, whose outlines are done."""
     columns, view, doppler = frame.columns, frame.view, frame.doppler
-    sign = frame.vote(_conclude(tracks, groups, columns, view, doppler, seconds, tuning, scattered))
-    if sign and doppler and not doppler.signed:  # This frame has settled it, and profits already.
-        columns = columns._replace(speed=sign * columns.speed)
-        _conclude(
-            tracks, groups, columns, view, Doppler(*doppler[:2], True, 0.0), 0.0, tuning, False
-        )
+    _conclude(tracks, groups, columns, view, doppler, seconds, tuning, scattered)
 
 
 @entry

@@ -32,7 +32,7 @@ def claim(tracks: Array, frame: Frame, tuning: Tuning) -> tuple[Array, Array]:
     if not view.labelled:
         x, y = columns.x - view.x, columns.y - view.y
         zeros = np.zeros(len(x))
-        parts = cluster(x, y, zeros, zeros, zeros, PARTING * tuning.gap, 0.0)
+        parts = cluster(x, y, zeros, zeros > 0, zeros, PARTING * tuning.gap, 0.0)
         costs, votes = np.full(len(x), np.inf), np.zeros(len(x), dtype=np.int64)
         _claim(gates, columns, sweepline(columns.x), parts, owner, costs, votes)
     return gates, owner
@@ -218,7 +218,7 @@ def _conclude(
         note_surprise(track, view.stamp - track.last_seen)
         weigh(
             track,
-            by_velocity(track, 0.0 if view.labelled else view.pace),
+            by_velocity(track, 0.0 if view.labelled else view.speed),
             view.stamp - track.last_seen,
             tuning,
         )

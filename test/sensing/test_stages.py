@@ -47,5 +47,5 @@ def test_ground_with_slope_and_kerbs_goes_and_objects_stay(grade, pitfall):
 
 def test_the_gap_grows_with_range():
     x = np.array([2, 2.8, 40, 40.8, 42.5])
-    labels = cluster(x, *np.zeros((4, len(x))), 0.4, 0.015)
+    labels = cluster(x, 0 * x, 0 * x, x < 0, 0 * x, 0.4, 0.015)
     assert (labels[:-1] == labels[1:]).tolist() == [False, False, True, False]

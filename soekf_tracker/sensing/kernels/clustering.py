@@ -15,24 +15,21 @@ from soekf_tracker.sensing.clustering import (
     SITES_PER_GAP,
     gaps_per_metre,
 )
-from soekf_tracker.sensing.history import APPEARED
-from soekf_tracker.sensing.kernels.common import FLOATS, ranks, u8
+from soekf_tracker.sensing.kernels.common import FLOATS, MASK, ranks, u8
 
 X, Y, DEPTH, POINTS, SETTLED, SUMS = range(6)  # what is summed for a site
-LAYER_BITS = DEPTH_BITS + 1  # of a key; the last one says whether the site has appeared
+LAYER_BITS = DEPTH_BITS + 1  # of a key; the last one says whether the site is foreground
 
 
-@kernel((FLOATS, FLOATS, FLOATS, FLOATS, FLOATS, types.f8, types.f8))
+@kernel((FLOATS, FLOATS, FLOATS, MASK, FLOATS, types.f8, types.f8))
 def cluster(
-    x: Array, y: Array, depth: Array, appeared: Array, settled: Array, gap: float, growth: float
+    x: Array, y: Array, depth: Array, foreground: Array, settled: Array, gap: float, growth: float
 ) -> Array:
     scales, keys = np.empty(len(x)), np.empty(len(x), np.int64)
     for k in range(len(x)):
         scale = scales[k] = gaps_per_metre(x[k], y[k], gap, growth)
         cell = _index(x[k] * scale, PLANE_BITS) << PLANE_BITS | _index(y[k] * scale, PLANE_BITS)
-        keys[k] = (cell << DEPTH_BITS | _index(depth[k], DEPTH_BITS)) << 1 | (
-            appeared[k] == APPEARED
-        )
+        keys[k] = (cell << DEPTH_BITS | _index(depth[k], DEPTH_BITS)) << 1 | foreground[k]
     site, count = ranks(keys - (1 << PLANE_BITS + LAYER_BITS - 1), PLANE_BITS + LAYER_BITS)
     sites, site_keys = np.zeros((count, SUMS)), np.empty(count, np.int64)
     for k in range(len(x)):

@@ -95,7 +95,7 @@ def by_rays(
     for_it = trust * max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
     # The same errors last from frame to frame, so a faint sign must not add up like a clear one.
-    seeming = SEEMING * min(view.pace, BRISK)
+    seeming = SEEMING * min(view.speed, BRISK)
     sure = min(speed**2 / (track.cov[VX, VX] + track.cov[VY, VY] + seeming**2), 1.0)
     return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + UNSEEN
 

@@ -25,7 +25,7 @@ STEP_COS, STEP_SIN = np.cos(STEPS), np.sin(STEPS)
 
 @kernel((numba_type(Gates), COLUMNS, types.f8))
 def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
-    xs, ys, _, _, _, _, times, _, appeared, _, stood, _ = columns
+    xs, ys, _, _, _, _, times, _, _, appeared, _, _, stood, _ = columns
     owner, costs = np.full(len(xs), -1), np.full(len(xs), np.inf)
     # The columns are dealt into strips along x, so that a gate tries only those near it.
     west, east, longest = np.inf, -np.inf, 0.0
