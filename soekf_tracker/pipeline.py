@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.checks import checked_array
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, returns_from_arrays
 from soekf_tracker.jit.compiled import load_kernels
 from soekf_tracker.jit.records import extended, rows_of, table
@@ -38,7 +39,8 @@ class Tracker:
     def __init__(self, settings: Settings, warn: Say, inform: Say) -> None:
         load_kernels()
         self.settings = settings
-        self._rig = Rig(warn, inform)
+        self.health = Health(warn, inform)
+        self._rig = Rig(self.health)
         self._tunings: dict[str, tuple[Settings, Tuning]] = {}
         self._last_id = self._last_serial = 0
         self.reset()

@@ -214,10 +214,12 @@ class Feed:
 
     def _posed(self, entry: Entry, returns: Returns, frame: str, sensor: str) -> PosedFrame:
         poses, stamp = self.poses, entry.stamp if entry.stamped else None
-        pose, twist = poses.tf.lookup(poses.fixed_frame, sensor, stamp), None
         if sensor != frame:
             registered = poses.tf.span(frame, sensor) is not None
             returns = seen_from(returns, poses.tf.lookup(frame, sensor, stamp), registered)
+        if stamp and not self.surveys[entry.source].odometer:
+            stamp += round(self.settings.sources[entry.source].time_offset * SECOND)
+        pose, twist = poses.tf.lookup(poses.fixed_frame, sensor, stamp), None
         if stamp and (returns.times is not None or returns.speeds is not None):
             twist = poses.twist(sensor, stamp, pose, returns.times)
         seconds = entry.stamp / SECOND

@@ -6,7 +6,6 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from soekf_tracker.inputs.feed import Delivery, Feed
-from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.setup.topics import one_topic_each
 from soekf_tracker.inputs.transforms import Placement
@@ -52,9 +51,9 @@ class Stream:
         inform: Callable[[str], object],
         live: bool = False,
     ) -> None:
-        settings, self.health = one_topic_each(settings), Health(warn, inform)
-        self.feed = Feed(settings, self.health, live)
-        self.tracker = Tracker(settings, self.health.warn, self.health.inform)
+        self.tracker = Tracker(one_topic_each(settings), warn, inform)
+        self.health = self.tracker.health
+        self.feed = Feed(self.settings, self.health, live)
 
     @property
     def settings(self) -> Settings:

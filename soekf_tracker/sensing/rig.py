@@ -5,6 +5,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
+from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing.ego import twist_between
 from soekf_tracker.sensing.frame import Frame
@@ -15,10 +16,10 @@ Say = Callable[[str], object]
 
 
 class Rig:
-    """Args: warn, inform: take a line on what a source's data showed; each line comes once."""
+    """Args: health: takes what a source's data showed."""
 
-    def __init__(self, warn: Say, inform: Say) -> None:
-        self._warn, self._inform, self._said = warn, inform, set[str]()
+    def __init__(self, health: Health) -> None:
+        self._health, self._said = health, set[str]()
         self._sensors: dict[str, Sensor] = {}
         self._held: PosedFrame | None = None
 
@@ -55,4 +56,4 @@ class Rig:
     def _report(self, name: str, text: str, doubtful: bool = False) -> None:
         if (line := f'{name}: {text}') not in self._said:
             self._said.add(line)
-            (self._warn if doubtful else self._inform)(line)
+            (self._health.warn if doubtful else self._health.inform)(line)

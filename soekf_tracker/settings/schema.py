@@ -92,6 +92,19 @@ class Source:
         'motion; auto tells by its rings. ignore leaves the times unused.',
         choices=('auto', 'raw', 'corrected', 'ignore'),
     )
+    beam_order: str = setting(
+        'auto',
+        'The order in which a scanner takes the beams of a scan: as listed, reversed (Slamtec), or '
+        'reversed from the middle of the list (Ouster). auto tells from the scene while it turns.',
+        choices=('auto', 'listed', 'reversed', 'reversed_from_middle'),
+    )
+    time_offset: float = setting(
+        0.0,
+        "What is added to a frame's stamp to look up its pose; positive if the poses lag. At 0, "
+        'a lag is learned from the scene.',
+        's',
+        (-1, 1),
+    )
     doppler_field: str = setting(
         '', "The field with each point's radial speed. Empty finds it by name; none leaves it out."
     )
@@ -201,6 +214,11 @@ class Settings:
         'How long a frame may wait for tf, for another sensor or behind newer frames.',
         's',
         (0, 60),
+    )
+    correct_poses: bool = setting(
+        True,
+        "Correct the sensor's motion where the scene shows that the poses are wrong. If false, "
+        'errors are only reported, and only jumps of the fixed frame are followed.',
     )
     moving_only: bool = setting(False, 'Publish moving objects only.')
     publish_now: bool = setting(
