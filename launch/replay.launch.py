@@ -8,8 +8,8 @@ from launch.actions import ExecuteProcess, RegisterEventHandler
 from launch.event_handlers import OnProcessIO
 
 from soekf_tracker.inputs.setup.topics import suitable_preset, with_recorded_topics
-from soekf_tracker.ros.launching import Launch, argument, description, large_cloud_profile
-from soekf_tracker.ros.recordings import STORAGES, recorded_topics
+from soekf_tracker.ros.launching import Description, Launch, argument, large_cloud_profile
+from soekf_tracker.ros.recordings import recorded_topics
 
 CLOCK_RATE = '20'  # Hz; each tick wakes the node, which takes its time from the stamps anyway
 
@@ -21,12 +21,12 @@ def start(launch: Launch) -> list[object]:
     config = given['config'] or suitable_preset(available, topic)
     settings = with_recorded_topics(launch.settings(config), available, topic)
 
-    play = ['ros2', 'bag', 'play', str(bag), '--rate', given['rate'], '--clock', CLOCK_RATE]
-    play += ['--delay', '1', *(['--loop'] if launch.flag('loop') else [])]
-    play += ['--storage', STORAGES[bag.suffix]] if bag.is_file() else []  # Humble must be told.
+    play = ['ros2', 'bag', 'play', str(bag), '--rate', given['rate'], '--delay', '1']
+    play += [] if '/clock' in available else ['--clock', CLOCK_RATE]
+    play += ['--loop'] if launch.flag('loop') else []
     profile = large_cloud_profile()
     players = [ExecuteProcess(cmd=play, output='screen', additional_env=profile)]
-    viewer = launch.viewer(settings, additional_env=profile)
+    viewer = launch.viewer(settings, available, additional_env=profile)
     node = launch.tracker(config, settings, [*players, *viewer], additional_env=profile)
 
     def play_when_ready(event: Any) -> object:
@@ -37,7 +37,7 @@ def start(launch: Launch) -> list[object]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    return description(
+    return Description(
         start,
         argument('bag', None, "The bag's folder, or a .mcap or .db3 file."),
         argument('topic', '', "The sensor's topic, or several with commas; empty finds it."),

@@ -3,8 +3,8 @@
 from launch import LaunchDescription
 from launch_ros.actions import Node
 
-from soekf_tracker.inputs.setup.topics import with_topic
-from soekf_tracker.ros.launching import PACKAGE, Launch, argument, description
+from soekf_tracker.inputs.setup.topics import CLOUD, SCAN, with_topic
+from soekf_tracker.ros.launching import PACKAGE, Description, Launch, argument
 from soekf_tracker.simulation.scenes import SCENES
 
 
@@ -18,13 +18,13 @@ def start(launch: Launch) -> list[object]:
         Node(
             package=PACKAGE, executable='simulator', parameters=[{'scene': name}], output='screen'
         ),
-        *launch.viewer(settings),
+        *launch.viewer(settings, {'/points': CLOUD, '/scan': SCAN}),
     ]
     return [launch.tracker(config, settings, helpers), *helpers]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return description(
+    return Description(
         start,
         argument('scene', 'street', f'One of {", ".join(SCENES)}.'),
         argument('config', '', "A preset's name, or a parameter file; empty suits the scene."),

@@ -3,7 +3,7 @@
 from launch import LaunchDescription
 
 from soekf_tracker.inputs.setup.topics import with_topic
-from soekf_tracker.ros.launching import Launch, argument, description
+from soekf_tracker.ros.launching import Description, Launch, argument
 
 
 def start(launch: Launch) -> list[object]:
@@ -11,12 +11,12 @@ def start(launch: Launch) -> list[object]:
     settings = launch.settings(config)
     if topic:
         settings = with_topic(settings, topic)
-    viewer = launch.viewer(settings)
+    viewer = launch.viewer(settings, types={})  # They are not known before the drivers run.
     return [launch.tracker(config, settings, viewer), *viewer]
 
 
 def generate_launch_description() -> LaunchDescription:
-    return description(
+    return Description(
         start,
         argument(
             'topic', '', "The sensor's topic, or several with commas; empty keeps the config's."

@@ -7,20 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
-from launch import LaunchDescription
+from launch import LaunchContext, LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
     EmitEvent,
     GroupAction,
-    IncludeLaunchDescription,
     LogInfo,
     OpaqueFunction,
 )
 from launch.events.process import ShutdownProcess
-from launch.utilities import normalize_to_list_of_substitutions, perform_substitutions
 from launch_ros.actions import Node
 
-from soekf_tracker.inputs.setup.topics import split
+from soekf_tracker.inputs.setup.topics import CLOUD, SCAN, absolute, split
 from soekf_tracker.outputs.markers import VIEW_FRAME
 from soekf_tracker.settings.files import NODE_NAME, find_config, read_parameters, settings_from
 from soekf_tracker.settings.schema import Settings
@@ -28,6 +26,10 @@ from soekf_tracker.settings.schema import Settings
 PACKAGE = 'soekf_tracker'
 LOG_LEVELS = 'debug', 'info', 'warn', 'error', 'fatal'
 RESPAWN_DELAY = 2.0  # s
+DISPLAYS = {
+    CLOUD: 'points',
+    SCAN: 'scan',
+}  # what RViz can draw, and the topics in its configurations
 
 
 def shared_file(name: str) -> str:
@@ -38,41 +40,53 @@ def argument(name: str, default: str | None, description: str) -> Any:
     return DeclareLaunchArgument(name, default_value=default, description=description)
 
 
-def description(start: Callable[['Launch'], list[Any]], *arguments: Any) -> Any:
-    """Return a launch description whose arguments stay out of whatever is included after it.
+class Description(LaunchDescription):
+    """A launch description whose arguments stay out of the next include of our launch files.
 
     `launch` keeps all arguments in one table. A group hides the defaults, but what an include
-    passes is set outside of it. That is marked as spent, for the next include to ignore.
+    passes is set outside of it. So that is marked, for the next include to look behind it.
     """
-    names = [declared.name for declared in arguments]
 
-    def drop_spent(context: Any) -> None:
-        for name in names:
-            if isinstance(context.launch_configurations.get(name), _Spent):
-                del context.launch_configurations[name]
+    def __init__(self, start: Callable[['Launch'], list[Any]], *arguments: Any) -> None:
+        self._names = [declared.name for declared in arguments]
+        self._before: dict[str, Any] | None = None  # the table, before an include wrote to it
+        begin = OpaqueFunction(
+            function=lambda context: start(Launch(context.launch_configurations, self._names))
+        )
+        group = GroupAction([OpaqueFunction(function=self._look_behind), *arguments, begin])
+        super().__init__([group, OpaqueFunction(function=self._mark_passed)])
 
-    def spend(context: Any) -> None:
-        for name in _passed_by_include(context) & set(names):
-            context.launch_configurations[name] = _Spent(context.launch_configurations[name])
+    def get_launch_arguments_with_include_launch_description_actions(
+        self, *arguments: Any, **options: Any
+    ) -> Any:
+        """An include asks this just before it sets its arguments. Only its frame has the table."""
+        frame = inspect.currentframe()
+        context = frame and frame.f_back and frame.f_back.f_locals.get('context')
+        known = isinstance(context, LaunchContext)  # If not, arguments leak as is usual in ROS.
+        self._before = dict(context.launch_configurations) if context and known else None
+        return super().get_launch_arguments_with_include_launch_description_actions(
+            *arguments, **options
+        )
 
-    begin = OpaqueFunction(
-        function=lambda context: start(Launch(context.launch_configurations, names))
-    )
-    group = GroupAction([OpaqueFunction(function=drop_spent), *arguments, begin])
-    return LaunchDescription([group, OpaqueFunction(function=spend)])
+    def _look_behind(self, context: Any) -> None:
+        table = context.launch_configurations
+        for name in self._names:
+            while isinstance(table.get(name), _Passed):
+                if (hidden := table.pop(name).hidden) is not None:
+                    table[name] = hidden
+
+    def _mark_passed(self, context: Any) -> None:
+        table, before = context.launch_configurations, self._before
+        for name in self._names:
+            if before is not None and table.get(name) is not before.get(name):
+                table[name] = _Passed(table[name])
+                table[name].hidden = before.get(name)
 
 
-class _Spent(str):
+class _Passed(str):
     """The including file can still read it, and passing it on again makes it plain text."""
 
-
-def _passed_by_include(context: Any) -> set[str]:
-    """Tell passed arguments from inherited ones. Only the call stack leads to the include."""
-    frame = inspect.currentframe()
-    while frame and not isinstance(frame.f_locals.get('entity'), IncludeLaunchDescription):
-        frame = frame.f_back
-    names = [name for name, _ in frame.f_locals['entity'].launch_arguments] if frame else []
-    return {perform_substitutions(context, normalize_to_list_of_substitutions(n)) for n in names}
+    hidden: str | None  # the value that it replaced
 
 
 class Launch:
@@ -127,18 +141,23 @@ class Launch:
             **options,
         )
 
-    def viewer(self, settings: Settings, **options: Any) -> list[Any]:
-        """Return RViz if it is asked for, on the first cloud and the first scan that are read."""
+    def viewer(self, settings: Settings, types: Mapping[str, str], **options: Any) -> list[Any]:
+        """Return RViz if it is asked for.
+
+        It shows the first cloud and the first scan that are read, if `types` says that it can draw
+        them. In place of any other input it shows the tracker's copy of the points.
+        """
         if not self.flag('rviz'):
             return []
         if 'rviz2' not in get_packages_with_prefixes():
             return [LogInfo(msg='RViz is not installed; install rviz2, or pass rviz:=false')]
-        shown = {
-            'scan' if source.type == 'scan' else 'points': topic
-            for source in reversed(list(settings.sources.values()))
-            for topic in split(source.topic)[:1]
-        }
-        view = shared_file('tracker.rviz' if 'points' in shown else 'tracker_2d.rviz')
+        shown: dict[str, str] = {}
+        for source in settings.sources.values():
+            for topic in split(source.topic)[:1]:
+                display = DISPLAYS.get(types.get(absolute(topic), ''))
+                shown.setdefault(display or 'points', topic if display else f'{NODE_NAME}/points')
+        flat = all(source.type == 'scan' for source in settings.sources.values())
+        view = shared_file('tracker_2d.rviz' if flat else 'tracker.rviz')
         node = Node(
             package='rviz2',
             executable='rviz2',

@@ -1,6 +1,7 @@
 """The node's settings as ROS parameters."""
 
 import array
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,7 @@ from soekf_tracker.settings.rules import SettingsError
 from soekf_tracker.settings.schema import Settings, build_settings, flattened, rule_for
 
 Source = tuple[str, str]  # a flag and its value
+PYTHON_TUPLE = re.compile(r'^([^=]*:=)\((.*,.*)\)$')  # how launch's SetParameter writes a list
 NO_QOS = "qos_overrides have no effect: inputs follow their publishers' QoS, outputs are reliable"
 
 
@@ -111,7 +113,7 @@ def _load(node: Node, sources: Sequence[Source]) -> Settings:
         if flag == '--params-file':
             values |= read_parameters(Path(text), name, warn, adopt=not defines_sources(values))
             continue
-        key, value = parse_assignment(text, ':=')
+        key, value = parse_assignment(PYTHON_TUPLE.sub(r'\1[\2]', text), ':=')
         target, _, key = key.rpartition(':')
         if not (target or is_in_our_groups(key)):  # A launch file may give it to every node.
             values |= without_foreign({key: value}, 'the arguments', warn)

@@ -9,7 +9,6 @@ from typing import BinaryIO
 
 import yaml
 
-STORAGES = {'.mcap': 'mcap', '.db3': 'sqlite3'}
 MCAP_MAGIC = b'\x89MCAP0\r\n'
 SCHEMA, CHANNEL, CHUNK = 3, 4, 6  # MCAP's records
 FOOTER = struct.Struct('<Q12x8s')  # where the summary starts, and the magic
@@ -23,7 +22,7 @@ def recorded_topics(bag: Path) -> dict[str, str]:
         raise ValueError(
             f"'{bag}' has no metadata.yaml; give a file in it, or `ros2 bag reindex` it"
         )
-    if bag.is_file() and bag.suffix not in STORAGES:
+    if bag.is_file() and bag.suffix not in ('.mcap', '.db3'):
         raise ValueError(f"'{bag}' is no .mcap or .db3 file; give a ROS 2 bag's folder")
     try:
         if bag.is_dir():
@@ -43,7 +42,8 @@ def recorded_topics(bag: Path) -> dict[str, str]:
 
 def _listed_topics(metadata: Path) -> dict[str, str]:
     summary = yaml.safe_load(metadata.read_bytes())['rosbag2_bagfile_information']
-    topics = (entry['topic_metadata'] for entry in summary['topics_with_message_count'])
+    entries = summary['topics_with_message_count']
+    topics = (entry['topic_metadata'] for entry in entries if entry['message_count'])
     return {topic['name']: topic['type'] for topic in topics}
 
 

@@ -5,6 +5,8 @@ import os
 import re
 import shutil
 import signal
+import sqlite3
+from contextlib import closing
 
 import pytest
 
@@ -12,6 +14,8 @@ pytest.importorskip('soekf_tracker.msg', reason='needs the built ROS package; ru
 if not (importlib.util.find_spec('launch_ros') and shutil.which('ros2')):
     pytest.skip('needs launch_ros and the ros2 command, which PyPI lacks', allow_module_level=True)
 
+from rcl_interfaces.srv import GetParameters
+from sensor_msgs.msg import LaserScan
 from soekf_tracker.msg import EllipseEstimateArray
 
 FLEET = """\
@@ -101,6 +105,54 @@ def test_arguments_reach_neither_the_next_include_nor_the_robot(live, tmp_path):
     stop(process)
 
 
+def test_an_argument_of_the_robot_outlasts_the_includes_that_pass_it(live, tmp_path):
+    actions = """
+        tracker(namespace='a', config=LaunchConfiguration('config')),
+        tracker(namespace='b'),
+        tracker(namespace='c', config='radar'),
+        tracker(namespace='d'),
+    """
+    process = robot(live, tmp_path, actions, 'config:=laser')
+    assert listening(live, 4) == ['/a/scan', '/b/scan', '/c/points', '/d/scan']
+    stop(process)
+
+
+def test_an_xml_file_forwards_its_argument(live, tmp_path):
+    include = '<include file="$(find-pkg-share soekf_tracker)/launch/tracker.launch.py">'
+    (tmp_path / 'robot.launch.xml').write_text(
+        f"""<launch><arg name="config" default="laser"/>
+        {include}<arg name="config" value="$(var config)"/>
+        <arg name="namespace" value="a"/></include>
+        {include}</include></launch>"""
+    )
+    process = live.run('ros2', 'launch', 'robot.launch.xml')
+    assert listening(live, 2) == ['/a/scan', '/scan']
+    stop(process)
+
+
+def test_a_list_in_set_parameter(live, tmp_path):
+    actions = "SetParameter('body', [-1.0, 1.0, -0.5, 0.5]), tracker(config='radar')"
+    process = robot(live, tmp_path, actions)
+    (body,) = live.call(
+        GetParameters, 'get_parameters', GetParameters.Request(names=['body'])
+    ).values
+    assert list(body.double_array_value) == [-1, 1, -0.5, 0.5]
+    stop(process)
+
+
+def test_the_manuals_nav2_recipe_feeds_the_costmap(live, root, tmp_path):
+    recipe = (root / 'docs/robot.md').read_text().partition('## With Nav2')[2]
+    config, command = (
+        re.search(f'```{kind}\n(.*?)```', recipe, re.S)[1] for kind in ('yaml', 'sh')
+    )
+    (tmp_path / 'nav2_params.yaml').write_text(config)
+    still = live.listen(LaserScan, re.search(r'topic: (/\S+)', config)[1])
+    process = live.run(*command.splitlines()[0].split())
+    live.start('simulator', '-p', 'scene:=crossing')
+    live.until(lambda: still)
+    stop(process)
+
+
 def test_the_robot_outlives_a_tracker_which_may_respawn(live, tmp_path):
     process = robot(
         live, tmp_path, "tracker(namespace='a', respawn='true'), tracker(namespace='b')"
@@ -136,4 +188,36 @@ def test_the_replay_launch(live, short_bag):
         pytest.skip('needs ros2 bag')
     process = launch(live, 'replay', f'bag:={next(short_bag.glob("*.mcap"))}')
     live.until(lambda: any(e.moving for message in live.estimates for e in message.estimates))
+    stop(process)
+
+
+@pytest.mark.parametrize(
+    ('kind', 'clock', 'shown'),
+    [
+        ('sensor_msgs/msg/PointCloud2', False, 'points:=/in'),
+        ('sensor_msgs/msg/LaserScan', True, 'scan:=/in'),
+        ('sensor_msgs/msg/MultiEchoLaserScan', False, 'points:=soekf_tracker/points'),
+        ('radar_msgs/msg/RadarScan', True, 'points:=soekf_tracker/points'),
+        ('livox_ros_driver2/msg/CustomMsg', False, 'points:=soekf_tracker/points'),
+    ],
+)
+def test_what_the_replay_asks_of_rviz_and_the_player(live, tmp_path, kind, clock, shown):
+    """Programs that print their arguments stand where the two would be."""
+    for name in ('lib/rviz2/rviz2', 'bin/ros2', 'share/ament_index/resource_index/packages/rviz2'):
+        (tmp_path / name).parent.mkdir(parents=True)
+        (tmp_path / name).write_text(f'#!/bin/sh\necho "$@" >{tmp_path}/$(basename $0).txt\n')
+        (tmp_path / name).chmod(0o755)
+    with closing(sqlite3.connect(tmp_path / 'bag.db3')) as bag, bag:
+        bag.execute('CREATE TABLE topics (name, type)')
+        topics = [('/in', kind), ('/clock', 'rosgraph_msgs/msg/Clock')][: 1 + clock]
+        bag.executemany('INSERT INTO topics VALUES (?, ?)', topics)
+    process = live.run(
+        *(shutil.which('ros2'), 'launch', 'soekf_tracker', 'replay.launch.py', 'bag:=bag.db3'),
+        PATH=f'{tmp_path}/bin:{os.environ["PATH"]}',
+        AMENT_PREFIX_PATH=f'{tmp_path}:{os.environ["AMENT_PREFIX_PATH"]}',
+    )
+    files = [tmp_path / 'rviz2.txt', tmp_path / 'ros2.txt']
+    live.until(lambda: all(file.exists() and file.read_text() for file in files))
+    viewer, player = (file.read_text().split() for file in files)
+    assert shown in viewer and ('--clock' in player) != clock and '--storage' not in player
     stop(process)
