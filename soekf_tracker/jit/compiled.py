@@ -18,7 +18,7 @@ import tempfile
 import typing
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
@@ -36,11 +36,12 @@ OPTIONS: dict[str, Any] = {
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
 SOURCES = 'jit', 'filter', 'sensing', 'tracking'  # with compiled code; each calls only earlier ones
-HELP = """
-import sys
+# A child's input closes when its parent ends, however that ends, and then the child ends too.
+CHILD = """
+import os, sys, threading
+threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
 sys.path[:] = sys.argv[1:]
 import soekf_tracker.pipeline
-soekf_tracker.jit.compiled._load_backwards()
 """
 _loaders: list[Callable[[], object]] = []
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
@@ -123,7 +124,11 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
 def load_kernels() -> None:
     """Compile everything, or read it from the cache, now rather than on first use."""
     if compute_path() == 'numba':
-        with _helping():
+        with ExitStack() as stack:
+            if usable_cores() > 1 and not is_cached():  # A second process starts at the other end.
+                with suppress(OSError):
+                    code = 'soekf_tracker.jit.compiled._load_backwards()'
+                    stack.enter_context(compiler_process(code, stderr=subprocess.DEVNULL))
             for load in _loaders:
                 load()
         with suppress(OSError):
@@ -131,19 +136,14 @@ def load_kernels() -> None:
 
 
 @contextmanager
-def _helping() -> Iterator[None]:
-    """Let a second process fill the cache from the other end, where there is a core for it."""
-    process = None
-    if usable_cores() > 1 and not is_cached():
-        with suppress(OSError):
-            command = [sys.executable, '-c', HELP, *sys.path]
-            process = subprocess.Popen(command, stderr=subprocess.DEVNULL)
-    try:
-        yield
-    finally:
-        if process:
+def compiler_process(code: str, **streams: Any) -> Iterator['subprocess.Popen[bytes]']:
+    """Run code on this copy of the package, in a process that cannot outlive the block."""
+    command = [sys.executable, '-c', CHILD + code, *sys.path]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, **streams) as process:
+        try:
+            yield process
+        finally:
             process.kill()
-            process.wait()
 
 
 def _load_backwards() -> None:

@@ -1,8 +1,6 @@
 """Track without Numba while another process compiles, so that a first start misses nothing."""
 
 import os
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,7 +10,7 @@ from rclpy.node import Node
 from soekf_tracker.jit import compiled
 from soekf_tracker.ros.process import STEADY
 
-COMPILE = 'import soekf_tracker as s; s.Pipeline(s.load_settings())'
+COMPILE = 'soekf_tracker.Pipeline(soekf_tracker.load_settings())'
 NICENESS = 10  # Tracking goes first.
 POLL = 1.0  # s
 
@@ -45,14 +43,8 @@ def compiling_aside(node: Node) -> Iterator[None]:
 
     with (
         tempfile.TemporaryFile('w+', errors='replace') as said,
-        # Not in the working folder, where Python might find a checkout of the package.
-        subprocess.Popen(
-            [sys.executable, '-c', COMPILE], cwd='/', stdout=said, stderr=said
-        ) as child,
+        compiled.compiler_process(COMPILE, stdout=said, stderr=said) as child,
     ):
         os.setpriority(os.PRIO_PROCESS, child.pid, max(NICENESS, os.nice(0)))
         timer = node.create_timer(POLL, switch_when_done, clock=STEADY)
-        try:
-            yield
-        finally:
-            child.terminate()
+        yield
