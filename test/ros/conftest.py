@@ -1,5 +1,8 @@
+import fcntl
 import itertools
 import os
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -13,10 +16,23 @@ NUMBERS = itertools.count(os.getpid())
 
 
 @pytest.fixture
-def live(tmp_path):
+def domain():
+    """Hold a DDS domain that no other test run on this machine is using."""
+    for number in (20 + count % 80 for count in NUMBERS):
+        with Path(tempfile.gettempdir(), f'soekf-domain-{os.getuid()}-{number}').open('w') as lock:
+            try:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                continue
+            yield number
+            return
+
+
+@pytest.fixture
+def live(tmp_path, domain):
     from live import Live
 
-    session = Live(tmp_path, domain=20 + next(NUMBERS) % 80)
+    session = Live(tmp_path, domain)
     yield session
     session.close()
     assert 'Traceback' not in session.log

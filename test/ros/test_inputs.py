@@ -129,7 +129,9 @@ def test_tf_in_the_namespace_is_read_and_no_other_robots(live, remappings):
             other.publish(transform(time, 'odom', 'base_link', -50))
 
     drive(live, live.publisher('/r1/points'), send_pose)
-    assert [bool(other.get_subscription_count()) for other in others] == [not remappings, False]
+    live.until(
+        lambda: [bool(o.get_subscription_count()) for o in others] == [not remappings, False]
+    )
 
 
 def test_a_pose_topic_that_nobody_publishes_is_named(live):

@@ -58,19 +58,30 @@ def test_the_simulator_feeds_the_tracker_and_rviz_finds_its_topics(live):
     live.tracker('radar', f'view_frame:={VIEW_FRAME}')
     clouds = live.listen(PointCloud2, '/points')
     live.start('simulator', '-p', 'scene:=radar')
-    found = live.until(lambda: truth and [m for m in live.estimates if len(m.estimates) == 4])[-1]
-    boxes = np.array([[m.pose.position.x, m.pose.position.y] for m in truth[-1].markers[1:]])
+
+    def full_frames_with_their_truth():
+        stamps = [array.markers[0].header.stamp for array in truth]
+        full = (m for m in live.estimates if len(m.estimates) == 4 and m.header.stamp in stamps)
+        return [(m, truth[stamps.index(m.header.stamp)]) for m in full]
+
+    found, true = live.until(full_frames_with_their_truth)[0]
+    boxes = np.array([[m.pose.position.x, m.pose.position.y] for m in true.markers[1:]])
     assert found.header.frame_id == 'odom'
-    assert [field.name for field in clouds[-1].fields] == ['x', 'y', 'z', 'doppler']
+    assert [field.name for field in live.until(lambda: clouds)[-1].fields] == [
+        'x',
+        'y',
+        'z',
+        'doppler',
+    ]
     assert all(np.hypot(*(boxes - [e.centre.x, e.centre.y]).T).min() < 6 for e in found.estimates)
-    assert live.node.count_publishers('/tf_static') == 2
+    live.until(lambda: live.node.count_publishers('/tf_static') == 2)
 
     view = yaml.safe_load((shared_folder('config') / 'tracker.rviz').read_text())[
         'Visualization Manager'
     ]
     assert view['Global Options']['Fixed Frame'] == VIEW_FRAME
     topics = {display['Topic']['Value'] for display in view['Displays'] if 'Topic' in display}
-    assert [topic for topic in topics if not live.node.count_publishers(f'/{topic}')] == ['scan']
+    live.until(lambda: [t for t in topics if not live.node.count_publishers(f'/{t}')] == ['scan'])
 
 
 def test_the_demo_reports_stops_and_leaves_a_picture(live, root, tmp_path):
