@@ -19,6 +19,8 @@ LATE = 0.5  # s; a stamp farther back is out of step
 PATIENCE = 0.5  # s for which a held frame waits for the next, and a silent source is waited for
 LONGEST_LAG = 5.0  # s; a sensor farther behind is on another clock
 MAX_FRAMES = 100  # that one source may have waiting
+FEWEST_STEPS, MOST_STEPS = 10, 50  # between stamps, by which losses are judged
+LONGEST_LOSS = 20  # frames in a row; a longer gap is a pause
 
 
 @dataclass
@@ -170,6 +172,31 @@ class Timeline:
         if -LONGEST_LAG < entry.offset < 0 and len(self._sources) > 1:
             remedy = f'if this sensor lags the others, raise max_wait past that; else {remedy}'
         self._drop(entry, 'wild stamp', f'a stamp is {entry.offset:+.3f} s out of step; {remedy}')
+
+
+class Gaps:
+    """Tells from one source's stamps how many of its frames never arrived."""
+
+    def __init__(self) -> None:
+        self._steps: deque[int] = deque(maxlen=MOST_STEPS)
+        self._last: int | None = None
+
+    def add(self, stamp: int, counts: bool = True) -> None:
+        """Take a stamp. The step to it does not count if frames were dropped after arriving."""
+        if self._last is not None and stamp > self._last and counts:
+            self._steps.append(stamp - self._last)
+        self._last = stamp
+
+    def lost_share(self) -> float:
+        """Return the share of recent frames that is missing; zero if the stamps keep no beat."""
+        if len(self._steps) < FEWEST_STEPS:
+            return 0.0
+        period = sorted(self._steps)[len(self._steps) // 10]
+        beats = [step / period for step in self._steps if step < LONGEST_LOSS * period]
+        whole = [round(b) for b in beats if b > 0.5 and abs(b - round(b)) < 0.15 + 0.05 * b]
+        gaps = sum(count > 1 for count in whole)
+        regular = len(whole) > 0.8 * len(self._steps)
+        return 1 - len(whole) / sum(whole) if regular and gaps > 2 else 0.0
 
 
 def _smoothed(usual: float, latest: float) -> float:

@@ -9,23 +9,33 @@ from rclpy.node import Node
 
 from soekf_tracker.inputs.health import why_nothing
 from soekf_tracker.inputs.setup.topics import ACCEPTED, topics_that_fit
+from soekf_tracker.inputs.timeline import Gaps
 from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.ros.inlet import Inlet, message_class
 
 SILENCE = 3.0  # s without frames, or without tracks, before the node says so
 LOG_PERIOD, SUMMARY_PERIOD = 10.0, 60.0  # s
+LOSSY = 0.1  # the share of lost frames from which the node warns
+LARGE = 250_000  # bytes; Fast DDS's default shared memory holds no more than two such clouds
+PROFILE = (
+    'select config/large_clouds.xml for the driver and the tracker; see Large clouds in '
+    'docs/robot.md'
+)
 
 
 class Diagnostics:
     def __init__(self, node: Node, stream: Stream, inlets: Mapping[str, Inlet]) -> None:
         self._node, self._stream, self._inlets = node, stream, inlets
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
-        self._reported = self._tracked = now = time.monotonic()
+        self._reported = now = time.monotonic()
         self._heard = dict.fromkeys(inlets, now)
         self._next_warning, self._next_summary = now, now + LOG_PERIOD
         self._received, self._dropped = stream.health.received.copy(), stream.health.dropped.copy()
         self._frames: list[tuple[float, float]] = []  # work and delay, since the last report
+        self._gaps = {name: Gaps() for name in inlets}
+        self._drops_seen = dict.fromkeys(inlets, 0)  # the total, at each source's latest frame
+        self._empty_frames, self._empty_since = 0, now  # the run of frames without a track
 
     def close(self) -> None:
         self._node.destroy_publisher(self._publisher)
@@ -33,8 +43,12 @@ class Diagnostics:
     def note(self, result: Result) -> None:
         now = time.monotonic()
         self._frames.append((result.seconds, now - result.arrival))
-        if result.estimates:
-            self._tracked = now
+        if not self._empty_frames:
+            self._empty_since = now
+        self._empty_frames = 0 if result.estimates else self._empty_frames + 1
+        name, drops = result.source, self._stream.health.dropped.total()
+        self._gaps[name].add(result.stamp, counts=drops == self._drops_seen[name])
+        self._drops_seen[name] = drops
 
     def report(self) -> None:
         now, health = time.monotonic(), self._stream.health
@@ -83,16 +97,29 @@ class Diagnostics:
 
     def _problems(self, now: float) -> list[str]:
         health = self._stream.health
-        problems = [self._silence(name) for name, at in self._heard.items() if now - at > SILENCE]
-        problems += health.doubts.values()
-        problems += [
-            f'Dropped {count} ({kind}): {health.reasons[kind]}'
-            for kind, count in (health.dropped - self._dropped).items()
+        problems = [
+            self._silence(name) if now - at > SILENCE else self._loss(name)
+            for name, at in self._heard.items()
         ]
-        if self._frames and now - self._tracked > SILENCE:
+        problems += health.doubts.values()
+        dropped = health.dropped - self._dropped
+        problems += [f'Dropped {n} ({kind}): {health.reasons[kind]}' for kind, n in dropped.items()]
+        if 'no transform' in dropped and any(i.size > LARGE for i in self._inlets.values()):
+            problems.append(f'If tf comes late, the large clouds may be holding it up: {PROFILE}')
+        had_time = self._empty_frames > self._stream.settings.tracks.confirm_frames * len(
+            self._inlets
+        )
+        if self._frames and had_time and now - self._empty_since > SILENCE:
             reasons = (why_nothing(name, left) for name, left in health.left.items())
             problems += [f'Nothing is tracked: {reason}' for reason in reasons if reason]
-        return problems
+        return list(filter(None, problems))
+
+    def _loss(self, name: str) -> str:
+        inlet, share = self._inlets[name], self._gaps[name].lost_share()
+        if share < LOSSY:
+            return ''
+        remedy = PROFILE if inlet.size > LARGE else 'check the driver and the network'
+        return f'By their stamps, {share:.0%} of the frames on {inlet.topic} are lost: {remedy}'
 
     def _silence(self, name: str) -> str:
         inlet, own = self._inlets[name], self._node.get_fully_qualified_name() + '/'
@@ -111,8 +138,5 @@ class Diagnostics:
         elif inlet.reliable:
             remedy = 'its publisher is paused or silent'
         else:
-            remedy = (
-                'its best-effort publisher is silent, or its clouds are too large for the '
-                'transport; see Large clouds in docs/robot.md'
-            )
+            remedy = f'its best-effort publisher is silent, or its clouds are too large; {PROFILE}'
         return f'Nothing arrives on {inlet.topic}: {remedy}'

@@ -6,6 +6,7 @@ from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.subscription import SubscriptionEventCallbacks
 
 from soekf_tracker.inputs.packed import PACKED
 from soekf_tracker.inputs.setup.topics import TRANSFORMS
@@ -33,10 +34,17 @@ class Tap:
         callback: Callable[[Any], None],
         qos: QoSProfile,
         group: Any = None,
+        **options: Any,
     ) -> None:
         self._node, self._callback, self._depth = node, callback, qos.depth
         self._subscription = node.create_subscription(
-            message_class(kind), topic, callback, qos, callback_group=group, raw=kind in RAW
+            message_class(kind),
+            topic,
+            callback,
+            qos,
+            callback_group=group,
+            raw=kind in RAW,
+            **options,
         )
 
     def take(self) -> None:
@@ -77,6 +85,7 @@ class Inlet:
         self._tap: Tap | None = None
         self.topic: str = node.resolve_topic_name(topic)
         self.kind, self.reliable = kinds[0], True
+        self.size = 0  # bytes of points in the latest message
         self.follow_publishers()
 
     def follow_publishers(self) -> None:
@@ -95,7 +104,11 @@ class Inlet:
         if not next_time:
             policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
             qos = QoSProfile(depth=self._depth, reliability=policy)
-            self._tap = Tap(self._node, kind, self._name, self._pass_on, qos, self._group)
+            # rclpy would warn of a best-effort publisher, in the moment before we follow it.
+            quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
+            self._tap = Tap(
+                self._node, kind, self._name, self._pass_on, qos, self._group, event_callbacks=quiet
+            )
 
     def take(self) -> None:
         if self._tap:
@@ -107,4 +120,5 @@ class Inlet:
         self._tap = None
 
     def _pass_on(self, message: Any) -> None:
+        self.size = len(message if self.kind in RAW else getattr(message, 'data', b''))
         self._callback(self.kind, message)

@@ -34,11 +34,12 @@ class Outlets:
                     message_class(kind), f'~/{name}', depth
                 )
         self._stamp = 0  # of the latest frame
+        self._clock = 0  # the node's time when it last published
         self._estimates: Sequence[Estimate] | None = None  # its estimates, if they can be moved on
 
     def publish(self, result: Result) -> None:
         settings, wanted = self._stream.settings, self._wanted()
-        self._stamp, self._estimates = result.stamp, None
+        self._stamp, self._clock, self._estimates = result.stamp, self._now(), None
         if self._moves_on(result.stamp):
             self._estimates = result.estimates
             wanted -= set(OBJECT_LISTS)
@@ -54,7 +55,10 @@ class Outlets:
 
     def publish_present(self) -> None:
         """Publish the latest estimates, moved on to now. Fall silent when the sensors do."""
-        now, settings = max(self._now(), self._stamp), self._stream.settings
+        previous, self._clock = self._clock, self._now()
+        if self._clock < previous:  # A bag has looped, so the estimates are from its future.
+            self._estimates = None
+        now, settings = max(self._clock, self._stamp), self._stream.settings
         seconds = (now - self._stamp) / SECOND
         stale = settings.publish_rate and seconds > max(settings.tracks.max_coast, LONGEST_DELAY)
         if self._estimates is not None and not stale:

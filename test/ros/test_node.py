@@ -2,6 +2,7 @@
 
 import os
 import signal
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -23,6 +24,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from soekf_tracker import load_settings
 from soekf_tracker.jit import compiled
 from soekf_tracker.jit.compiled import compute_path
+from soekf_tracker.jit.cores import usable_cores
 from soekf_tracker.outputs import messages
 from soekf_tracker.ros.publishing import LATCHED, fill
 from soekf_tracker.settings.files import find_config
@@ -275,6 +277,14 @@ def test_parameters_as_a_robots_launch_file_gives_them(live, tmp_path):
     assert live.log.count('Ignored') == live.log.count('nearest is moving_only') == 1
 
 
+def test_a_list_as_set_parameter_writes_it(live):
+    live.start('tracker', '-p', 'body:=(-1.0, 1.0, -0.5, 0.5)', '-p', "joints:=('a',)")
+    (body,) = live.call(
+        GetParameters, 'get_parameters', GetParameters.Request(names=['body'])
+    ).values
+    assert list(body.double_array_value) == [-1, 1, -0.5, 0.5]
+
+
 def test_a_bad_topic_stops_the_start_with_its_key(live):
     assert live.start('tracker', '-p', 'sources.lidar.topic:=a//b').wait(60) == 2
     assert 'sources.lidar.topic is not a topic name' in live.log
@@ -305,3 +315,37 @@ def test_it_exits_cleanly(live, number):
     live.play(live.publisher())
     process.send_signal(number)
     assert process.wait(30) == 0
+
+
+def is_running(pid):
+    with suppress(OSError):
+        return Path(f'/proc/{pid}/stat').read_text().rpartition(')')[2].split()[0] != 'Z'
+    return False
+
+
+@pytest.mark.skipif(
+    compute_path() != 'numba' or usable_cores() < 2, reason='needs Numba and two cores'
+)
+@pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_no_compiler_outlives_the_node(live, tmp_path, number):
+    def child_of(pid):
+        return int(live.until(Path(f'/proc/{pid}/task/{pid}/children').read_text).split()[0])
+
+    process = live.tracker(NUMBA_CACHE_DIR=str(tmp_path))
+    compiler = child_of(process.pid)
+    live.until(
+        lambda: b'_load_backwards' in Path(f'/proc/{child_of(compiler)}/cmdline').read_bytes()
+    )
+    helper = child_of(compiler)
+    process.send_signal(number)
+    live.until(lambda: not (is_running(compiler) or is_running(helper)))
+    assert len(list(tmp_path.rglob('*.nbi'))) < len(compiled._loaders) / 2  # They did not finish.
+
+
+def test_a_late_sensor_gets_the_time_to_confirm_its_tracks(live):
+    live.tracker()
+    live.status(lambda message, _: 'Nothing arrives' in message)
+    publisher = live.publisher()
+    assert live.play(publisher, 1) == []
+    live.status(lambda _, values: values['frames'] == '1')
+    assert not any('Nothing is tracked' in array.status[0].message for array in live.diagnostics)

@@ -5,6 +5,7 @@ import pytest
 
 pytest.importorskip('soekf_tracker.msg', reason='needs the built ROS package; run scripts/test')
 
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import LaserScan, PointCloud2
 from std_srvs.srv import Trigger
 
@@ -14,7 +15,7 @@ from soekf_tracker.outputs import messages
 from soekf_tracker.ros.publishing import fill
 
 from live import ros_cloud
-from messages import XYZ, blob, cloud_fields, ns
+from messages import START, XYZ, blob, cloud_fields, ns
 
 
 def last(live, received):
@@ -110,3 +111,28 @@ def test_on_another_clock_estimates_keep_their_stamps_and_the_node_says_so(live)
     assert len(live.play(live.publisher())) == 1
     live.status(lambda message, _: 'set use_sim_time' in message)
     assert len(live.estimates) == 5
+
+
+def test_a_fixed_rate_does_not_repeat_tracks_after_a_bag_loops(live):
+    live.tracker('radar', 'publish_rate:=50', 'use_sim_time:=true')
+    clock, publisher = live.publisher('/clock', Clock), live.publisher()
+
+    def tick():
+        live.time += 0.02
+        clock.publish(fill(Clock(), {'clock': messages.time(ns(live.time))}))
+
+    def play():
+        tick()
+        publisher.publish(live.next_cloud())
+
+    live.until(lambda: live.estimates and live.estimates[-1].estimates, play)
+    live.status(lambda message, _: 'Nothing arrives' in message)  # All frames are done.
+
+    def reports_after_the_loop():
+        return sum(0 < array.header.stamp.sec < START for array in live.diagnostics)
+
+    live.time = 1.0
+    live.until(reports_after_the_loop, tick)
+    count = len(live.estimates)
+    live.until(lambda: reports_after_the_loop() > 2, tick)
+    assert len(live.estimates) == count

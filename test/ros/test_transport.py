@@ -28,8 +28,8 @@ fields = [PointField(name=name, offset=4 * k, datatype=7, count=1) for k, name i
 data = array.array('B', bytes(1_920_000))
 cloud = PointCloud2(height=1, width=160_000, point_step=12, fields=fields, data=data)
 cloud.header.frame_id = 'sensor'
-for _ in range(600):
-    cloud.header.stamp = node.get_clock().now().to_msg()
+for count in range(10, 1000):
+    cloud.header.stamp.sec, cloud.header.stamp.nanosec = divmod(count * 10**8, 10**9)
     publisher.publish(cloud)
     time.sleep(0.1)
 """
@@ -53,6 +53,7 @@ def test_it_follows_a_publisher_that_starts_first_and_is_replaced(live, qualitie
 
         live.until(heard, lambda publisher=publisher: publisher.publish(live.next_cloud()))
         live.node.destroy_publisher(publisher)
+    assert 'incompatible QoS' not in live.log
 
 
 def test_large_reliable_clouds_all_arrive_with_no_set_up(live):
@@ -77,10 +78,36 @@ def test_tf_is_read_both_ways_and_arrives_beside_large_clouds(live):
     assert {message.header.frame_id for message in live.estimates} == {'odom'}
 
 
+@pytest.mark.parametrize(('count', 'remedy'), [(50_000, 'large_clouds.xml'), (12, 'the driver')])
+def test_gaps_in_the_stamps_are_a_warning(live, count, remedy):
+    live.tracker('lidar')
+    publisher = live.publisher()
+    for _ in range(8):
+        live.play(publisher, 2, LARGE[:count])
+        live.time += 0.2
+    live.status(lambda message, _: '48% of the frames on /points' in message and remedy in message)
+
+
+def test_late_tf_beside_large_clouds_names_the_profile(live):
+    live.tracker('lidar', 'fixed_frame:=odom')
+    points, transforms = live.publisher(), live.publisher('/tf', TFMessage)
+    transforms.publish(fill(TFMessage(), transform(1, 'odom', 'sensor', (0, 0, 0), 0)))
+
+    def said():
+        return [
+            a.status[0].message
+            for a in live.diagnostics
+            if 'before the frame' in a.status[0].message
+        ]
+
+    messages = live.until(said, lambda: points.publish(live.next_cloud(LARGE[:25_000])))
+    assert 'large_clouds.xml' in messages[0]
+
+
 def test_large_best_effort_clouds_arrive_with_the_profile(live):
     names = 'FASTDDS_DEFAULT_PROFILES_FILE', 'FASTRTPS_DEFAULT_PROFILES_FILE'
     profile = dict.fromkeys(names, str(shared_folder('config') / 'large_clouds.xml'))
-    live.tracker('lidar', **profile)
+    live.tracker('lidar', 'max_wait:=5', **profile)
     live.run(sys.executable, '-c', DRIVER, **profile)
     live.until(lambda: len(live.estimates) >= 30)
     steps = np.diff([m.header.stamp.sec + m.header.stamp.nanosec / 1e9 for m in live.estimates])
