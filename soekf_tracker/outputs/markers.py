@@ -1,6 +1,7 @@
 """What RViz shows of the estimates."""
 
 import colorsys
+import functools
 import math
 from collections import deque
 from collections.abc import Sequence
@@ -9,8 +10,8 @@ import numpy as np
 
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
 from soekf_tracker.filter.state import CHI2_95, Array, principal_axes
-from soekf_tracker.outputs.wire import Marker
-from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.outputs.wire import Markers
+from soekf_tracker.tracking.estimate import Estimate, columns_of
 
 VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations
 ARROW, CUBE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 3, 4, 5, 9  # Marker's types
@@ -18,12 +19,16 @@ REGION_95 = math.sqrt(CHI2_95)  # standard deviations, in the plane
 WHITE, GREEN, SLATE = (1.0, 1.0, 1.0), (0.1, 0.9, 0.2), (0.45, 0.6, 0.8)
 LEAST_LIGHT = 0.5  # of a mover's colour, from black at 0 to white at 1
 ANGLES = np.linspace(0, 2 * np.pi, 33)
-RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES), 0 * ANGLES])
+RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
+UP = np.array([0.0, 0.0, 1.0])
 TRAIL, TRAIL_STEP = 3.0, 0.09  # s
-AHEAD, STEPS = 2.0, 5  # s, and the dashes that show them
+AHEAD = 2.0  # s of prediction
+DASH_ENDS = (np.arange(5)[:, None] + [0.4, 1]).reshape(-1, 1) / 5  # as shares of that time
 LETTERS_IN_REACH = 30  # A letter is this much smaller than the distance to the farther objects.
 LETTER_LIMITS = 0.12, 2.0  # m
 SETTLING = 3.0  # s in which the letters follow a change of scene
+
+Columns = dict[str, Array]  # the fields of some estimates
 
 
 def colour(id: int, moving: bool) -> tuple[float, float, float]:
@@ -32,111 +37,144 @@ def colour(id: int, moving: bool) -> tuple[float, float, float]:
 
 
 class Painter:
-    """Draws movers boldly and the rest faintly.
+    """Draws movers boldly, standing objects in muted colours, and scenery faintly.
 
     People zoom to see the whole scene, so letters and lines scale with that, not with an object.
     """
 
     def __init__(self) -> None:
-        self._trails: dict[int, deque[tuple[float, Array]]] = {}
+        self._trails: dict[int, deque[tuple[float, list[float]]]] = {}
+        self._have_moved: set[int] = set()
         self._stamp, self._letter = -math.inf, 0.0
 
-    def paint(self, stamp: float, sensor: Array, estimates: Sequence[Estimate]) -> list[Marker]:
+    def paint(self, stamp: float, sensor: Array, estimates: Sequence[Estimate]) -> list[Markers]:
         if not estimates:
             return []
-        letter = self._letter_height(stamp, sensor, estimates)
-        movers = [e for e in estimates if e.moving]
+        tracks = columns_of(estimates)
+        ids, moving = tracks['id'].tolist(), tracks['moving']
+        letter = self._letter_height(stamp, tracks['centre'] - sensor)
+        self._have_moved = self._have_moved.intersection(ids).union(tracks['id'][moving].tolist())
+        is_object = (tracks['kind'] != 'unknown') | [id in self._have_moved for id in ids]
+        markers = [_scenery(_chosen(tracks, ~is_object), letter)]
+        if is_object.any():
+            markers += _bodies(_chosen(tracks, is_object), letter)
+        movers = [estimates[index] for index in np.flatnonzero(moving).tolist()]
         self._trails = {e.id: self._trail(stamp, e) for e in movers}
-        markers = [_still(e, letter) for e in estimates if not e.moving]
-        covariances = np.reshape([e.covariance[:2, :2] for e in movers], (-1, 2, 2))
-        for mover, angle, variances in zip(movers, *principal_axes(covariances), strict=True):
-            trail = np.array([*(place for _, place in self._trails[mover.id]), mover.centre])
-            markers += _mover(mover, trail, letter)
-            markers.append(_doubt(mover, angle, variances, letter))
+        if movers:
+            trails = [np.array([p for _, p in self._trails[e.id]] + [e.centre]) for e in movers]
+            markers += _motion(_chosen(tracks, moving), trails, _dashes(movers), letter)
         return markers
 
-    def _letter_height(self, stamp: float, sensor: Array, estimates: Sequence[Estimate]) -> float:
-        ranges = sorted(math.dist(e.centre[:2].tolist(), sensor[:2]) for e in estimates)
-        reach = ranges[len(ranges) * 3 // 4]
+    def _letter_height(self, stamp: float, offsets: Array) -> float:
+        reach = np.sort(np.hypot(offsets[:, 0], offsets[:, 1]))[len(offsets) * 3 // 4]
         wanted = min(max(reach / LETTERS_IN_REACH, LETTER_LIMITS[0]), LETTER_LIMITS[1])
         self._letter += min(abs(stamp - self._stamp) / SETTLING, 1) * (wanted - self._letter)
         self._stamp = stamp
         return self._letter
 
-    def _trail(self, stamp: float, estimate: Estimate) -> deque[tuple[float, Array]]:
+    def _trail(self, stamp: float, estimate: Estimate) -> deque[tuple[float, list[float]]]:
         trail = self._trails.get(estimate.id, deque())
         while trail and not 0 <= stamp - trail[0][0] <= TRAIL:
             trail.popleft()
         if not trail or stamp - trail[-1][0] > TRAIL_STEP:
-            trail.append((stamp, estimate.centre.copy()))
+            trail.append((stamp, estimate.centre.tolist()))
         return trail
 
 
-def truth_markers(truth: Sequence[Estimate]) -> list[Marker]:
+def truth_markers(truth: Sequence[Estimate]) -> list[Markers]:
     """Return flat boxes, one under each true object."""
-    markers = []
-    for body in truth:
-        place, size = body.centre - [0, 0, body.height / 2], (*2 * body.semi_axes, 0.05)
-        markers.append(
-            Marker('truth', body.id, CUBE, place.tolist(), body.orientation, size, (*GREEN, 0.6))
-        )
-    return markers
+    if not truth:
+        return []
+    bodies = columns_of(truth)
+    pose, sizes = (_level(bodies, -0.5), bodies['orientation']), _sizes(bodies, 0.05)
+    return [Markers('truth', CUBE, bodies['id'], *pose, sizes, GREEN, 0.6)]
 
 
-def _still(e: Estimate, letter: float) -> Marker:
-    ring, width = RING[::2] * [*e.semi_axes, 0], (letter / 25,) * 3
-    foot = (e.centre - [0, 0, e.height / 2]).tolist()
-    return Marker('still', e.id, LINE_STRIP, foot, e.orientation, width, (*SLATE, 0.4), '', ring)
+def _scenery(tracks: Columns, letter: float) -> Markers:
+    pose, rings = (_level(tracks, -0.5), tracks['orientation']), _rings(tracks['semi_axes'], 2)
+    return Markers('still', LINE_STRIP, tracks['id'], *pose, letter / 25, SLATE, 0.4, rings)
 
 
-def _mover(e: Estimate, trail: Array, letter: float) -> list[Marker]:
-    tint, (x, y, z), (vx, vy) = _bright(e.id), e.centre.tolist(), e.velocity.tolist()
-    height, speed = max(e.height, letter / 10), math.hypot(vx, vy)
-    top, size = (x, y, z + height / 2), (*(2 * e.semi_axes).tolist(), height)
-    above = x, y, z + height / 2 + 2 * letter
-    name = str(e.id) if e.kind == 'unknown' else f'{e.kind}#{e.id}'  # RViz draws spaces very wide.
-    dashes = _dashes(e)
-    thick, thin = (letter / 7,) * 3, (letter / 10,) * 3
-    arrow = max(speed, 1e-3), letter / 4, letter / 4  # It ends where the centre is in one second.
-    ring, id = RING * [*e.semi_axes, 0], e.id
+def _bodies(tracks: Columns, letter: float) -> list[Markers]:
+    ids, yaws, moving = tracks['id'], tracks['orientation'], tracks['moving']
+    tints, top, rings = _tints(tracks), _level(tracks, 0.5), _rings(tracks['semi_axes'])
+    sizes = _sizes(tracks, np.maximum(tracks['height'], letter / 10))
+    letters = np.where(moving, letter, 0.7 * letter)[:, None]
+    speeds = np.hypot(*tracks['velocity'].T)
+    rows = zip(ids.tolist(), tracks['kind'], moving.tolist(), speeds.tolist(), strict=True)
+    labels, above = [_label(*row) for row in rows], top + 2 * letters * UP
     return [
-        Marker('ellipse', id, CYLINDER, (x, y, z), e.orientation, size, (*tint, 0.35)),
-        Marker('outline', id, LINE_STRIP, top, e.orientation, thick, (*tint, 1), '', ring),
-        Marker('velocity', id, ARROW, top, math.atan2(vy, vx), arrow, (*tint, 1)),
-        Marker('trail', id, LINE_STRIP, (x, y, z), 0, thin, (*tint, 0.7), '', trail - e.centre),
-        Marker(
-            'prediction',
-            id,
-            LINE_LIST,
-            top,
-            0,
-            thin,
-            (*tint, 0.9),
-            '',
-            dashes,
-        ),
-        Marker('label', id, TEXT, above, 0, (letter,) * 3, (*WHITE, 1), f'{name}\n{speed:.1f}m/s'),
+        Markers('ellipse', CYLINDER, ids, tracks['centre'], yaws, sizes, tints, 0.35),
+        Markers('outline', LINE_STRIP, ids, top, yaws, letters / 7, tints, 1, rings),
+        Markers('label', TEXT, ids, above, 0, letters, WHITE, 0.6 + 0.4 * moving, texts=labels),
     ]
 
 
-def _bright(id: int) -> tuple[float, ...]:
+def _label(id: int, kind: str, moving: bool, speed: float) -> str:
+    name = str(id) if kind == 'unknown' else f'{kind}#{id}'  # RViz draws spaces very wide.
+    return f'{name}\n{speed:.1f}m/s' if moving else name
+
+
+def _motion(movers: Columns, trails: list[Array], dashes: Array, letter: float) -> list[Markers]:
+    ids, centres, (vx, vy) = movers['id'], movers['centre'], movers['velocity'].T
+    tints, top = _tints(movers), _level(movers, 0.5)
+    arrows = np.full((len(ids), 3), letter / 4)
+    arrows[:, 0] = np.maximum(np.hypot(vx, vy), 1e-3)  # It ends where the centre is in one second.
+    trails = [trail - centre for trail, centre in zip(trails, centres, strict=True)]
+    angles, variances = principal_axes(movers['covariance'][:, :2, :2])
+    regions = _rings(REGION_95 * np.sqrt(np.maximum(variances, 0)))
+    return [
+        Markers('velocity', ARROW, ids, top, np.arctan2(vy, vx), arrows, tints, 1),
+        Markers('trail', LINE_STRIP, ids, centres, 0, letter / 10, tints, 0.7, trails),
+        Markers('prediction', LINE_LIST, ids, top, 0, letter / 10, tints, 0.9, dashes),
+        Markers('uncertainty', LINE_STRIP, ids, top, angles, letter / 25, WHITE, 0.8, regions),
+    ]
+
+
+def _dashes(movers: Sequence[Estimate]) -> Array:
+    """Return the ends of the dashes along each predicted path, from the centre.
+
+    One prediction is made. A cubic Hermite curve leads to it, with the velocity at both ends.
+    """
+    knots = np.zeros((len(movers), 3, 3))
+    for knot, now in zip(knots, movers, strict=True):
+        later = now.predict(AHEAD)
+        knot[:, :2] = now.velocity, (later.centre - now.centre)[:2], later.velocity
+    t = DASH_ENDS
+    return np.hstack([AHEAD * t * (1 - t) ** 2, t**2 * (3 - 2 * t), AHEAD * t**2 * (t - 1)]) @ knots
+
+
+def _chosen(tracks: Columns, mask: Array) -> Columns:
+    rows = np.flatnonzero(mask)
+    return {name: values.take(rows, axis=0) for name, values in tracks.items()}
+
+
+def _level(tracks: Columns, share: float) -> Array:
+    """Return the places that are this share of the height above the centres."""
+    return tracks['centre'] + share * tracks['height'][:, None] * UP
+
+
+def _sizes(tracks: Columns, heights: Array | float) -> Array:
+    sizes = np.empty((len(tracks['id']), 3))
+    sizes[:, :2], sizes[:, 2] = 2 * tracks['semi_axes'], heights
+    return sizes
+
+
+def _rings(semi_axes: Array, stride: int = 1) -> Array:
+    rings = np.zeros((len(semi_axes), len(RING[::stride]), 3))
+    for axis in range(2):
+        rings[:, :, axis] = semi_axes[:, axis, None] * RING[::stride, axis]
+    return rings
+
+
+def _tints(tracks: Columns) -> Array:
+    return np.array(list(map(_bright, tracks['id'].tolist(), tracks['moving'].tolist())))
+
+
+@functools.lru_cache(maxsize=1024)
+def _bright(id: int, moving: bool) -> tuple[float, ...]:
     """Return an id's colour, paler where it would be too dark for RViz's background."""
-    tint = colour(id, True)
+    tint = colour(id, moving)
     light = sum(share * part for share, part in zip((0.3, 0.6, 0.1), tint, strict=True))
     paling = max(LEAST_LIGHT - light, 0) / (1 - light)
     return tuple(part + paling * (1 - part) for part in tint)
-
-
-def _dashes(e: Estimate) -> Array:
-    """Return the ends of the dashes along the predicted path, from the centre."""
-    path = [e]
-    for _ in range(STEPS):
-        path.append(path[-1].predict(AHEAD / STEPS))
-    places = np.array([step.centre for step in path]) - e.centre
-    return np.stack([places[1:] - 0.6 * np.diff(places, axis=0), places[1:]], 1).reshape(-1, 3)
-
-
-def _doubt(e: Estimate, angle: float, variances: Array, letter: float) -> Marker:
-    ring = RING * [*(REGION_95 * np.sqrt(np.maximum(variances, 0))), 0]
-    top, width = (e.centre + [0, 0, e.height / 2]).tolist(), (letter / 25,) * 3
-    return Marker('uncertainty', e.id, LINE_STRIP, top, angle, width, (*WHITE, 0.8), '', ring)

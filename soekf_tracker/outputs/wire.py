@@ -6,9 +6,11 @@ them, so the bytes are packed directly. Tests read them back with the generated 
 
 import struct
 from collections.abc import Sequence
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.transforms import SECOND
@@ -28,18 +30,27 @@ ESTIMATE = np.dtype(  # an EllipseEstimate after its header
     ],
     align=True,
 )
+MARKER = np.dtype(  # a Marker from its pose up to its points
+    [
+        *(('position', '<f8', 3), ('quaternion', '<f8', 4), ('scale', '<f8', 3)),
+        *(('rgb', '<f4', 3), ('alpha', '<f4'), ('lifetime', '<i4', 2), ('frame_locked', '<u4')),
+    ]
+)
 
 
-class Marker(NamedTuple):
+class Markers(NamedTuple):
+    """A marker for each id. Every other array has a row for each, or one value for all."""
+
     namespace: str
-    id: int
     shape: int
-    position: Sequence[float]
-    yaw: float
-    scale: Sequence[float]
-    rgba: Sequence[float]
-    text: str = ''
-    points: Array | None = None  # (n, 3), relative to the position and the yaw
+    ids: Array
+    positions: ArrayLike
+    yaws: ArrayLike
+    scales: ArrayLike
+    colours: ArrayLike
+    alpha: ArrayLike
+    points: Sequence[Array] | Array | None = None  # (n, 3) each, relative to position and yaw
+    texts: Sequence[str] | None = None
 
 
 def estimate_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:
@@ -70,24 +81,37 @@ def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) ->
     return ENCAPSULATION + data
 
 
-def marker_array(stamp: int, frame_id: str, markers: Sequence[Marker], lifetime: float) -> bytes:
+def marker_array(stamp: int, frame_id: str, groups: Sequence[Markers], lifetime: float) -> bytes:
     """Return a MarkerArray that first deletes all others, so that none outlives its track."""
     header, empty = _header(stamp, frame_id), _string('')
-    life = _time(round(lifetime * SECOND)) + bytes(4)  # and frame_locked
     texture = bytes(4) + empty + bytes(8) + 2 * empty + bytes(8)  # empty, from colors to the text
     mesh = 2 * empty + bytes(8)
-    data = bytearray(struct.pack('<I', len(markers) + 1))
-    for m in (Marker('', 0, 0, (0, 0, 0), 0, (1, 1, 1), (0, 0, 0, 0)), *markers):
-        data += header + _string(m.namespace)
-        data += struct.pack('<3i', m.id % 2**31, m.shape, ADD if m.namespace else DELETE_ALL)
-        data += _padding(data)
-        data += struct.pack('<10d4f', *m.position, *_turn(m.yaw), *m.scale, *m.rgba) + life
-        if m.points is None:
-            data += bytes(4)
-        else:  # The count ends on a multiple of 8.
-            data += struct.pack('<I', len(m.points)) + m.points.astype('<f8', copy=False).tobytes()
-        data += texture + _string(m.text) + mesh
+    groups = Markers('', 0, np.zeros(1, int), 0, 0, 1, 0, 0), *groups
+    data = bytearray(struct.pack('<I', sum(len(group.ids) for group in groups)))
+    for group in groups:
+        start, action = header + _string(group.namespace), ADD if group.namespace else DELETE_ALL
+        ends = [texture + _string(text) + mesh for text in group.texts or ['']]
+        ids, bodies = (group.ids % 2**31).tolist(), _marker_bodies(group, lifetime)
+        for id, body, end in zip(ids, bodies, cycle(ends)):
+            data += start + struct.pack('<3i', id, group.shape, action)
+            data += bytes(-len(data) % 8) + body + end
     return ENCAPSULATION + data
+
+
+def _marker_bodies(group: Markers, lifetime: float) -> list[bytes]:
+    """Pack each marker from its pose to its points, whose count ends on a multiple of 8."""
+    rows, half_yaws = np.zeros(len(group.ids), MARKER), np.divide(group.yaws, 2)
+    rows['position'], rows['scale'] = group.positions, group.scales
+    rows['quaternion'][:, 2], rows['quaternion'][:, 3] = np.sin(half_yaws), np.cos(half_yaws)
+    rows['rgb'], rows['alpha'] = group.colours, group.alpha
+    rows['lifetime'] = divmod(round(lifetime * SECOND), SECOND)
+    bodies = rows.view(f'V{rows.itemsize}').tolist()
+    if group.points is None:
+        return [body + bytes(4) for body in bodies]
+    return [
+        body + struct.pack('<I', len(points)) + points.astype('<f8', copy=False).tobytes()
+        for body, points in zip(bodies, group.points, strict=True)
+    ]
 
 
 def cloud(stamp: int, like: Any, records: Array) -> bytes:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
-from soekf_tracker import Estimate
+from soekf_tracker import Estimate, Pipeline, load_settings
 from soekf_tracker.inputs.decoding import Fields
 from soekf_tracker.inputs.setup.topics import CLOUD
 from soekf_tracker.offline.bags.writer import build, types
@@ -33,14 +33,34 @@ def places(marker):
     )
 
 
-def test_a_mover_has_every_part_and_a_still_thing_one_faint_ring():
-    shown = painted(Painter(), 0, CAR, replace(CAR, id=8, moving=False))
+def test_a_mover_has_every_part_and_scenery_one_faint_ring():
+    shown = painted(Painter(), 0, CAR, replace(CAR, id=8, moving=False, kind='unknown'))
     parts = {'ellipse', 'outline', 'velocity', 'trail', 'prediction', 'label', 'uncertainty'}
     assert set(shown) == {(part, 7) for part in parts} | {('still', 8)}
     assert shown['still', 8].color.a < 0.5 * shown['outline', 7].color.a
     assert shown['label', 7].text == 'car#7\n5.0m/s'
     radii = np.hypot(*(places(shown['uncertainty', 7]) - [20, 0]).T)
     np.testing.assert_allclose(radii, 0.245, atol=1e-3)
+
+
+def test_a_still_thing_that_has_a_kind_or_has_moved_is_an_object():
+    painter, thing = Painter(), replace(CAR, id=8, kind='unknown')
+    painted(painter, 0, thing)
+    shown = painted(painter, 0.1, replace(CAR, moving=False), replace(thing, moving=False))
+    assert set(shown) == {(part, id) for part in ('ellipse', 'outline', 'label') for id in (7, 8)}
+    assert (shown['label', 7].text, shown['label', 8].text) == ('car#7', '8')
+    assert shown['outline', 7].color != painted(painter, 0.2, CAR)['outline', 7].color
+
+
+def test_the_prediction_follows_a_turn():
+    pipeline = Pipeline(load_settings('radar', {'motion.model': 'adaptive'}))
+    for k in range(60):
+        found = pipeline.process(blob(20 + 10 * np.cos(k / 20), 10 * np.sin(k / 20)), k / 10)
+    (turning,) = found
+    path = places(painted(Painter(), 0, turning)['prediction', turning.id])[1::2]
+    exact = [turning.predict(seconds).centre[:2] for seconds in (0.4, 0.8, 1.2, 1.6, 2)]
+    assert np.linalg.norm(path[-1] - turning.centre[:2] - 2 * turning.velocity) > 1
+    np.testing.assert_allclose(path, exact, atol=0.1)
 
 
 def test_the_prediction_ends_two_seconds_ahead():
