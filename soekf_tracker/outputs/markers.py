@@ -54,10 +54,13 @@ class Painter:
         ids, moving = tracks['id'].tolist(), tracks['moving']
         letter = self._letter_height(stamp, tracks['centre'] - sensor)
         self._have_moved = self._have_moved.intersection(ids).union(tracks['id'][moving].tolist())
-        is_object = (tracks['kind'] != 'unknown') | [id in self._have_moved for id in ids]
+        has_moved = np.array([id in self._have_moved for id in ids])
+        is_object = has_moved | (tracks['kind'] != 'unknown')
         markers = [_scenery(_chosen(tracks, ~is_object), letter)]
         if is_object.any():
             markers += _bodies(_chosen(tracks, is_object), letter)
+        if has_moved.any():  # Until then the kind is a guess from the size, which a bush may fit.
+            markers.append(_labels(_chosen(tracks, has_moved), letter))
         movers = [estimates[index] for index in np.flatnonzero(moving).tolist()]
         self._trails = {e.id: self._trail(stamp, e) for e in movers}
         if movers:
@@ -99,15 +102,18 @@ def _bodies(tracks: Columns, letter: float) -> list[Markers]:
     ids, yaws, moving = tracks['id'], tracks['orientation'], tracks['moving']
     tints, top, rings = _tints(tracks), _level(tracks, 0.5), _rings(tracks['semi_axes'])
     sizes = _sizes(tracks, np.maximum(tracks['height'], letter / 10))
-    letters = np.where(moving, letter, 0.7 * letter)[:, None]
-    speeds = np.hypot(*tracks['velocity'].T)
-    rows = zip(ids.tolist(), tracks['kind'], moving.tolist(), speeds.tolist(), strict=True)
-    labels, above = [_label(*row) for row in rows], top + 2 * letters * UP
+    widths = np.where(moving, letter / 7, letter / 10)[:, None]
     return [
         Markers('ellipse', CYLINDER, ids, tracks['centre'], yaws, sizes, tints, 0.35),
-        Markers('outline', LINE_STRIP, ids, top, yaws, letters / 7, tints, 1, rings),
-        Markers('label', TEXT, ids, above, 0, letters, WHITE, 0.6 + 0.4 * moving, texts=labels),
+        Markers('outline', LINE_STRIP, ids, top, yaws, widths, tints, 1, rings),
     ]
+
+
+def _labels(tracks: Columns, letter: float) -> Markers:
+    speeds = np.hypot(*tracks['velocity'].T)
+    rows = (column.tolist() for column in (tracks['id'], tracks['kind'], tracks['moving'], speeds))
+    above, texts = _level(tracks, 0.5) + 2 * letter * UP, list(map(_label, *rows))
+    return Markers('label', TEXT, tracks['id'], above, 0, letter, WHITE, 1, texts=texts)
 
 
 def _label(id: int, kind: str, moving: bool, speed: float) -> str:
