@@ -23,6 +23,8 @@ CAR = {'/points': CLOUD, '/radar/front': CLOUD, '/corner': RADAR_SCAN}
         (CAR, None, 'lidar'),
         (CAR, 'corner,radar/front', 'radar'),
         ({'/corner': RADAR_SCAN}, None, 'radar'),
+        ({'/camera/depth/color/points': CLOUD}, None, 'lidar_people'),
+        (CAR | {'/camera/depth/points': CLOUD}, None, 'lidar'),
         ({'/echoes': MULTI_ECHO}, None, 'laser'),
         ({'/a': LIVOX[1], '/b': SCAN}, None, 'lidar'),
     ],

@@ -54,8 +54,8 @@ def suitable_preset(
     radars = named_radars(available) if radars is None else radars
     if topic:
         available = {name: available.get(name, '') for name in map(absolute, split(topic))}
-    if set(fitting('cloud', available)) - set(radars):
-        return 'lidar'
+    if clouds := set(fitting('cloud', available)) - set(radars):
+        return 'lidar_people' if all('/depth' in cloud for cloud in clouds) else 'lidar'
     if fitting('scan', available):
         return 'laser'
     return 'radar' if fitting('cloud', available) else 'lidar'
