@@ -217,13 +217,15 @@ class Feed:
         if sensor != frame:
             registered = poses.tf.span(frame, sensor) is not None
             returns = seen_from(returns, poses.tf.lookup(frame, sensor, stamp), registered)
-        if stamp and not self.surveys[entry.source].odometer:
+        survey = self.surveys[entry.source]
+        estimated = survey.odometer is not None and survey.lacks_poses(sensor)
+        if stamp and not estimated:
             stamp += round(self.settings.sources[entry.source].time_offset * SECOND)
         pose, twist = poses.tf.lookup(poses.fixed_frame, sensor, stamp), None
         if stamp and (returns.times is not None or returns.speeds is not None):
             twist = poses.twist(sensor, stamp, pose, returns.times)
-        seconds = entry.stamp / SECOND
-        return PosedFrame(entry.source, seconds, returns, pose, poses.to_base(sensor), twist)
+        seconds, to_base = entry.stamp / SECOND, poses.to_base(sensor)
+        return PosedFrame(entry.source, seconds, returns, pose, to_base, twist, estimated)
 
     def _better_frame(self, sensor: str, entry: Entry) -> str:
         """Return a better fixed frame, as tf grows, or ''."""

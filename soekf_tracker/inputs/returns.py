@@ -45,6 +45,7 @@ class PosedFrame:
     # The sensor's velocity and turn rate (6,) along the fixed frame's axes, during the sweep.
     # Without it the tracker takes the motion since the frame before.
     twist: Array | None = None
+    estimated: bool = False  # The pose was worked out from the clouds, by KISS-ICP.
 
 
 def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:

@@ -2,7 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,22 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.decoding import decode
 from soekf_tracker.inputs.feed import Feed
-from soekf_tracker.inputs.returns import FrameError, Returns
-from soekf_tracker.inputs.sampling import sample_of, spread
-from soekf_tracker.inputs.setup.floor import Plane, find_floor
-from soekf_tracker.inputs.setup.stillness import (
-    PROBES,
-    REACH,
-    TOLERANCE,
-    Look,
-    Stillness,
-    off_the_flats,
-)
-from soekf_tracker.inputs.transforms import SECOND, nanoseconds
+from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
+from soekf_tracker.inputs.sampling import sample_of
+from soekf_tracker.inputs.setup.floor import Floor, Plane, find_floor
+from soekf_tracker.inputs.setup.survey import level_pose
+from soekf_tracker.inputs.transforms import SECOND, from_angles, nanoseconds
 from soekf_tracker.offline.bags.reader import Message
+from soekf_tracker.sensing.sensor import Sensor
 
 AHEAD, MOST_HELD = 3 * SECOND, 40  # how far to look ahead, in time and in clouds
-LEAST_SHIFT, LEAST_TURN = 0.1, 0.02  # m and rad in that time; ICP on a fixed sensor wanders less
-SAMPLE = 20_000
+SURE = 3  # frames in a row in which the scene must show the sensor to move
+AT_ONCE = SECOND  # A motion that shows so soon was under way when the recording began.
+SAMPLE, REACH, FEWEST_POINTS = 20_000, 80.0, 30
 CRAWL = 0.1  # m/s; a slower sensor's rays may all end where they did
-LONGEST_STEP = 4.0  # m between the first two clouds
+CELL = math.radians(2.3)  # a little more than the gap between the beams of a sparse lidar
+NEAR, TOLERANCE = 3.0, 0.012  # Ranges agree within TOLERANCE times (NEAR metres plus the range).
+APART = 100.0  # between the cells' keys, and more than any logarithm of a range
 NO_TIMES = np.empty(0)
 
 
@@ -64,39 +62,54 @@ class _Scout:
     """Looks at one source's clouds before the feed gets them."""
 
     def __init__(self, feed: Feed, topic: str, name: str) -> None:
-        self.clouds: deque[tuple[Message, Returns]] = deque()  # that are held back
+        self.clouds: deque[Message] = deque()  # that are held back
         self._feed, self._topic, self._name = feed, topic, name
-        self._stillness, self._floor_sought = Stillness(), -math.inf
+        self._sensor, self._moving = Sensor(lambda *_: None), 0
+        self._floor: Floor | None = None
+        self._floor_sought, self._level = -math.inf, np.eye(4)
 
     def has_settled_on(self, message: Message) -> bool:
         """Take a message. Return whether there is no more need to look ahead."""
-        feed, survey, stillness = self._feed, self._feed.surveys[self._name], self._stillness
+        feed, survey = self._feed, self._feed.surveys[self._name]
         if message.topic != self._topic or isinstance(message.content, FrameError):
             return False
-        if not survey.is_adrift(feed.settings, feed.frames_of(self._name, message.content)[1]):
+        frame = feed.frames_of(self._name, message.content)[1]
+        if not survey.is_adrift(feed.settings, frame):
             self.clouds.clear()
             return False
         try:
             returns = decode(message.content, feed.settings.sources[self._name])
         except FrameError:  # The feed reports it.
             return False
-        self.clouds.append((message, returns))
-        if not stillness.flats and message.time - self._floor_sought > AHEAD:
-            stillness.flats, self._floor_sought = find_floor(returns).flats, message.time
-        stillness.look(returns, _seconds(message))
-        if stillness.moving_looks < 2:
+        self.clouds.append(message)
+        if not (self._floor and self._floor.plane) and message.time - self._floor_sought > AHEAD:
+            self._floor, self._floor_sought = find_floor(returns, frame), message.time
+            self._level[:3, :3] = level_pose(self._floor)[:3, :3].T
+            self._sensor = Sensor(lambda *_: None)
+        posed = PosedFrame(self._name, _seconds(message), returns, self._level.copy())
+        self._sensor.sense(posed, replace(feed.settings, correct_poses=True))
+        self._moving = (self._moving + 1) * self._sensor.poses.is_shown_wrong
+        if self._moving < SURE:
             return False
         try:
-            survey.odometer = _odometer_if_moving(self.clouds, stillness.flats)
+            flats = self._floor.flats if self._floor else ()
+            survey.odometer = LidarOdometry(returns, flats, self._first_step())
         except ImportError:
             feed.health.warn_once('KISS-ICP would estimate the poses; pip install kiss-icp')
-            return True
-        stillness.moving_looks = -4  # If it was a passing lorry, the next trial can wait.
-        return survey.odometer is not None
+        return True
+
+    def _first_step(self) -> Array:
+        """Return the sensor's motion (4, 4) between the first two clouds that are held back."""
+        ego, level = self._sensor.poses.ego, self._level
+        x, y, _, _, _, turn = ego.twist * ego.interval
+        step = from_angles(0, 0, turn)
+        step[:2, 3] = x, y
+        under_way = self.clouds[-1].time - self.clouds[0].time < AT_ONCE
+        return level.T @ step @ level if under_way else np.eye(4)
 
     def keeps(self, oldest: Message, now: int) -> bool:
         """Tell whether the oldest message is still held back, and forget it if not."""
-        if self.clouds and self.clouds[0][0] is oldest:
+        if self.clouds and self.clouds[0] is oldest:
             if now - oldest.time <= AHEAD and len(self.clouds) <= MOST_HELD:
                 return True
             self.clouds.popleft()
@@ -107,22 +120,6 @@ def _seconds(message: Message) -> float:
     return (nanoseconds(message.content.header.stamp) or message.time) / SECOND
 
 
-def _odometer_if_moving(
-    clouds: Sequence[tuple[Message, Returns]], flats: tuple[Plane, ...]
-) -> 'LidarOdometry | None':
-    full = [(_seconds(m), returns) for m, returns in clouds if len(_points(returns, flats)) > 30]
-    if len(full) < 2:
-        return None
-    odometer = LidarOdometry([returns for _, returns in full], flats)
-    poses = np.array([odometer.pose(*cloud) for cloud in full])
-    odometer.reset()
-    shift, turn = np.abs(poses[:, :3, 3]).max(), np.abs(poses[:, :3, :3] - np.eye(3)).max()
-    # Among a crowd ICP may wander off, but then the scene fits worse than if nothing had moved.
-    first, last = Look(_points(full[0][1], flats)), _points(full[-1][1], flats)
-    fits = first.agreement(_placed(last, poses[-1])) > first.agreement(last)
-    return odometer if fits and (shift > LEAST_SHIFT or turn > LEAST_TURN) else None
-
-
 class LidarOdometry:
     """Gives the sensor's pose in its own frame at the first cloud.
 
@@ -131,24 +128,23 @@ class LidarOdometry:
     not changed.
 
     Args:
-        first: some clouds from the start, which give the scene's scale and the first step.
+        example: a cloud that gives the scene's scale.
         flats: the floor and the ceiling.
+        first_step: (4, 4), since a recording may begin at full speed.
 
     Raises:
         ImportError: KISS-ICP is not installed.
     """
 
-    def __init__(self, first: Sequence[Returns], flats: tuple[Plane, ...]) -> None:
-        self._flats = flats
-        clouds = [_points(returns, flats) for returns in first[:4]]
-        ranges = np.linalg.norm(np.vstack(clouds), axis=1)
+    def __init__(self, example: Returns, flats: tuple[Plane, ...], first_step: Array) -> None:
+        self._flats, self._first_step = flats, first_step
+        ranges = np.linalg.norm(_points(example, flats), axis=1)
         self._voxel = float(np.clip(np.median(ranges) / 30, 0.1, 1.0))
-        self._first_step = _first_step(clouds, self._voxel)
         self.reset()
 
     def reset(self) -> None:
-        self._icp = _icp(self._voxel, self._voxel)
-        self._looks: deque[Look] = deque(maxlen=4)
+        self._icp = _icp(self._voxel)
+        self._earlier: deque[Array] = deque(maxlen=4)  # the sorted keys of the latest clouds
         self._stamp, self._period = -np.inf, 0.0
 
     def pose(self, stamp: float, returns: Returns | None) -> Array:
@@ -156,58 +152,53 @@ class LidarOdometry:
         icp, elapsed = self._icp, stamp - self._stamp
         step = _scaled(icp.last_delta, min(elapsed / self._period, 10) if self._period else 1)
         points = np.empty((0, 3)) if returns is None else _points(returns, self._flats)
-        if len(points) < 30:
-            return np.array(icp.last_pose @ step if self._looks else np.eye(4))
-        look = Look(points)
-        if self._looks and np.linalg.norm(step[:3, 3]) > CRAWL * elapsed:
-            changed = np.abs(self._looks[0].misses(points)) > TOLERANCE
+        if len(points) < FEWEST_POINTS:
+            return np.array(icp.last_pose @ step if self._earlier else np.eye(4))
+        keys = _keys(points)
+        if self._earlier and np.linalg.norm(step[:3, 3]) > CRAWL * elapsed:
+            changed = _have_changed(keys, self._earlier[0])
             points = np.vstack([points[changed], points[~changed][::16]])
         icp.last_delta = step
         icp.register_frame(points, NO_TIMES)
-        if self._looks:
+        if self._earlier:
             self._period = elapsed
         else:
             icp.last_delta = self._first_step
-        self._looks.append(look)
+        self._earlier.append(np.concatenate([[-np.inf], np.sort(keys), [np.inf]]))
         self._stamp = stamp
         return np.array(icp.last_pose)
 
 
 def _points(returns: Returns, flats: tuple[Plane, ...]) -> Array:
-    return np.ascontiguousarray(off_the_flats(sample_of(returns, SAMPLE, REACH), flats))
+    points = sample_of(returns, SAMPLE, REACH)
+    for plane in flats:
+        points = points[plane.heights(points) > 0.3]
+    return np.ascontiguousarray(points)
 
 
-def _placed(points: Array, pose: Array) -> Array:
-    return points @ pose[:3, :3].T + pose[:3, 3]
+def _keys(points: Array) -> Array:
+    """Return numbers that sort the rays by the cell of their direction, and then by range."""
+    x, y, z = points.T
+    level = np.sqrt(x * x + y * y)
+    row, column = np.rint(np.arctan2(z, level) / CELL), np.rint(np.arctan2(y, x) / CELL)
+    return np.asarray((200 * row + column) * APART + np.log(NEAR + np.hypot(level, z)))
 
 
-def _first_step(clouds: list[Array], voxel: float) -> Array:
-    """Return the motion between the first two clouds; a recording may begin at full speed."""
-    look, probes = Look(clouds[0]), spread(clouds[1], 3 * PROBES)
-    lengths = np.arange(-LONGEST_STEP, LONGEST_STEP, 0.1)
-    shifts = np.vstack([np.outer(lengths, axis) for axis in np.eye(3)])
-    changed = probes[np.abs(look.misses(probes)) > TOLERANCE]
-    guesses = np.array([np.eye(4), np.eye(4)])
-    guesses[1, :3, 3] = shifts[np.argmax(look.agreement(changed + shifts[:, None]))]
-    best, most = guesses[0], -1.0
-    for guess, threshold in zip(guesses, (2.0, voxel), strict=True):
-        icp = _icp(2.5 * voxel, threshold)
-        icp.register_frame(clouds[0], NO_TIMES)
-        icp.last_delta = guess
-        for points in clouds[1:]:
-            icp.register_frame(points, NO_TIMES)
-        if (agreement := float(look.agreement(_placed(clouds[-1], icp.last_pose)))) > most:
-            best, most = icp.last_delta, agreement
-    return best
+def _have_changed(keys: Array, earlier: Array) -> Array:
+    """Tell which rays end elsewhere than the `earlier` ones of their direction did."""
+    at = np.searchsorted(earlier, keys)
+    over, under = keys - earlier[at - 1], earlier[at] - keys
+    miss, on_one_slope = np.minimum(over, under), over + under < 8 * TOLERANCE
+    return np.asarray((miss > TOLERANCE) & (miss < APART / 2) & ~on_one_slope)
 
 
-def _icp(voxel: float, threshold: float) -> Any:
+def _icp(voxel: float) -> Any:
     from kiss_icp.config import KISSConfig
     from kiss_icp.kiss_icp import KissICP
 
     config = KISSConfig()
     config.data.deskew = False  # The tracker does that, and a cloud may be corrected already.
-    config.mapping.voxel_size, config.adaptive_threshold.initial_threshold = voxel, threshold
+    config.mapping.voxel_size, config.adaptive_threshold.initial_threshold = voxel, voxel
     config.registration.max_num_threads = 1  # More would make each run's poses a little different.
     return KissICP(config)
 

@@ -18,7 +18,6 @@ SLOTS = 9
 DRIFT, ANGLE_PER_METRE, MOST_ANGLE, MOST_DRIFT = 0.02, 0.02, 0.007, 0.3
 MOST_PLANAR_ANGLE = 0.025
 MOST_BEAMS, FEWEST_BEAMS, USUAL_BEAMS = 1000, 90, 720
-BETTER_FIT = 0.1  # the share of columns by which a jump must fit the last image better
 TELLING = 200  # returns, from which a cloud shows how dense its rays are
 BLIND_SECTOR = 1 / 12  # of a turn; a wider gap in a cloud that shows the ground is out of view
 APPEARED, MAYBE_APPEARED = 1.0, 0.5  # A place was empty, or gave no return.
@@ -51,13 +50,16 @@ class History:
         self._rows[slot] = min(first, last) // beams, last // beams
         return cells
 
-    def locate(self, view: Viewpoint, shows_field: bool, way: float, smear: float) -> None:
+    def locate(
+        self, view: Viewpoint, shows_field: bool, way: float, smear: float, unseen: float = 0.0
+    ) -> None:
         """Say where the image was taken.
 
         Args:
             shows_field: its returns show the field of view, rather than `view`.
             way: metres and radians that the sensor has moved since the image before.
             smear: the angle by which it turned during a sweep that is not de-skewed.
+            unseen: metres by which that way may be wrong, where the scene could not tell.
         """
         slot, (_, rows, beams) = self.rays.order[0], self.rays.images.shape
         image, lowest, highest = self.present
@@ -69,13 +71,15 @@ class History:
             field = first, round(view.half_width / math.pi * beams)
         self._stamps[0], self._smears[slot], self._ways[slot] = view.stamp, smear, -way
         self._ways += way
+        self._unseen += unseen
+        self._unseen[slot] = 0.0
         place = view.stamp, view.x, view.y, view.z, 1.0, 0.0, view.nearest, view.farthest
         self._views[slot] = *place, *field, lowest, highest, self._rings, 0.0, 0.0
         angles = np.minimum(
             ANGLE_PER_METRE * self._ways, MOST_ANGLE if rows > 1 else MOST_PLANAR_ANGLE
         )
         self._views['angle'] = angles + np.maximum(self._smears, smear) / 2 * (self._ways > 0)
-        self._views['slack'] = np.minimum(DRIFT * self._ways, MOST_DRIFT)
+        self._views['slack'] = np.minimum(DRIFT * self._ways, MOST_DRIFT) + self._unseen
 
     def changes(self, columns: Array, margin: float) -> tuple[Array, Array]:
         """Return how surely each column (x, y, bottom, top) is new, or how long it has stood."""
@@ -84,21 +88,20 @@ class History:
         chosen = {min(usable, key=lambda k: abs(ages[k] - lag)) for lag in LAGS} if usable else ()
         return look_back(self.rays, self.rays.order[sorted(chosen)], columns, margin)
 
-    def bears_out(self, jump: Array, columns: Array, margin: float) -> bool:
-        """Tell whether the columns fit the last image clearly better with a jump (4, 4) undone."""
-        undone = columns - jump[[0, 1, 2, 2], 3:]
-        undone[:2] = jump[:2, :2].T @ undone[:2]
-        before = self.rays.order[1:2]
-        fits = [
-            np.count_nonzero(look_back(self.rays, before, c, margin)[1]) for c in (columns, undone)
-        ]
-        return bool(fits[1] - fits[0] > BETTER_FIT * columns.shape[1])
-
     @property
     def present(self) -> tuple[Array, int, int]:
         """Return the present image, and its lowest and highest row with returns."""
         slot = self.rays.order[0]
         return self.rays.images[slot], *self._rows[slot]
+
+    @property
+    def field_of_view(self) -> float:
+        """Return the angle that the present image covers."""
+        return (
+            math.tau
+            * int(self._views['beam_count'][self.rays.order[0]])
+            / self.rays.images.shape[2]
+        )
 
     @property
     def long_ago(self) -> float:
@@ -119,7 +122,7 @@ class History:
     def _resize(self, rows: int, beams: int) -> None:
         self._views, self._stamps = table(View, SLOTS), list[float]()
         self._rows = [(0, rows - 1)] * SLOTS  # the lowest and the highest that are not blank
-        self._ways, self._smears = np.zeros(SLOTS), np.zeros(SLOTS)
+        self._ways, self._smears, self._unseen = np.zeros((3, SLOTS))
         images = np.empty((SLOTS, rows, beams), dtype=np.int32)
         self.rays = Rays(images, images.ravel(), self._views, np.empty(0, dtype=np.int64))  # type: ignore[arg-type]
 

@@ -7,12 +7,14 @@ from functools import partial
 
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import PosedFrame
-from soekf_tracker.sensing.ego import twist_between
+from soekf_tracker.sensing.ego import STALE, twist_between
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.sensor import Sensor
 from soekf_tracker.settings.schema import Settings
 
 Say = Callable[[str], object]
+LOST = 1.0  # m/s by which KISS-ICP must disagree with the scene to have lost its way
+PATIENCE = 5  # fits in which errors of the poses may yet turn out to be of a kind that lasts
 
 
 class Rig:
@@ -21,6 +23,7 @@ class Rig:
     def __init__(self, health: Health) -> None:
         self._health, self._said = health, set[str]()
         self._sensors: dict[str, Sensor] = {}
+        self._fits: dict[str, int] = {}  # of each source's calibration, when it was last told of
         self._held: PosedFrame | None = None
 
     def reset(self) -> None:
@@ -51,7 +54,42 @@ class Rig:
         if frame.jump is not None:
             for name in self._sensors.keys() - {posed.source}:
                 self._sensors[name].shift(frame.jump)
+        self._tell_of_poses(posed, settings)
         return frame
+
+    def _tell_of_poses(self, posed: PosedFrame, settings: Settings) -> None:
+        name = posed.source
+        sensor, health, key = self._sensors[name], self._health, f'sources.{name}'
+        check, source = sensor.poses, settings.sources[name]
+        doubt = None
+        if check.moves_without_poses:
+            how = 'its wheels or a scan matcher' if source.type == 'scan' else 'KISS-ICP'
+            doubt = (
+                f'{name}: the sensor seems to move, but neither tf nor odometry says how, so '
+                'positions move with it, and velocities are only as good as the scene shows its '
+                f'motion. Publish odometry, for example from {how}; if there is some, lead it to '
+                "the sensor's frame by tf or mounts"
+            )
+        elif posed.estimated and (check.error_speed > LOST or check.unpinned > STALE):
+            doubt = (
+                f'{name}: KISS-ICP seems to have lost its way, as it does in a bare tunnel or an '
+                'open field, so positions and velocities may be wrong; record odometry too'
+            )
+        health.doubt(f'{name}: motion', doubt)
+        if sensor.beams.order != 'listed':
+            health.find(
+                f'{name}: beam order',
+                f'{name}: the scanner does not take its beams as they are listed; '
+                f'{key}.beam_order is found to be {sensor.beams.order}',
+            )
+        calibration, subject = check.calibration, f'{name}: poses'
+        if calibration.fits != self._fits.get(name, 0) and not posed.estimated:
+            self._fits[name] = calibration.fits
+            errors = ' and '.join(calibration.describe(source.time_offset, f'{key}.time_offset'))
+            unexplained = check.is_wrong and calibration.fits > PATIENCE
+            if errors or unexplained and subject not in health.findings:
+                what = errors or 'slip or jitter at times'
+                health.find(subject, f'{name}: the scene shows that the poses {what}')
 
     def _report(self, name: str, text: str, doubtful: bool = False) -> None:
         if (line := f'{name}: {text}') not in self._said:

@@ -10,21 +10,23 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing import thinning
 from soekf_tracker.sensing.background import Background
+from soekf_tracker.sensing.beam_order import BeamOrder, reordered
 from soekf_tracker.sensing.body import OwnBody
+from soekf_tracker.sensing.calibration import Calibration
 from soekf_tracker.sensing.clustering import cluster, count_clusters
 from soekf_tracker.sensing.coverage import Coverage
 from soekf_tracker.sensing.doppler import FASTEST, Doppler, SpeedReader, speed_depth
-from soekf_tracker.sensing.ego import STALE, Ego
+from soekf_tracker.sensing.ego import STALE
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.ground import find_ground
 from soekf_tracker.sensing.history import APPEARED, History
 from soekf_tracker.sensing.placing import NO_TIMES, NOTHING, place
 from soekf_tracker.sensing.pooled import Pooled, pooled
+from soekf_tracker.sensing.pose_check import PoseCheck
 from soekf_tracker.sensing.skew import SkewCheck
 from soekf_tracker.settings.schema import Settings, Source
 
 USUAL_SWEEP = 0.1  # s
-SURE_JUMP, SURE_WITHIN = 0.5, 0.2  # m and s, for a sensor with no rays to check a jump by
 
 
 class Sensor:
@@ -32,7 +34,8 @@ class Sensor:
 
     def __init__(self, report: Callable[..., object]) -> None:
         self._report = report
-        self._ego, self._history, self._skew = Ego(), History(), SkewCheck()
+        self.poses, self._history, self._skew = PoseCheck(), History(), SkewCheck()
+        self._ego, self.beams = self.poses.ego, BeamOrder()
         self._body = OwnBody((0.0,) * 4, 1.0)
         self._background = Background()
         self._speeds, self._coverage = SpeedReader(report), Coverage()
@@ -41,12 +44,13 @@ class Sensor:
         """Return the frame. A `blank` one has its points, but no columns to track."""
         source, labels = settings.sources[posed.source], posed.returns.labels
         origin, has_rays = posed.pose[:3, 3], source.has_rays
-        jump = self._ego.follow_smooth(posed.stamp, posed.pose)
-        twist = self._ego.twist if posed.twist is None or jump is not None else posed.twist
+        twist = self.poses.expect(posed, settings)
 
         times, speeds = _times(posed, source), _speeds(posed, source)
         raw = len(times) > 0 and self._is_raw(posed, source, times, twist)
         limits = np.array([source.min_range, source.max_range, *settings.body])
+        if raw and posed.returns.sector:
+            times = self._in_order(posed, source, times, twist, limits)
         points, times, kept, counts = place(posed, times, twist if raw else NOTHING, limits)
         left = dict(zip(('valid', 'in range', 'off the body'), counts.tolist(), strict=True))
         left['received'] = posed.returns.count
@@ -68,11 +72,14 @@ class Sensor:
             chosen = chosen[:0]
         made = pooled(points, chosen, ground, (times, speeds), origin, source, view.labelled)
 
-        if jump is not None:
-            jump = self._confirmed(jump, posed, made, source)
+        jump = self.poses.correct(posed, made.rows[:2] if has_rays else None, settings)
+        if self.poses.has_jumped:
+            self._report('the fixed frame has jumped; the tracks have jumped with it')
         appeared = stood = np.zeros(len(made.keys))
         if has_rays:
+            self._locate(posed, source, view, jump)
             made, appeared, stood = self._by_rays(posed, settings, made)
+            self.poses.scenery.renew(made.rows[:2], appeared == APPEARED, origin[:2])
         doppler, moving = self._by_doppler(posed, source, made, twist, len(speeds) > 0)
         depth = np.zeros(len(made.keys))
         if doppler:
@@ -102,8 +109,9 @@ class Sensor:
 
     def shift(self, jump: Array) -> None:
         """Follow a jump (4, 4) of the fixed frame."""
-        self._ego.shift(jump)
+        self.poses.shift(jump)
         self._history.shift(jump)
+        self._background = Background()
 
     def _is_raw(self, posed: PosedFrame, source: Source, times: Array, twist: Array) -> bool:
         if source.skew != 'auto' or posed.returns.deskewed:
@@ -112,6 +120,19 @@ class Sensor:
             self._report("its sweeps are already corrected for the sensor's motion")
             return False
         return True
+
+    def _in_order(
+        self, posed: PosedFrame, source: Source, times: Array, twist: Array, limits: Array
+    ) -> Array:
+        """Return the times at which a scan's beams were truly taken."""
+        if source.beam_order != 'auto':
+            return reordered(times, source.beam_order)
+        before = self.beams.order
+        self.beams.look(posed, times, twist, limits)
+        if self.beams.order != before:  # What was seen so far is bent.
+            self._history, self.poses.calibration = History(), Calibration()
+            self.poses.scenery.forget()
+        return reordered(times, self.beams.order)
 
     def _viewpoint(
         self, posed: PosedFrame, settings: Settings, kept: Array, twist: Array
@@ -146,32 +167,26 @@ class Sensor:
         self, posed: PosedFrame, source: Source, view: Viewpoint, points: Array, chosen: Array
     ) -> Array:
         """Draw the frame's rays, and return the `chosen` points that are no rain."""
-        history, returns, ego = self._history, posed.returns, self._ego
+        history, returns = self._history, posed.returns
         cells = history.add(points, view.planar, returns.sector and returns.beam_step)
-        timed = returns.times is not None or returns.deskewed
-        smear = 0.0 if timed else abs(ego.twist[5]) * min(ego.interval, USUAL_SWEEP)
-        history.locate(
-            view, source.remove_ground and source.field_of_view == 360, ego.travel, smear
-        )
         if view.planar or view.labelled or not source.remove_ground:
             return chosen
         return thinning.without_rain(points, chosen, cells, *history.present)
 
-    def _confirmed(
-        self, jump: Array, posed: PosedFrame, made: Pooled, source: Source
-    ) -> Array | None:
-        """Return the jump, and follow it, if the scene has moved with the pose."""
-        if len(self._history.rays.order) > 1:
-            real = self._history.bears_out(jump, made.rows[:4], source.gap / 4)
-        else:
-            step = np.linalg.norm((jump - np.eye(4)) @ posed.pose[:, 3])
-            real = bool(step > SURE_JUMP and self._ego.interval < SURE_WITHIN)
-        if real:
-            self._report('the fixed frame has jumped; the tracks have jumped with it')
-            self._ego.shift(jump)
+    def _locate(
+        self, posed: PosedFrame, source: Source, view: Viewpoint, jump: Array | None
+    ) -> None:
+        """Say where the frame's rays start, and carry the earlier ones along with a jump."""
+        ego, returns, unseen = self._ego, posed.returns, self.poses.unseen_error
+        if jump is not None:
             self._history.shift(jump, first=1)
-        self._ego.follow(posed.stamp, posed.pose)
-        return jump if real else None
+        if jump is not None or unseen:
+            self._background = Background()
+        timed = returns.times is not None or returns.deskewed
+        smear = 0.0 if timed else abs(ego.twist[5]) * min(ego.interval, USUAL_SWEEP)
+        shows_field = source.remove_ground and source.field_of_view == 360
+        self._history.locate(view, shows_field, ego.travel, smear, unseen)
+        self.poses.scenery.field_of_view = self._history.field_of_view
 
     def _by_rays(
         self, posed: PosedFrame, settings: Settings, made: Pooled
@@ -179,6 +194,7 @@ class Sensor:
         """Return the columns that are not the vehicle's, and `History.changes` for them."""
         gap = settings.sources[posed.source].gap
         appeared, stood = self._history.changes(made.rows[:4], gap / 2)
+        appeared *= not self.poses.scenery.is_fleeting
         if posed.returns.labels is not None:
             return made, appeared, stood
         if (self._body.outline, self._body.gap) != (settings.body, gap):

@@ -13,10 +13,9 @@ from soekf_tracker.inputs.feed import Feed
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import cloud_of
 
-from messages import START, blob, cloud, ns, odometry, posed_tf, scan
+from messages import START, blob, cloud, ns, odometry, posed_tf
 
 FURNITURE = [box(7.5, 3, 0.4, 0.4, 4), box(4, -4, 1.6, 1, 0.75, 0.7)]
-LASER = lidar(1, 0, 0, 720)
 
 
 def people(time):
@@ -224,19 +223,3 @@ def test_the_twist_is_that_of_the_sweep_and_a_jump_of_tf_gives_none():
     first, jump, after = (d.frame.twist for d in run.deliveries)
     assert [first, after] == [pytest.approx([4, 0, 0, 0, 0, math.radians(30)], abs=1e-6)] * 2
     assert jump is None
-
-
-@pytest.mark.parametrize('config', ['laser', 'lidar'])
-@pytest.mark.parametrize(('speed', 'turn'), [(0, 0), (0.5, 0), (0, 25), (1.2, -10)])
-def test_a_sensor_without_poses_is_doubted_only_if_it_moves(config, speed, turn):
-    run, walls = Run(config), room(2.6, side=3.5)
-    for k in range(8):
-        time = k / 4
-        pose, boxes = mount(0.8, yaw=turn * time, x=speed * time), walls + people(time)
-        if config == 'laser':
-            ranges = np.linalg.norm(see(LASER, pose, boxes, seed=k), axis=1)
-            run.send(scan(ranges, START + time, range_max=30.0), time)
-        else:
-            run.send(cloud(see(lidar(), pose, boxes, seed=k), START + time), time)
-    said = [w for w in run.warnings if 'seems to move' in w and 'odometry' in w]
-    assert len(said) == bool(speed or turn)

@@ -1,4 +1,4 @@
-"""What a source's frames show of its set-up: its unit, which way is down, and whether it moves."""
+"""What a source's frames show of its set-up: its unit, and which way is down."""
 
 import math
 from typing import Protocol
@@ -11,7 +11,6 @@ from soekf_tracker.inputs.poses import OWN, USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.setup.floor import Floor, angle, find_floor
-from soekf_tracker.inputs.setup.stillness import Stillness
 from soekf_tracker.inputs.setup.viewpoint import VEHICLE, WORLD
 from soekf_tracker.inputs.transforms import SECOND, Placement, frame_name
 from soekf_tracker.settings.schema import Settings
@@ -42,7 +41,7 @@ class Survey:
         self._start()
 
     def _start(self) -> None:
-        self._stillness, self._floor = Stillness(), None
+        self._floor = None
         self._looked, self._interval, self._proofs = -math.inf, SOONEST, 0
 
     def look(self, settings: Settings, frame: str, returns: Returns, stamp: int) -> bool:
@@ -54,7 +53,6 @@ class Survey:
         if source.model != 'outline' or source.type == 'clusters':
             return False
         if not self.lacks_poses(frame):
-            self._doubt('motion', None)
             self._doubt('down', None)
             return False
         due = not 0 <= seconds - self._looked < self._interval and self._proofs < 2
@@ -62,8 +60,6 @@ class Survey:
             latest = LATEST if self._floor and self._floor.sure else IN_DOUBT
             self._looked, self._interval = seconds, min(1.3 * self._interval, latest)
             changed = self._look_for_floor(settings, returns)
-        if self.odometer is None:
-            self._watch(returns, seconds, source.type)
         return changed
 
     def lacks_poses(self, frame: str) -> bool:
@@ -84,7 +80,6 @@ class Survey:
             pose = start @ self.odometer.pose(stamp / SECOND, returns)
             pose = pose @ tf.lookup(self._frame, root, None)
             tf.place(Placement(self._world, root, pose, False), stamp, OWN)
-            self._doubt('motion', None)
 
     def _check_scale(self, returns: Returns, scale: float, max_range: float) -> None:
         points, doubt = sample_of(returns, 200, math.inf), None
@@ -108,7 +103,7 @@ class Survey:
         floor = find_floor(returns, frame, None if own_axes else mount[:3, :3])
         if old and not floor.proven and (old.plane or not (floor.plane and floor.sure)):
             floor = old._replace(proven=False)  # Nothing new was seen.
-        self._floor, self._stillness.flats = floor, floor.flats
+        self._floor = floor
         on_vehicle = root == frame_name(settings.base_frame) or VEHICLE.search(root.lower())
         given = (on_vehicle and root != frame) or np.linalg.norm(mount[:3, 3]) > HOUSING
         if given or not self.is_adrift(settings, frame):
@@ -119,7 +114,7 @@ class Survey:
         up = mount[:3, :3] @ floor.up
         if changed := angle(up, self._up) > LEVEL:
             self._up = up
-            self._poses.level(root, mount @ _level_pose(floor))
+            self._poses.level(root, mount @ level_pose(floor))
         self._proofs = floor.proven + self._proofs * (not changed)
         if changed or not old or (floor.sure, bool(floor.plane)) != (old.sure, bool(old.plane)):
             finding = _describe(floor, root in self._poses.levels)
@@ -132,26 +127,11 @@ class Survey:
         self._doubt('down', None if floor.sure or not old else doubt)
         return changed
 
-    def _watch(self, returns: Returns, seconds: float, source_type: str) -> None:
-        self._stillness.look(returns, seconds)
-        if self._stillness.moving_looks >= 2:
-            how = 'KISS-ICP' if source_type == 'cloud' else 'its wheels or a scan matcher'
-            tf = self._poses.tf
-            root = tf.rigid_root(self._frame)
-            self._doubt(
-                'motion',
-                'the sensor seems to move, but neither tf nor odometry says how, so still things '
-                f'will seem to move. Publish odometry, for example from {how}; if there is some, '
-                f"lead it to '{root}' by tf or mounts.{root} ({tf.describe()})",
-            )
-        elif not self._stillness.moving_looks:
-            self._doubt('motion', None)
-
     def _doubt(self, subject: str, text: str | None) -> None:
         self._health.doubt(f'{self._name}: {subject}', text and f'{self._name}: {text}')
 
 
-def _level_pose(floor: Floor) -> Array:
+def level_pose(floor: Floor) -> Array:
     """Return the frame on the floor under the sensor, with its heading, in the sensor's frame."""
     (forward, _, top), up = floor.upright, floor.up
     ahead = forward if abs(forward @ up) < 0.98 else top * -np.sign(forward @ up)

@@ -28,19 +28,21 @@ from soekf_tracker.offline.bags.reader import Recording
 from soekf_tracker.offline.commands.choices import Choices, choose, first_messages
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import play, sources_by_topic
+from soekf_tracker.sensing.rig import Rig
 from soekf_tracker.settings.files import DEFAULT_PRESET, find_config, read_parameters
 
-SPAN = 3 * SECOND  # that is read, from the first frame on
+SPAN = 10 * SECOND  # that is read, from the first frame on; errors of the poses take some to show
 WRONG_TILT = 15.0  # degrees between the floor and what tf calls level; few roads are steeper
 SAME_CLOCK = 1.0  # s
 
 
 class Sample:
-    """Runs the start of a recording through a feed, and keeps what there is to tell."""
+    """Runs the start of a recording through a feed and the sensing, and keeps what they show."""
 
     def __init__(self, bag: Recording, feed: Feed) -> None:
         self.stamps: dict[str, list[tuple[int, int]]] = defaultdict(list)  # and times in the bag
         self.frames: dict[str, tuple[Any, PosedFrame]] = {}  # a source's latest
+        self._rig = Rig(feed.health)
         self._feed, sensors, start = feed, sources_by_topic(bag, feed.settings), math.inf
         with closing(play(bag, feed)) as messages:
             for topic, time, content in messages:
@@ -55,6 +57,9 @@ class Sample:
     def _take(self, now: float) -> None:
         while delivery := self._feed.next_frame(now):
             self.frames[delivery.entry.source] = delivery.entry.message, delivery.frame
+            if delivery.afresh:
+                self._rig.reset()
+            list(self._rig.sense(delivery.frame, self._feed.settings))
 
 
 def run(options: Namespace) -> None:

@@ -7,15 +7,18 @@ Indices are unsigned where that spares a check for negative ones.
 
 from soekf_tracker.sensing.kernels.clustering import cluster
 from soekf_tracker.sensing.kernels.ground import ground_heights, standing
+from soekf_tracker.sensing.kernels.landmarks import align, patches
 from soekf_tracker.sensing.kernels.placing import place_columns
 from soekf_tracker.sensing.kernels.rays import cast, look_back, without_rain
 from soekf_tracker.sensing.kernels.thinning import pool
 
 __all__ = [
+    'align',
     'cast',
     'cluster',
     'ground_heights',
     'look_back',
+    'patches',
     'place_columns',
     'pool',
     'standing',
