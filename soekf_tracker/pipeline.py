@@ -1,6 +1,7 @@
 """The whole algorithm, from one frame's points to estimates. It knows nothing of ROS."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -8,8 +9,10 @@ from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.checks import checked_array
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.decoding import decode_boxes
+from soekf_tracker.inputs.detectors import box_table
 from soekf_tracker.inputs.health import Health
-from soekf_tracker.inputs.returns import FrameError, PosedFrame, returns_from_arrays
+from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns, returns_from_arrays
 from soekf_tracker.jit.compiled import load_kernels
 from soekf_tracker.jit.records import extended, rows_of, table
 from soekf_tracker.sensing.frame import Frame
@@ -133,6 +136,9 @@ class Pipeline:
         source: str | None = None,
         times: ArrayLike | None = None,
         speeds: ArrayLike | None = None,
+        boxes: ArrayLike | None = None,
+        scores: ArrayLike | None = None,
+        kinds: Sequence[str | int] | None = None,
     ) -> list[Estimate]:
         """Take one frame and return the confirmed objects.
 
@@ -144,6 +150,10 @@ class Pipeline:
             source: the name of the sensor in the settings, if there are several.
             times: (n,), when each point was taken, in seconds after the stamp.
             speeds: (n,), each point's Doppler speed, as the sensor gives it.
+            boxes: (n, 4), the length, width, height and yaw of a box around each point, for a
+                source of the type `detections`.
+            scores: (n,), the detector's confidence in each box, from 0 to 1.
+            kinds: each box's class, as a name or as an id in the source's `class_names`.
 
         Raises:
             ValueError: the frame cannot be used. The tracks stay as they were.
@@ -166,6 +176,10 @@ class Pipeline:
             times=_per_point('times', times, returns.count),
             speeds=_per_point('speeds', speeds, returns.count),
         )
+        if boxes is not None:
+            returns = self._with_boxes(name, returns, boxes, scores, kinds)
+        elif scores is not None or kinds is not None:
+            raise FrameError('scores and kinds describe boxes; pass boxes too')
         return list(self._step(PosedFrame(name, float(stamp), returns, pose)).estimates)
 
     def reset(self) -> None:
@@ -174,6 +188,35 @@ class Pipeline:
 
     def _step(self, posed: PosedFrame) -> Outcome:
         return self._tracker.step(posed)
+
+    def _with_boxes(
+        self,
+        name: str,
+        centres: Returns,
+        boxes: ArrayLike,
+        scores: ArrayLike | None,
+        kinds: Sequence[str | int] | None,
+    ) -> Returns:
+        source, count = self._tracker.settings.sources[name], centres.count
+        if source.type != 'detections':
+            raise FrameError(
+                "boxes need a source of the type detections, as in the preset 'detections'"
+            )
+        rows = np.asarray(boxes) if np.size(boxes) else np.empty((0, 4))
+        if rows.shape != (count, 4) or rows.dtype.kind not in 'iuf':
+            raise FrameError(
+                f'boxes must be {count} rows of length, width, height and yaw, one for each point'
+            )
+        if kinds is not None and np.shape(kinds) != (count,):
+            raise FrameError(f'kinds must be {count} names or class ids, one for each point')
+        table = box_table(
+            np.c_[centres.x, centres.y, centres.z], rows, _per_point('scores', scores, count)
+        )
+        class_ids = [''] * count if kinds is None else list(map(str, kinds))
+        # Like points, boxes are passed in metres, whatever the scale of the source's messages.
+        return decode_boxes(
+            table, class_ids, replace(source, scale=1.0), self._tracker.health.warn_once
+        )
 
 
 def _per_point(name: str, values: ArrayLike | None, count: int) -> Array | None:

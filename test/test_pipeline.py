@@ -72,14 +72,14 @@ def test_labels_keep_touching_objects_apart():
     st.sampled_from([0, 0.1]),
 )
 def test_any_points_give_sound_estimates(config, seed, scale, noise):
-    (name,) = load_settings(config).sources
+    name, *_ = load_settings(config).sources
     random = np.random.default_rng(seed)
     pipeline = Pipeline(load_settings(config, {f'sources.{name}.noise': noise}))
     cloud, time = random.normal(3, scale, (120, 3)), 0.0
     for _ in range(8):
         time += random.choice([0, 0.1, 0.1, 1])
         points = cloud[random.integers(0, 120, random.choice([0, 1, 60, 300]))]
-        for e in pipeline.process(points + random.normal(0, 0.1, 3), time):
+        for e in pipeline.process(points + random.normal(0, 0.1, 3), time, source=name):
             assert np.isfinite([*e.centre, *e.velocity, e.orientation, e.height]).all()
             assert e.semi_axes[0] >= e.semi_axes[1] > 0
             assert np.linalg.eigvalsh(e.covariance).min() > 0

@@ -14,10 +14,13 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import LONGEST_SWEEP, Note, returns_from_columns
+from soekf_tracker.inputs.detections import checked_boxes
+from soekf_tracker.inputs.detectors import Detected
 from soekf_tracker.inputs.packed import FIELD_TYPES
 from soekf_tracker.inputs.returns import FrameError, Returns, check_point_count
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
-from soekf_tracker.settings.schema import Source
+from soekf_tracker.settings.files import Warn
+from soekf_tracker.settings.schema import Source, names_by_id
 
 SCAN_FIELDS = (
     *('header', 'angle_min', 'angle_max', 'angle_increment'),
@@ -25,8 +28,14 @@ SCAN_FIELDS = (
 )
 
 
-def decode(message: Any, source: Source, note: Note = lambda *_: None) -> Returns:
-    """Read a cloud or a scan as the source's settings say."""
+def decode(
+    message: Any, source: Source, note: Note = lambda *_: None, warn: Warn = lambda _: None
+) -> Returns:
+    """Read a cloud, a scan or a detector's boxes as the source's settings say."""
+    if isinstance(message, Detected):
+        if '' in message.class_ids:
+            note('classes', 'some boxes have no class, so they say nothing of their kind')
+        return decode_boxes(message.table, message.class_ids, source, warn)
     if source.type == 'scan':
         returns = decode_scan(message)
         if message.time_increment and returns.count and returns.times is None:
@@ -39,6 +48,13 @@ def decode(message: Any, source: Source, note: Note = lambda *_: None) -> Return
     with np.errstate(invalid='ignore', over='ignore'):
         x, y, z = (values * source.scale for values in (returns.x, returns.y, returns.z))
     return replace(returns, x=x, y=y, z=z, max_range=returns.max_range * source.scale)
+
+
+def decode_boxes(table: Array, class_ids: list[str], source: Source, warn: Warn) -> Returns:
+    names = names_by_id(source.class_names)
+    kinds = [names.get(class_id, class_id) for class_id in class_ids]
+    (x, y, z), boxes = checked_boxes(table, kinds, source.scale, warn)
+    return Returns(x, y, z, len(x), np.arange(len(x)) if boxes else None, boxes=boxes)
 
 
 def decode_cloud(

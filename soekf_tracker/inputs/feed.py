@@ -201,7 +201,9 @@ class Feed:
 
         if source.type == 'scan':
             entry.message = single_echo(entry.message)
-        returns = decode(entry.message, source, note)
+        returns = decode(
+            entry.message, source, note, lambda t: self.health.warn_once(f'{name}: {t}')
+        )
         placed = self.poses.tf.connects(sensor, self.fixed_frame)
         if not (placed or self._better_frame(sensor, entry)):
             return returns  # It will be dropped, and must not upset the frame that others use.

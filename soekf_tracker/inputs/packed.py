@@ -1,4 +1,4 @@
-"""Messages that list their points one by one, read straight from their serialised bytes.
+"""Messages that list their points or boxes one by one, read straight from their serialised bytes.
 
 rclpy and rosbags would make a Python object of every point, which takes far longer than tracking.
 """
@@ -11,11 +11,19 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.returns import FrameError, check_point_count
+from soekf_tracker.inputs.cursor import Cursor, header_of
+from soekf_tracker.inputs.detectors import (
+    DETECTED_OBJECTS,
+    DETECTIONS,
+    read_detected_objects,
+    read_detection_array,
+)
+from soekf_tracker.inputs.returns import FrameError
 
 FIELD_TYPES = dict(enumerate(['i1', 'u1', 'i2', 'u2', 'i4', 'u4', 'f4', 'f8', 'i8', 'u8'], start=1))
 DATATYPES = {kind: number for number, kind in FIELD_TYPES.items()}
 OLD_CLOUD, RADAR_SCAN = 'sensor_msgs/msg/PointCloud', 'radar_msgs/msg/RadarScan'
+POSE_ARRAY = 'geometry_msgs/msg/PoseArray'
 LIVOX = tuple(
     f'{package}/msg/CustomMsg'
     for package in (
@@ -38,7 +46,7 @@ def cloud_of(sec: int, nanosec: int, frame_id: str, columns: Mapping[str, Array]
         datatype, offset = DATATYPES[kind[1:]], offsets[name][1]
         fields.append(SimpleNamespace(name=name, offset=offset, datatype=datatype, count=1))
     return SimpleNamespace(
-        header=SimpleNamespace(stamp=SimpleNamespace(sec=sec, nanosec=nanosec), frame_id=frame_id),
+        header=header_of(sec, nanosec, frame_id),
         height=1,
         width=count,
         fields=fields,
@@ -51,13 +59,18 @@ def cloud_of(sec: int, nanosec: int, frame_id: str, columns: Mapping[str, Array]
 
 
 def unpack(kind: str, data: bytes, ros1: bool = False) -> Any:
-    """Read a message of one of the types in PACKED, in CDR or in ROS 1's form, as a cloud."""
+    """Read a message of one of the types in PACKED, in CDR or in ROS 1's form.
+
+    Boxes come as `Detected`, and all else as a cloud.
+    """
     try:
-        cursor = _Cursor(data, ros1)
-        if ros1:
-            cursor.number('I')  # the header's sequence number
-        sec, nanosec, frame_id = cursor.number('i'), cursor.number('I'), cursor.text()
-        columns = PACKED[kind](cursor)
+        cursor = Cursor(data, ros1)
+        header = cursor.header()
+        if kind in BOX_LISTS:
+            message = BOX_LISTS[kind](cursor, header)
+        else:
+            columns = _pose_array(cursor) if kind == POSE_ARRAY else POINT_LISTS[kind](cursor)
+            message = cloud_of(header.stamp.sec, header.stamp.nanosec, header.frame_id, columns)
         if cursor.left > 7:  # more than padding
             raise ValueError
     except FrameError:
@@ -66,57 +79,20 @@ def unpack(kind: str, data: bytes, ros1: bool = False) -> Any:
         raise FrameError(
             f'its bytes are no {kind}; the message is damaged, or its definition is not the usual'
         ) from None
-    return cloud_of(sec, nanosec, frame_id, columns)
-
-
-class _Cursor:
-    """CDR aligns each number to its size, counted from after a 4-byte preamble; ROS 1 does not."""
-
-    def __init__(self, data: bytes, ros1: bool) -> None:
-        self._data, self._at, self._ros1 = memoryview(data)[0 if ros1 else 4 :], 0, ros1
-        self._order = '>' if not ros1 and data[:2] == b'\0\0' else '<'
-
-    @property
-    def left(self) -> int:
-        return len(self._data) - self._at
-
-    def number(self, code: str) -> int:
-        size = struct.calcsize(self._order + code)
-        self._at += size + (0 if self._ros1 else -self._at % size)
-        return int(struct.unpack_from(self._order + code, self._data, self._at - size)[0])
-
-    def text(self) -> str:
-        size = self.number('I')
-        self._at += size
-        return bytes(self._data[self._at - size : self._at]).rstrip(b'\0').decode(errors='replace')
-
-    def columns(self, kinds: Mapping[str, str], unread: int = 0) -> dict[str, Array]:
-        """Read a sequence of records: 4-byte numbers, then `unread` single bytes."""
-        count, size = self.number('I'), 4 * len(kinds) + unread
-        check_point_count(count)
-        step = size if self._ros1 else size + -size % 4
-        found: dict[str, Array] = {
-            name: np.ndarray(
-                count, self._order + kind, self._data, self._at + 4 * k * bool(count), (step,)
-            )
-            for k, (name, kind) in enumerate(kinds.items())
-        }
-        self._at += max(step * (count - 1) + size, 0)
-        return found
+    return message
 
 
 XYZ = dict.fromkeys('xyz', 'f4')
 
 
-def _livox(cursor: _Cursor) -> dict[str, Array]:
-    for code in 'QIBBBB':  # The time base repeats the stamp, and the count the sequence's length.
-        cursor.number(code)
+def _livox(cursor: Cursor) -> dict[str, Array]:
+    cursor.numbers('QI4B', 8)  # The time base repeats the stamp, and the count the list's length.
     return cursor.columns({'offset_time': 'u4', **XYZ}, unread=3)
 
 
-def _old_cloud(cursor: _Cursor) -> dict[str, Array]:
+def _old_cloud(cursor: Cursor) -> dict[str, Array]:
     columns = cursor.columns(XYZ)
-    for _ in range(cursor.number('I')):
+    for _ in range(cursor.count()):
         name = cursor.text()
         values = cursor.columns({name: 'f4'})[name]
         if name and len(values) == len(columns['x']):
@@ -124,7 +100,7 @@ def _old_cloud(cursor: _Cursor) -> dict[str, Array]:
     return columns
 
 
-def _radar_scan(cursor: _Cursor) -> dict[str, Array]:
+def _radar_scan(cursor: Cursor) -> dict[str, Array]:
     names = 'range', 'azimuth', 'elevation', 'doppler_velocity', 'amplitude'
     columns = cursor.columns(dict.fromkeys(names, 'f4'))
     with np.errstate(invalid='ignore'):
@@ -136,8 +112,14 @@ def _radar_scan(cursor: _Cursor) -> dict[str, Array]:
     return {'x': x, 'y': y, 'z': z, **columns}
 
 
-PACKED: dict[str, Callable[[_Cursor], dict[str, Array]]] = {
+def _pose_array(cursor: Cursor) -> dict[str, Array]:
+    return cursor.columns(dict.fromkeys('xyz', 'f8'), unread=32)
+
+
+POINT_LISTS: dict[str, Callable[[Cursor], dict[str, Array]]] = {
     OLD_CLOUD: _old_cloud,
     RADAR_SCAN: _radar_scan,
     **dict.fromkeys(LIVOX, _livox),
 }
+BOX_LISTS = {DETECTIONS: read_detection_array, DETECTED_OBJECTS: read_detected_objects}
+PACKED = *POINT_LISTS, *BOX_LISTS, POSE_ARRAY

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.detections import Boxes
 
 MAX_POINTS = 4_000_000
 USUAL_BEAM_STEP = math.radians(0.4)  # A spinning lidar at 20 Hz; clouds do not state theirs.
@@ -31,6 +32,9 @@ class Returns:
     times: Array | None = None  # s after the stamp
     speeds: Array | None = None  # m/s along each ray, as the driver gives them
     deskewed: bool = False  # The points are known to be corrected for the sensor's motion.
+    boxes: Boxes | None = (
+        None  # A detector's. The points are then their centres, each with a label.
+    )
 
 
 @dataclass(frozen=True)

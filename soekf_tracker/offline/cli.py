@@ -57,7 +57,7 @@ def parser() -> argparse.ArgumentParser:
             '--config',
             metavar='NAME_OR_FILE',
             help=f'a parameter file, or one of {", ".join(preset_names())}; '
-            'by default lidar, lidar_people, laser or radar, whichever fits',
+            'by default lidar, lidar_people, laser, radar or detections, whichever fits',
         )
         add('--topic', help="the sensor's topic, if several fit; repeatable", **repeatable)
         add('--param', metavar='KEY=VALUE', help='change a setting; repeatable', **repeatable)

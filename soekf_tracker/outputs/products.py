@@ -39,7 +39,11 @@ class Products:
         for name, serialise in OBJECT_LISTS.items():
             if name in wanted:
                 yield name, serialise(stamp, frame_id, result.estimates)
-        is_scan = settings.sources[result.source].type == 'scan'
+        source_type = settings.sources[result.source].type
+        if source_type == 'detections':  # Centres must not take the place of a sensor's points.
+            alone = all(source.type == source_type for source in settings.sources.values())
+            wanted = set(wanted) - ({'still_points'} if alone else {'still_points', 'points'})
+        is_scan = source_type == 'scan'
         still = 'still_scan' if is_scan else 'still_points'
         if still in wanted or 'points' in wanted:
             points = result.outcome.points()

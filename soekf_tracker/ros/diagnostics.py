@@ -132,7 +132,8 @@ class Diagnostics:
         source = self._stream.settings.sources[name]
         kind, key = published.get(inlet.topic, ''), f'sources.{name.partition(" on ")[0]}.topic'
         if kind not in ACCEPTED[source.type]:
-            remedy = topics_that_fit(key, source.type, published)
+            taken = {other.topic for other in self._inlets.values() if other is not inlet}
+            remedy = topics_that_fit(key, source.type, published, taken)
         elif not message_class(kind):
             remedy = f'its type is {kind}; install or source that package, and restart the node'
         elif inlet.reliable:

@@ -152,7 +152,7 @@ class Launch:
         if 'rviz2' not in get_packages_with_prefixes():
             return [LogInfo(msg='RViz is not installed; install rviz2, or pass rviz:=false')]
         shown: dict[str, str] = {}
-        for source in settings.sources.values():
+        for source in sorted(settings.sources.values(), key=lambda s: s.type == 'detections'):
             for topic in split(source.topic)[:1]:
                 display = DISPLAYS.get(types.get(absolute(topic), ''))
                 shown.setdefault(display or 'points', topic if display else f'{NODE_NAME}/points')

@@ -4,6 +4,7 @@ The node's parameters, the validation and docs/settings.md all come from here.
 """
 
 import difflib
+import functools
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
@@ -18,9 +19,9 @@ class Source:
 
     type: str = setting(
         'cloud',
-        'What arrives: a raw cloud of a lidar, depth camera or radar, a 2D scan, or a cloud with a '
-        'label for each object. Every source must give it.',
-        choices=('cloud', 'scan', 'clusters'),
+        'What arrives: a raw cloud of a lidar, depth camera or radar, a 2D scan, a cloud with a '
+        "label for each object, or a detector's boxes or positions. Every source must give it.",
+        choices=('cloud', 'scan', 'clusters', 'detections'),
         live=False,
     )
     topic: str = setting(
@@ -38,6 +39,18 @@ class Source:
     )
     label_field: str = setting(
         'cluster', 'For clusters: the field that numbers them. Negative labels are noise.'
+    )
+    class_names: str = setting(
+        '',
+        'For detections: names for the class ids, as in `1=car, 2=pedestrian`. Other ids are used '
+        'as they come.',
+    )
+    min_score: float = setting(
+        0.5,
+        'For detections: the score from which a box starts a track; weaker ones only keep tracks '
+        'alive.',
+        '',
+        (0, 1),
     )
     model: str = setting(
         'outline',
@@ -128,17 +141,12 @@ class Source:
 
 # Defaults that follow from a source's type and model.
 _SPARSE = {'remove_ground': False, 'resolution': 0.0}
+_DETECTED = {**_SPARSE, 'model': 'surface', 'max_range': 1e8, 'gap_growth': 0.0, 'min_points': 1}
 TYPE_DEFAULTS: dict[str, dict[str, Any]] = {
     'cloud': {},
     'scan': {**_SPARSE, 'topic': 'scan', 'gap': 0.35, 'min_points': 3},
-    'clusters': {
-        **_SPARSE,
-        'topic': 'clusters',
-        'model': 'surface',
-        'max_range': 1e8,
-        'gap_growth': 0.0,
-        'min_points': 1,
-    },
+    'clusters': {**_DETECTED, 'topic': 'clusters'},
+    'detections': {**_DETECTED, 'topic': 'detections'},
 }
 SURFACE_DEFAULTS: dict[str, Any] = {**_SPARSE, 'spread': (0.25, 0.25)}
 
@@ -306,7 +314,9 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
     if typed != names or not names:
         name = next((name for name in names if name not in typed), 'NAME')
         others = f', or use a source that has one: {", ".join(typed)}' if typed else ''
-        raise SettingsError(f'sources.{name}.type is missing; give cloud, scan or clusters{others}')
+        raise SettingsError(
+            f'sources.{name}.type is missing; give cloud, scan, clusters or detections{others}'
+        )
     settings = Settings(
         **{key: value for key, value in checked.items() if '.' not in key},
         motion=Motion(**under('motion.')),
@@ -335,7 +345,20 @@ def _build_source(name: str, given: dict[str, Any]) -> Source:
             )
     if 0 < source.resolution < 0.001:
         raise SettingsError(f'sources.{name}.resolution must be 0, or at least 0.001 m')
+    try:
+        names_by_id(source.class_names)
+    except ValueError:
+        raise SettingsError(
+            f'sources.{name}.class_names is {source.class_names!r}, but takes pairs such as '
+            "'1=car, 2=pedestrian'"
+        ) from None
     return source
+
+
+@functools.lru_cache
+def names_by_id(class_names: str) -> Mapping[str, str]:
+    pairs = (pair.split('=') for pair in class_names.split(',') if pair.strip())
+    return {class_id.strip(): name.strip() for class_id, name in pairs}
 
 
 def flattened(settings: Settings) -> Iterator[tuple[str, Any]]:

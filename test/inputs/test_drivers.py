@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from soekf_tracker.inputs.decoding import decode, decode_cloud, decode_scan, single_echo
-from soekf_tracker.inputs.packed import DATATYPES, LIVOX, PACKED, cloud_of, unpack
+from soekf_tracker.inputs.packed import DATATYPES, LIVOX, POINT_LISTS, cloud_of, unpack
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.setup.topics import MULTI_ECHO
 from soekf_tracker.offline.bags.writer import build
@@ -18,7 +18,7 @@ from messages import packed, scan
 
 EPOCH = 1_750_000_000
 SWEEP = np.linspace(0, 0.1, 1000)
-packed_kinds = st.sampled_from(sorted(PACKED))
+packed_kinds = st.sampled_from(sorted(POINT_LISTS))
 
 
 def read(source=None, x=None, **columns):
@@ -161,7 +161,7 @@ def test_a_garbled_packed_message_is_read_or_refused(kind, length, at, damage, r
         assert len(returns.x) == len(returns.z) == returns.count <= len(data) // 12
 
 
-@pytest.mark.parametrize('kind', PACKED)
+@pytest.mark.parametrize('kind', POINT_LISTS)
 def test_packed_messages_have_the_limit_of_clouds(kind):
     data = packed(kind, np.ones((5, 4)))
     head, five, tail = data.partition(struct.pack('<I', 5))

@@ -5,7 +5,7 @@ import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import replace
 
-from soekf_tracker.inputs.packed import PACKED, RADAR_SCAN
+from soekf_tracker.inputs.packed import BOX_LISTS, POINT_LISTS, POSE_ARRAY, RADAR_SCAN
 from soekf_tracker.settings.rules import SettingsError
 from soekf_tracker.settings.schema import Settings, Source
 
@@ -14,7 +14,14 @@ MULTI_ECHO = 'sensor_msgs/msg/MultiEchoLaserScan'
 TRANSFORMS, OLD_TRANSFORMS = 'tf2_msgs/msg/TFMessage', 'tf/msg/tfMessage'
 ODOMETRY = 'nav_msgs/msg/Odometry'
 # What each type of source reads, the usual message first.
-ACCEPTED = {'cloud': (CLOUD, *PACKED), 'clusters': (CLOUD, *PACKED), 'scan': (SCAN, MULTI_ECHO)}
+ACCEPTED = {
+    'cloud': (CLOUD, *POINT_LISTS),
+    'clusters': (CLOUD, *POINT_LISTS),
+    'scan': (SCAN, MULTI_ECHO),
+    'detections': (*BOX_LISTS, POSE_ARRAY),
+}
+READABLE = {kind for kinds in ACCEPTED.values() for kind in kinds}
+OTHER_POSES = re.compile(r'particle|waypoint|path|plan|traj|goal|grasp')  # PoseArray's other uses
 
 # Words by which a radar's driver tells apart its topics of one sensor.
 DETECTION_WORDS = {'detection', 'detections', 'target', 'targets'}
@@ -36,6 +43,10 @@ REMEDIES: dict[tuple[str, ...], str] = {
     ('udpframe',): "Hesai's driver makes clouds of its packets, with source_type 3",
     ('rslidar',): "rslidar_sdk's node makes clouds of its packets, with msg_source 2",
     ('packet',): "the sensor's driver makes clouds of its packets",
+    ('detection2d',): 'its boxes are in pixels; publish a vision_msgs/Detection3DArray in metres',
+    **dict.fromkeys(
+        [('detectedobject',), ('boundingbox',)], 'convert it to a vision_msgs/Detection3DArray'
+    ),
     ('radar',): "have the radar's driver publish a PointCloud2 or a radar_msgs/RadarScan",
     ('lidar',): "have the lidar's driver publish a PointCloud2",
     **dict.fromkeys([('cloud',), ('points',)], 'convert it to a PointCloud2'),
@@ -58,7 +69,9 @@ def suitable_preset(
         return 'lidar_people' if all('/depth' in cloud for cloud in clouds) else 'lidar'
     if fitting('scan', available):
         return 'laser'
-    return 'radar' if fitting('cloud', available) else 'lidar'
+    if fitting('cloud', available):
+        return 'radar'
+    return 'detections' if fitting('detections', available) else 'lidar'
 
 
 def named_radars(available: Mapping[str, str], known: Collection[str] = ()) -> list[str]:
@@ -96,7 +109,11 @@ def _words(topic: str) -> set[str]:
 
 
 def fitting(source_type: str, available: Mapping[str, str]) -> list[str]:
-    return sorted(topic for topic, kind in available.items() if kind in ACCEPTED[source_type])
+    return sorted(
+        topic
+        for topic, kind in available.items()
+        if kind in ACCEPTED[source_type] and not (kind == POSE_ARRAY and OTHER_POSES.search(topic))
+    )
 
 
 def with_topic(settings: Settings, topic: str) -> Settings:
@@ -120,7 +137,9 @@ def with_recorded_topics(
     if topic:
         return with_topic(settings, ','.join(map(absolute, split(topic))))
     (name, source), *others = settings.sources.items()
-    if others or len(split(source.topic)) > 1:
+    if others:
+        return _without_absent_detectors(settings, available)
+    if len(split(source.topic)) > 1:
         return settings
     radars = named_radars(available) if radars is None else radars
     if 'radar' in name and source.topic == Source.topic and radars:
@@ -128,7 +147,23 @@ def with_recorded_topics(
     found = fitting(source.type, available)
     if absolute(source.topic) not in set(found) - set(radars) and source.model == 'outline':
         found = [topic for topic in found if topic not in radars] or found
+    if absolute(source.topic) not in found:
+        found = [topic for topic in found if available[topic] != POSE_ARRAY] or found
     return with_topic(settings, found[0]) if len(found) == 1 else settings
+
+
+def _without_absent_detectors(settings: Settings, available: Mapping[str, str]) -> Settings:
+    """Leave out the detectors that were not recorded, unless a topic might be theirs after all."""
+    topics = {name: {*map(absolute, split(s.topic))} for name, s in settings.sources.items()}
+    recorded = set(fitting('detections', available))
+    if not recorded or recorded.difference(*topics.values()):
+        return settings
+    sources = {
+        name: source
+        for name, source in settings.sources.items()
+        if source.type != 'detections' or topics[name] & available.keys()
+    }
+    return replace(settings, sources=sources)
 
 
 def one_topic_each(settings: Settings) -> Settings:
@@ -175,17 +210,26 @@ def pose_topics(available: Mapping[str, str], sensors: Collection[str], chosen: 
     return sorted(above) + sorted(t for t in odometry if not t.startswith(tuple(twins)))
 
 
-def topics_that_fit(option: str, source_type: str, available: Mapping[str, str]) -> str:
-    """Say what a source that gets nothing could read instead, and the option that sets it."""
+def topics_that_fit(
+    option: str, source_type: str, available: Mapping[str, str], taken: Collection[str] = ()
+) -> str:
+    """Say what a source that gets nothing could read instead, and the option that sets it.
+
+    `taken` are the topics of the other sources.
+    """
     if found := fitting(source_type, available):
-        return f'set the topic ({option}) to one that fits: {", ".join(found)}'
+        if free := [topic for topic in found if topic not in taken]:
+            return f'set the topic ({option}) to one that fits: {", ".join(free)}'
+        return 'start its driver, or take that source out of the config'
+    available = {topic: kind for topic, kind in available.items() if topic not in taken}
     remedies = [
         f'{topic} is a {available[topic]}: {remedy}'
         for topic, remedy in unreadable_sensors(available).items()
     ]
-    if others := fitting('cloud' if source_type == 'scan' else 'scan', available):
-        preset = suitable_preset(available, None)
-        remedies.insert(0, f'for {", ".join(others)} use a config such as {preset}')
+    for other in 'detections', 'scan', 'cloud':
+        if topics := ', '.join(fitting(other, available)):
+            preset = suitable_preset(available, topics)
+            remedies.insert(0, f'for {topics} use a config such as {preset}')
     return '; '.join(
         [f'no topic has the type {ACCEPTED[source_type][0]}', *(remedies or ['check the driver'])]
     )
@@ -198,7 +242,7 @@ def unreadable_sensors(available: Mapping[str, str]) -> dict[str, str]:
         words = (kind if STANDARD.match(kind) else kind + topic).lower()
         words += 'depth' * ('depth' in topic)
         remedies = [text for key, text in REMEDIES.items() if all(word in words for word in key)]
-        if remedies and kind not in (*ACCEPTED['cloud'], *ACCEPTED['scan']) and 'imu' not in topic:
+        if remedies and kind not in READABLE and 'imu' not in topic:
             last = topic.rpartition('/')[2]
             found[topic] = remedies[0].format(topic=shlex.quote(topic), last=shlex.quote(last))
     return found

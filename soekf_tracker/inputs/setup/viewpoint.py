@@ -61,7 +61,8 @@ def seen_from(returns: Returns, pose: Array, deskewed: bool) -> Returns:
         points[0, zero[~points[:, zero].any(axis=0)]] = np.nan  # no return
         points -= pose[:3, 3:].astype(kind)
         x, y, z = pose[:3, :3].T.astype(kind) @ points
-    return replace(returns, x=x, y=y, z=z, deskewed=deskewed)
+    boxes = returns.boxes and returns.boxes.turned(pose[:3, :3].T)
+    return replace(returns, x=x, y=y, z=z, deskewed=deskewed, boxes=boxes)
 
 
 def _is_sensor(frame: str) -> bool:

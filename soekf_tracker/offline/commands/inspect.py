@@ -18,7 +18,7 @@ from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame
 from soekf_tracker.inputs.setup.floor import angle, find_floor
 from soekf_tracker.inputs.setup.topics import (
-    ACCEPTED,
+    READABLE,
     absolute,
     one_topic_each,
     unreadable_sensors,
@@ -97,8 +97,7 @@ def _printable(text: str) -> str:
 
 
 def _sensors(bag: Recording, used: set[str]) -> list[str]:
-    kinds = {kind for accepted in ACCEPTED.values() for kind in accepted}
-    readable = sorted(topic for topic, kind in bag.topics.items() if kind in kinds)
+    readable = sorted(topic for topic, kind in bag.topics.items() if kind in READABLE)
     first, lines = first_messages(bag, readable), []
     for topic in readable:
         parts = [bag.topics[topic], f'{bag.counts[topic]:,} messages']
@@ -106,6 +105,9 @@ def _sensors(bag: Recording, used: set[str]) -> list[str]:
             parts.append(f"frame '{message.header.frame_id}'")
             if hasattr(message, 'ranges'):
                 parts.append(f'{len(message.ranges):,} beams')
+            elif hasattr(message, 'class_ids'):
+                classes = ', '.join(sorted(set(message.class_ids) - {''})) or 'none'
+                parts.append(f'{len(message.class_ids):,} boxes at first, classes {classes}')
             else:
                 names = ' '.join(f.name for f in message.fields if not PADDING.match(f.name))
                 parts.append(f'{message.width * message.height:,} points, fields {names}')

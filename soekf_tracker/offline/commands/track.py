@@ -83,7 +83,7 @@ def run(options: Namespace) -> None:
 def _explain_nothing(stream: Stream, bag: Recording, used: Collection[str]) -> None:
     for name, left in stream.health.left.items():
         _warn(f'Nothing is tracked: {why_nothing(name, left)}')
-    for topic in (*fitting('cloud', bag.topics), *fitting('scan', bag.topics)):
+    for topic in (t for kind in ('cloud', 'scan', 'detections') for t in fitting(kind, bag.topics)):
         if topic not in used:
             preset = suitable_preset(bag.topics, topic)
             _say(f'The bag has another sensor; try --config {preset} --topic {shlex.quote(topic)}')

@@ -1,0 +1,13 @@
+# A detector's 3D boxes, or its bare positions, of road users.
+/**:
+  ros__parameters:
+    sources:
+      detector:
+        type: detections
+        topic: detections
+        min_score: 0.5
+        noise: 0.15
+        detection_probability: 0.9
+    motion:
+      model: adaptive
+      acceleration_noise: 1.1

@@ -1,0 +1,103 @@
+"""A detector's boxes, and the checks that make them fit to track."""
+
+from collections.abc import Callable
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+
+from soekf_tracker.filter.state import Array
+
+MAX_BOXES = 2000  # in one message
+LONGEST = 1000.0  # m; no object is longer
+FASTEST = 1000.0  # m/s
+# The columns of a table with a row for each box.
+CENTRE, AHEAD, SIZE, VELOCITY = (slice(first, first + 3) for first in (0, 3, 6, 9))
+SCORE, VELOCITY_VARIANCE, COVARIANCE, COLUMNS = 12, 13, slice(14, 23), 23
+
+
+class Boxes(NamedTuple):
+    """What a message says of each box besides its centre, in the message's frame."""
+
+    ahead: Array  # (3, n), the unit vector of the length axis
+    size: Array  # (3, n), the full length, width and height; the height is 0 if not given
+    score: Array  # (n,), from 0 to 1; NaN if not given
+    kinds: list[str]  # '' if not given
+    covariance: Array  # (n, 3, 3), of the centre; zeros if not given
+    velocity: Array  # (3, n), over the ground; NaN if not given
+    velocity_variance: Array  # (n,), along each axis; 0 if not given
+
+    def turned(self, rotation: Array) -> 'Boxes':
+        return self._replace(
+            ahead=rotation @ self.ahead,
+            covariance=rotation @ self.covariance @ rotation.T,
+            velocity=rotation @ self.velocity,
+        )
+
+
+def checked_boxes(
+    table: Array, kinds: list[str], scale: float, warn: Callable[[str], object]
+) -> tuple[Array, Boxes | None]:
+    """Return the centres (3, n) in metres, and the boxes; None if no box has a size.
+
+    What is wrong is mended or left out, and `warn` is told.
+    """
+    rows = np.array(table.T, order='C')
+    with np.errstate(invalid='ignore', over='ignore'):
+        if scale != 1:
+            for lengths in CENTRE, SIZE, VELOCITY:
+                rows[lengths] *= scale
+            rows[VELOCITY_VARIANCE:] *= scale**2
+        plausible = (rows[SIZE] > 0) & (rows[SIZE] < LONGEST)
+        sized, placed = plausible[0] & plausible[1], np.isfinite(rows[CENTRE]).all(axis=0)
+        if not (sized & placed).all():
+            if not placed.all():
+                warn('a box whose centre is NaN or infinite is left out; check the detector')
+            if not sized.any():
+                warn(
+                    'no box has a length and a width in metres, so only the positions are tracked, '
+                    'without scores or classes; for those, have the detector give sizes'
+                )
+                return rows[CENTRE], None
+            if not sized.all():
+                warn(
+                    f'a box whose length or width is zero, NaN or over {LONGEST:.0f} m is left '
+                    'out; check the detector'
+                )
+        rows[SIZE][~plausible] = 0
+        if not (kept := sized & placed).all():
+            rows, kinds = rows.compress(kept, axis=1), list(compress(kinds, kept))
+        _mend(rows, warn)
+    covariance = np.ascontiguousarray(rows[COVARIANCE].T).reshape(-1, 3, 3)
+    return rows[CENTRE], Boxes(
+        *(rows[AHEAD], rows[SIZE], rows[SCORE], kinds),
+        *(covariance, rows[VELOCITY], rows[VELOCITY_VARIANCE]),
+    )
+
+
+def _mend(rows: Array, warn: Callable[[str], object]) -> None:
+    ahead, score, velocity = rows[AHEAD], rows[SCORE], rows[VELOCITY]
+    if (unturned := np.isnan(ahead[0])).any():
+        warn(
+            "a box whose orientation is all zero or NaN is taken to lie along its frame's x axis; "
+            'have the detector give a unit quaternion'
+        )
+        ahead[:, unturned] = [[1], [0], [0]]
+    if (np.abs(score - 0.5) > 0.5).any():
+        warn(
+            'scores outside 0 to 1 are clipped; have the detector give probabilities, rather than '
+            'logits or percentages'
+        )
+        score.clip(0, 1, out=score)
+    if not np.isnan(velocity).all():
+        velocity[:, ~(np.abs(velocity) < FASTEST).all(axis=0)] = np.nan
+    if rows[VELOCITY_VARIANCE:].any():
+        variance = rows[VELOCITY_VARIANCE]
+        variance[~((variance > 0) & (variance < FASTEST**2))] = 0
+        matrices = rows[COVARIANCE].T.reshape(-1, 3, 3)
+        finite = (np.abs(matrices) < LONGEST**2).all(axis=(1, 2), keepdims=True)
+        matrices = np.where(finite, matrices + matrices.swapaxes(1, 2), -np.eye(3)) / 2
+        valid = np.linalg.eigvalsh(matrices)[:, 0] > -1e-9
+        if not valid.all():
+            warn('a covariance that is negative, NaN or huge is not used; check the detector')
+        rows[COVARIANCE] = matrices.reshape(-1, 9).T * valid
