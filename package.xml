@@ -3,7 +3,7 @@
 <package format="3">
   <name>soekf_tracker</name>
   <version>0.3.0</version>
-  <description>Tracks extended objects as ellipses in point clouds, laser scans and detection clusters, with a second-order extended Kalman filter.</description>
+  <description>Tracks extended objects as ellipses in point clouds, laser scans and detections, with a second-order extended Kalman filter.</description>
   <maintainer email="maintainers@soekf-tracker.invalid">soekf_tracker maintainers</maintainer>
   <license>Apache-2.0</license>
 
@@ -40,7 +40,8 @@
   <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <!-- Optional: Numba, of which not every platform has a system package; rviz2, which a headless
-       robot can do without; and radar_msgs and Livox's messages, which come with the drivers. -->
+       robot can do without; and radar_msgs, Livox's and Autoware's messages, which come with the
+       programs that use them. -->
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>

@@ -10,9 +10,24 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent.parent
 HEADER = 'std_msgs/Header header'
 RETURN = 'range', 'azimuth', 'elevation', 'doppler_velocity', 'amplitude'
+PUBLISHED = runpy.run_path(ROOT / 'soekf_tracker/outputs/definitions.py')
 PACKAGES = {
     'tf2_msgs': {'TFMessage': ['geometry_msgs/TransformStamped[] transforms']},
-    'vision_msgs': runpy.run_path(ROOT / 'soekf_tracker/outputs/definitions.py')['VISION_MSGS'],
+    'vision_msgs': PUBLISHED['VISION_MSGS'],
+    'autoware_perception_msgs': {
+        **PUBLISHED['AUTOWARE_MSGS'],
+        'DetectedObjects': [HEADER, 'DetectedObject[] objects'],
+        'DetectedObject': [
+            *('float32 existence_probability', 'ObjectClassification[] classification'),
+            *('DetectedObjectKinematics kinematics', 'Shape shape'),
+        ],
+        'DetectedObjectKinematics': [
+            'geometry_msgs/PoseWithCovariance pose_with_covariance',
+            *('bool has_position_covariance', 'uint8 orientation_availability'),
+            'geometry_msgs/TwistWithCovariance twist_with_covariance',
+            *('bool has_twist', 'bool has_twist_covariance'),
+        ],
+    },
     'radar_msgs': {
         'RadarScan': [HEADER, 'RadarReturn[] returns'],
         'RadarReturn': [f'float32 {name}' for name in RETURN],
@@ -28,7 +43,9 @@ project({name})
 find_package(ament_cmake REQUIRED)
 find_package(geometry_msgs REQUIRED)
 find_package(rosidl_default_generators REQUIRED)
-rosidl_generate_interfaces({name} {files} DEPENDENCIES geometry_msgs std_msgs)
+find_package(unique_identifier_msgs REQUIRED)
+rosidl_generate_interfaces({name} {files}
+  DEPENDENCIES geometry_msgs std_msgs unique_identifier_msgs)
 ament_package()
 """
 MANIFEST = """\

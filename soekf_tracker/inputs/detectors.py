@@ -21,6 +21,7 @@ POSE = '7d' + 3 * '3d24x' + '144x'  # of a PoseWithCovariance: the pose, and the
 TWIST = '3d24xd48xd224x'  # of a TwistWithCovariance: the velocity, and its variances in x and y
 UNKNOWN, NO_COVARIANCE = (math.nan,) * 3, (0.0,) * 9
 NO_RESULT = 0.0, '', (0.0,) * 16
+FLAT = 0.01  # the depth that depthai gives a box in the image
 FEWEST_PIXELS = 20.0  # along an image's largest box; few objects have as many metres
 MOST_CORNERS = 100  # of a footprint, along whose edges a rectangle is tried
 
@@ -36,11 +37,16 @@ class Detected(NamedTuple):
 
 
 def read_detection_array(cursor: Cursor, header: Any) -> Detected:
-    rows, class_ids = [], []
+    rows: list[Vector] = []
+    class_ids, places = [], []
+    is_blank = not (header.frame_id and header.stamp.sec)
     for _ in range(_box_count(cursor)):
-        own = cursor.header()  # Some detectors fill in only this one.
-        header.frame_id = header.frame_id or own.frame_id
-        header.stamp = header.stamp if header.stamp.sec or header.stamp.nanosec else own.stamp
+        if is_blank and not rows:  # Some detectors fill in only the boxes' own headers.
+            own = cursor.header()
+            header.frame_id = header.frame_id or own.frame_id
+            header.stamp = header.stamp if header.stamp.sec or header.stamp.nanosec else own.stamp
+        else:
+            cursor.skip_header()
         results = [_result(cursor) for _ in range(cursor.count())]
         score, class_id, pose = max(results, default=NO_RESULT)
         box = cursor.numbers('10d', 8)
@@ -48,20 +54,19 @@ def read_detection_array(cursor: Cursor, header: Any) -> Detected:
             _skip_cloud(cursor)
         else:
             cursor.blob()  # the id
-        place, size = box[:7], box[7:]
-        if any(pose[:3]) and not any(box[:3]):
-            place = pose[:7]
-        elif any(pose[:3]) and box[2] == box[9] == 0 and math.dist(pose[:2], box[:2]) > 1:
-            place, size = pose[:7], UNKNOWN  # depthai's bbox is in the image.
-        ahead = _turned(place[3:], 1, 0, 0)
-        rows.append((*place[:3], *ahead, *size, *UNKNOWN, score or math.nan, 0, *pose[7:]))
+        place = box if any(box[:3]) or not any(pose[:3]) else pose
+        ahead, score = _turned(place[3:7], 1, 0, 0), score or math.nan
+        rows.append((*place[:3], *ahead, *box[7:], *UNKNOWN, score, 0, *pose[7:]))
         class_ids.append(class_id)
-    table = np.array(rows).reshape(-1, COLUMNS)
-    if _are_pixels(table):
-        raise FrameError(
-            'its boxes seem to be in pixels; give bbox in metres and with a height, or the '
-            'position in metres in results[0].pose'
-        )
+        places.append(pose[:3])
+    table = np.array(rows, float).reshape(-1, COLUMNS)
+    if rows and _are_pixels(table, places):
+        if not np.any(places):
+            raise FrameError(
+                'its boxes seem to be in pixels; give bbox in metres and with a height, or the '
+                'position in metres in results[0].pose'
+            )
+        table[:, CENTRE], table[:, SIZE] = places, 0  # as depthai sends them
     return Detected(header, table, class_ids)
 
 
@@ -95,7 +100,7 @@ def read_detected_objects(cursor: Cursor, header: Any) -> Detected:
         )
         label = max(classes, default=(0, 0))[1]
         class_ids.append(AUTOWARE_LABELS[label] if label < len(AUTOWARE_LABELS) else str(label))
-    return Detected(header, np.array(rows).reshape(-1, COLUMNS), class_ids)
+    return Detected(header, np.array(rows, float).reshape(-1, COLUMNS), class_ids)
 
 
 def box_table(centres: Array, boxes: Array, scores: Array | None) -> Array:
@@ -130,8 +135,8 @@ def _result(cursor: Cursor) -> tuple[float, str, Vector]:
 
 def _skip_cloud(cursor: Cursor) -> None:
     """Pass over a PointCloud2 of ROS 1."""
-    cursor.header()
-    for _ in range(cursor.numbers('8xI', 4)[0]):
+    cursor.skip_header()
+    for _ in range(cursor.count(after=2)):
         cursor.blob()
         cursor.numbers('9x', 1)
     cursor.numbers('9x', 1)
@@ -164,9 +169,13 @@ def _smallest_rectangle(footprint: list[complex]) -> tuple[complex, complex, flo
     return middle * along, along, length, width
 
 
-def _are_pixels(table: Array) -> bool:
-    """Tell whether the boxes are flat, large, and all in the quadrant of an image."""
+def _are_pixels(table: Array, places: list[Vector]) -> bool:
+    """Tell whether the boxes are flat, and away from their results' `places` or like an image's."""
     centres, sizes = table[:, CENTRE], table[:, SIZE]
-    if not len(table) or sizes[0, 2] or sizes[:, 2].any() or centres[:, 2].any():
+    if centres[:, 2].any() or (sizes[:, 2] > FLAT).any():
         return False
+    if np.any(places):
+        return any(
+            any(p) and math.dist(p[:2], c[:2]) > 1 for p, c in zip(places, centres, strict=True)
+        )
     return bool((centres >= 0).all() and sizes.max() > FEWEST_PIXELS)

@@ -71,7 +71,7 @@ def unpack(kind: str, data: bytes, ros1: bool = False) -> Any:
         else:
             columns = _pose_array(cursor) if kind == POSE_ARRAY else POINT_LISTS[kind](cursor)
             message = cloud_of(header.stamp.sec, header.stamp.nanosec, header.frame_id, columns)
-        if cursor.left > 7:  # more than padding
+        if not 0 <= cursor.left < 8:  # Only padding may follow.
             raise ValueError
     except FrameError:
         raise

@@ -84,7 +84,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         '--with',
         dest='extras',
-        choices=('detections', 'points', 'still_points'),
+        choices=('detections', 'objects', 'points', 'still_points'),
         help='also write this topic into the output bag; repeatable',
         **repeatable,
     )

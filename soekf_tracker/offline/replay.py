@@ -36,9 +36,9 @@ def sources_by_topic(
             found.setdefault(topic, []).append(name)
         else:
             alone = len(settings.sources) == 1 or ' on ' in name
-            remedy = topics_that_fit(
-                '--topic' if alone else f'sources.{name}.topic', source.type, bag.topics
-            )
+            option = '--topic' if alone else f'sources.{name}.topic'
+            taken = {absolute(s.topic) for s in settings.sources.values()} - {topic}
+            remedy = topics_that_fit(option, source.type, bag.topics, taken)
             problems.append(f'the bag has no {source.type} on {topic}: {remedy}')
     if not found:
         raise InputError('; '.join(problems))

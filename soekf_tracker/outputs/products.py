@@ -6,8 +6,8 @@ import numpy as np
 
 from soekf_tracker.inputs.setup.topics import CLOUD, SCAN
 from soekf_tracker.inputs.transforms import SECOND, Placement
-from soekf_tracker.outputs import clouds, wire
-from soekf_tracker.outputs.definitions import DETECTIONS, ESTIMATES, MARKERS
+from soekf_tracker.outputs import autoware, clouds, wire
+from soekf_tracker.outputs.definitions import DETECTIONS, ESTIMATES, MARKERS, OBJECTS
 from soekf_tracker.outputs.markers import Painter
 from soekf_tracker.outputs.stream import Result
 from soekf_tracker.settings.schema import Settings
@@ -15,12 +15,17 @@ from soekf_tracker.settings.schema import Settings
 TYPES = {  # by name under the node's
     'estimates': ESTIMATES,
     'detections': DETECTIONS,
+    'objects': OBJECTS,
     'markers': MARKERS,
     'points': CLOUD,
     'still_points': CLOUD,
     'still_scan': SCAN,
 }
-OBJECT_LISTS = {'estimates': wire.estimate_array, 'detections': wire.detection_array}
+OBJECT_LISTS = {
+    'estimates': wire.estimate_array,
+    'detections': wire.detection_array,
+    'objects': autoware.tracked_objects,
+}
 
 
 class Products:

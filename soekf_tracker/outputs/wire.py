@@ -54,7 +54,7 @@ class Markers(NamedTuple):
 
 
 def estimate_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:
-    header = _header(stamp, frame_id)
+    header = packed_header(stamp, frame_id)
     start = header + struct.pack('<I', len(estimates))
     if not estimates:
         return ENCAPSULATION + start
@@ -62,19 +62,19 @@ def estimate_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> 
     for name in columns.keys() & set(ESTIMATE.names or ()):
         rows[name] = columns[name]
     rows['sec'], rows['nanosec'] = np.divmod(np.rint(columns['age'] * SECOND).astype(int), SECOND)
-    bodies = (header + _padding(header)).join(rows.view(f'V{rows.itemsize}').tolist())
-    return ENCAPSULATION + start + header + _padding(start + header) + bodies
+    bodies = (header + padding(header)).join(rows.view(f'V{rows.itemsize}').tolist())
+    return ENCAPSULATION + start + header + padding(start + header) + bodies
 
 
 def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:
     """Return a vision_msgs/Detection3DArray, with one hypothesis for each object."""
-    header, covariance = _header(stamp, frame_id), np.zeros((6, 6), '<f8')
+    header, covariance = packed_header(stamp, frame_id), np.zeros((6, 6), '<f8')
     data = bytearray(header + struct.pack('<I', len(estimates)))
     for e in estimates:
         pose = struct.pack('<7d', *e.centre.tolist(), *_turn(e.orientation))
         covariance[IN_POSE] = e.covariance[:3, :3]
         data += header + struct.pack('<I', 1) + _string(e.kind)
-        data += _padding(data)
+        data += padding(data)
         data += struct.pack('<d', e.kind_probability) + pose + covariance.tobytes()
         data += pose + struct.pack('<3d', *(2 * e.semi_axes).tolist(), e.height)
         data += _string(str(e.id))
@@ -83,7 +83,7 @@ def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) ->
 
 def marker_array(stamp: int, frame_id: str, groups: Sequence[Markers], lifetime: float) -> bytes:
     """Return a MarkerArray that first deletes all others, so that none outlives its track."""
-    header, empty = _header(stamp, frame_id), _string('')
+    header, empty = packed_header(stamp, frame_id), _string('')
     texture = bytes(4) + empty + bytes(8) + 2 * empty + bytes(8)  # empty, from colors to the text
     mesh = 2 * empty + bytes(8)
     groups = Markers('', 0, np.zeros(1, int), 0, 0, 1, 0, 0), *groups
@@ -116,7 +116,7 @@ def _marker_bodies(group: Markers, lifetime: float) -> list[bytes]:
 
 def cloud(stamp: int, like: Any, records: Array) -> bytes:
     """Return a PointCloud2 of one row, with another's frame and fields. Each record is a point."""
-    data = ENCAPSULATION + _header(stamp, like.header.frame_id)
+    data = ENCAPSULATION + packed_header(stamp, like.header.frame_id)
     data += struct.pack('<3I', 1, len(records), len(like.fields))
     for field in like.fields:
         data += _string(field.name) + struct.pack(
@@ -131,13 +131,17 @@ def scan(stamp: int, like: Any, ranges: Array) -> bytes:
     """Return a LaserScan that differs from another in its ranges."""
     angles = like.angle_min, like.angle_max, like.angle_increment
     rest = like.time_increment, like.scan_time, like.range_min, like.range_max
-    data = ENCAPSULATION + _header(stamp, like.header.frame_id) + struct.pack('<7f', *angles, *rest)
+    data = (
+        ENCAPSULATION
+        + packed_header(stamp, like.header.frame_id)
+        + struct.pack('<7f', *angles, *rest)
+    )
     for values in (ranges, like.intensities):
         data += struct.pack('<I', len(values)) + np.asarray(values, '<f4').tobytes()
     return data
 
 
-def _padding(data: bytes | bytearray) -> bytes:
+def padding(data: bytes | bytearray) -> bytes:
     """Return what aligns the next field to 8 bytes."""
     return bytes(-len(data) % 8)
 
@@ -146,7 +150,7 @@ def _turn(yaw: float) -> Sequence[float]:
     return quaternion_about_axis(yaw, UP) if yaw else UNTURNED
 
 
-def _header(stamp: int, frame_id: str) -> bytes:
+def packed_header(stamp: int, frame_id: str) -> bytes:
     return _time(stamp) + _string(frame_id)
 
 

@@ -46,7 +46,7 @@ def test_pictures_show_coloured_tracks(soekf, short_bag):
 @pytest.mark.parametrize(
     ('options', 'message'),
     [
-        (['--config', 'sonar'], 'neither a file nor one of the presets clusters, groups'),
+        (['--config', 'sonar'], 'neither a file nor one of the presets boats, clusters'),
         (['--config', 'lidar'], 'for /scan use a config such as laser'),
         (['--config', 'laser', '--topic', 'front'], 'to one that fits: /scan'),
         (['--param', 'moving_only'], 'write KEY=VALUE'),

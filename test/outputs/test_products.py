@@ -1,6 +1,6 @@
 """Markers, clouds and detections, read back by `rosbags` from their bytes."""
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +11,8 @@ from soekf_tracker import Estimate, Pipeline, load_settings
 from soekf_tracker.inputs.decoding import Fields
 from soekf_tracker.inputs.setup.topics import CLOUD
 from soekf_tracker.offline.bags.writer import build, types
-from soekf_tracker.outputs import clouds, wire
-from soekf_tracker.outputs.definitions import DETECTIONS, MARKERS
+from soekf_tracker.outputs import autoware, clouds, wire
+from soekf_tracker.outputs.definitions import DETECTIONS, MARKERS, OBJECTS
 from soekf_tracker.outputs.markers import Painter
 from soekf_tracker.ros.recordings import recorded_topics
 
@@ -107,6 +107,54 @@ def test_the_detections_have_the_type_hash_of_vision_msgs():
     )
 
 
+@pytest.mark.parametrize('frame', ['map', 'odom'])  # The first object is padded in one of them.
+def test_autowares_objects_have_their_twist_in_their_own_axes(frame):
+    covariance = np.diag([1.0, 2, 3, 4, 5, 6, 7])
+    covariance[0, 2] = covariance[2, 0] = 0.5
+    northward = replace(
+        CAR,
+        orientation=np.pi / 2,
+        velocity=np.array([-1.0, 5]),
+        turn_rate=0.2,
+        covariance=covariance,
+    )
+    post = replace(CAR, id=8, moving=False, heading_known=False, kind='unknown', kind_probability=0)
+    car, post, person = (
+        types()
+        .deserialize_cdr(
+            autoware.tracked_objects(
+                5, frame, [northward, post, replace(CAR, kind='Person', id=9)]
+            ),
+            OBJECTS,
+        )
+        .objects
+    )
+    pose, twist = car.kinematics.pose_with_covariance, car.kinematics.twist_with_covariance
+    assert astuple(pose.pose.position)[:3] == (20, 0, 0.75)
+    assert astuple(pose.pose.orientation)[:4] == pytest.approx([0, 0, 0.5**0.5, 0.5**0.5])
+    assert list(pose.covariance[[0, 7, 35, 5, 30]]) == [1, 2, 3, 0.5, 0.5]
+    assert (twist.twist.linear.x, twist.twist.linear.y) == pytest.approx((5, 1))
+    assert twist.twist.angular.z == 0.2 and twist.covariance[[0, 7]] == pytest.approx([7, 6])
+    assert all(np.linalg.eigvalsh(c.covariance.reshape(6, 6)).min() > 0 for c in (pose, twist))
+    assert (car.shape.type, *astuple(car.shape.dimensions)[:3]) == (0, 4, 1.8, 1.5)
+    assert car.existence_probability == 1
+    described = [
+        (
+            c.label,
+            round(c.probability, 3),
+            o.kinematics.orientation_availability,
+            o.kinematics.is_stationary,
+        )
+        for o in (car, post, person)
+        for c in o.classification
+    ]
+    assert described == [(1, 0.9, 2, False), (0, 1, 1, True), (7, 0.9, 2, False)]
+    (later,) = types().deserialize_cdr(autoware.tracked_objects(6, frame, [CAR]), OBJECTS).objects
+    ids = [bytes(o.object_id.uuid) for o in (car, post, person, later)]
+    assert len(set(ids)) == 3 and ids[0] == ids[3]
+    assert types().deserialize_cdr(autoware.tracked_objects(7, frame, []), OBJECTS).objects == []
+
+
 @pytest.mark.parametrize('name', driver_variants())
 @pytest.mark.parametrize('moving', [[], [0, 5, 11]])
 def test_a_still_cloud_keeps_every_field_of_any_layout(name, moving):
@@ -125,7 +173,7 @@ def test_an_empty_cloud_stays_empty():
 
 @pytest.mark.parametrize(('storage', 'suffix'), [('mcap', 'mcap'), ('sqlite3', 'db3')])
 def test_the_output_bag_takes_them_on_request(soekf, short_bag, storage, suffix):
-    extras = '--with=detections', '--with=points', '--with=still_points'
+    extras = '--with=detections', '--with=objects', '--with=points', '--with=still_points'
     for flags in ((), extras):  # The second run replaces the first one's bag.
         assert soekf('track', short_bag, '--output=out', f'--storage={storage}', *flags)[0] == 0
     with AnyReader([Path('out')]) as bag:
@@ -138,6 +186,7 @@ def test_the_output_bag_takes_them_on_request(soekf, short_bag, storage, suffix)
     assert set(points['id'][points['moving'] == 1]) == movers != set()
     assert np.isnan(last['still_scan'].ranges).sum() == points['moving'].sum()
     assert movers <= {int(d.id) for d in last['detections'].detections}
+    assert sum(not o.kinematics.is_stationary for o in last['objects'].objects) == len(movers)
     assert recorded_topics(Path('out')) == recorded_topics(Path(f'out/out.{suffix}')) == topics
 
 

@@ -61,10 +61,10 @@ def test_it_changes_to_the_type_that_is_published(live, make, config, topic):
 
 def test_it_runs_without_optional_packages_and_names_what_it_lacks(live):
     kind = type(radar_scan(live))
-    live.tracker(**without_package('radar_msgs', 'vision_msgs'))
+    live.tracker(**without_package('radar_msgs', 'vision_msgs', 'autoware_perception_msgs'))
     live.node.create_publisher(kind, '/points', 1)
     live.status(lambda message, _: 'radar_msgs/msg/RadarScan; install' in message)
-    assert '~/detections is off' in live.log
+    assert '~/detections is off' in live.log and '~/objects is off' in live.log
 
 
 def test_one_source_reads_several_topics(live):

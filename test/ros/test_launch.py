@@ -198,6 +198,7 @@ def test_the_replay_launch(live, short_bag):
         ('sensor_msgs/msg/LaserScan', True, 'scan:=/in'),
         ('sensor_msgs/msg/MultiEchoLaserScan', False, 'points:=soekf_tracker/points'),
         ('radar_msgs/msg/RadarScan', True, 'points:=soekf_tracker/points'),
+        ('vision_msgs/msg/Detection3DArray', False, 'points:=soekf_tracker/points'),
         ('livox_ros_driver2/msg/CustomMsg', False, 'points:=soekf_tracker/points'),
     ],
 )

@@ -220,7 +220,7 @@ def topics_that_fit(
     if found := fitting(source_type, available):
         if free := [topic for topic in found if topic not in taken]:
             return f'set the topic ({option}) to one that fits: {", ".join(free)}'
-        return 'start its driver, or take that source out of the config'
+        return 'check its driver, or take that source out of the config'
     available = {topic: kind for topic, kind in available.items() if topic not in taken}
     remedies = [
         f'{topic} is a {available[topic]}: {remedy}'

@@ -13,7 +13,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.files import InputError, replacing
-from soekf_tracker.outputs.definitions import VISION_MSGS
+from soekf_tracker.outputs.definitions import OPTIONAL_PACKAGES
 from soekf_tracker.outputs.messages import Fields, header, point_table
 from soekf_tracker.settings.files import shared_folder
 
@@ -75,8 +75,9 @@ def types() -> Any:
     store = get_typestore(Stores.ROS2_JAZZY)
     for file in shared_folder('msg').glob('*.msg'):
         store.register(get_types_from_msg(file.read_text(), f'soekf_tracker/msg/{file.stem}'))
-    for name, lines in VISION_MSGS.items():
-        store.register(get_types_from_msg('\n'.join(lines), f'vision_msgs/msg/{name}'))
+    for package, messages in OPTIONAL_PACKAGES.items():
+        for name, lines in messages.items():
+            store.register(get_types_from_msg('\n'.join(lines), f'{package}/msg/{name}'))
     return store
 
 
