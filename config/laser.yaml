@@ -11,12 +11,11 @@
         max_range: 15.0
         gap: 0.45  # so that two legs make one cluster
     motion:
-      acceleration_noise: 1.0
+      acceleration_noise: 0.8
       turn_noise: 1.0
       max_speed: 3.0
       moving_speed: 0.25
     tracks:
-      confirm_frames: 3
       max_length: 1.5
       max_width: 1.0
     sizes:  # length, width, height

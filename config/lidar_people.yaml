@@ -17,7 +17,7 @@
         gap_growth: 0.01
         min_points: 5
     motion:
-      acceleration_noise: 1.0
+      acceleration_noise: 0.8
       turn_noise: 1.0
       max_speed: 5.0
       moving_speed: 0.25

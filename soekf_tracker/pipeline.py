@@ -14,20 +14,23 @@ from soekf_tracker.inputs.detectors import box_table
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns, returns_from_arrays
 from soekf_tracker.jit.compiled import load_kernels
-from soekf_tracker.jit.records import extended, rows_of, table
+from soekf_tracker.jit.records import table
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.sensing.rig import Rig, Say
 from soekf_tracker.settings.files import log
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.tracking import lifecycle, radar, surface
+from soekf_tracker.tracking import lifecycle, movement
 from soekf_tracker.tracking.association import associate
 from soekf_tracker.tracking.estimate import Estimate, Estimates
-from soekf_tracker.tracking.groups import grouped, sweepline
-from soekf_tracker.tracking.merging import prune
+from soekf_tracker.tracking.evidence.gather import gather
+from soekf_tracker.tracking.gates import open_gates
+from soekf_tracker.tracking.merging import merge
+from soekf_tracker.tracking.models.update import update
 from soekf_tracker.tracking.outcome import Outcome
-from soekf_tracker.tracking.outline import model as outline
 from soekf_tracker.tracking.prediction import follow_jump, predict
-from soekf_tracker.tracking.tracks import Track, Tuning, tuning_for
+from soekf_tracker.tracking.splitting import split
+from soekf_tracker.tracking.tracks import Track
+from soekf_tracker.tracking.tuning import Tuning, tuning_for
 
 DENSE_FRAME = 16 << 20  # bytes that a lidar's first frames take
 
@@ -61,32 +64,30 @@ class Tracker:
         return outcome
 
     def _track(self, frame: Frame) -> Outcome:
-        is_outline = self.settings.sources[frame.source].model == 'outline'
-        tuning = self._tuning(frame.source)
+        """The whole algorithm. docs/method.md explains each line."""
+        stamp, view, tuning = frame.stamp, frame.view, self._tuning(frame.source)
+        tracks = lifecycle.survivors(self._tracks, stamp, tuning)
         if frame.jump is not None:
-            follow_jump(self._tracks, frame.jump)
-        model = outline if is_outline else radar if frame.doppler else surface
-        stamp, seconds = frame.stamp, frame.stamp - self.stamp
-
-        tracks = self._tracks
-        if lifecycle.expire(tracks, stamp, tuning):
-            tracks = rows_of(tracks, ~tracks['ended'])
+            follow_jump(tracks, frame.jump)
         predict(tracks, stamp, tuning)
-        gates, claimed = model.claim(tracks, frame, tuning)
-        owner, births, left = associate(gates, claimed, frame, tuning)
-        tracks = extended(tracks, len(births))
-        lifecycle.enrol(tracks, gates, births, self._last_serial, stamp, tuning)
-        groups = grouped(frame.columns, owner, len(tracks))
-        boxes = model.update(tracks, frame, groups, seconds, tuning)
-        if frame.doppler and is_outline:
-            radar.take_doppler(tracks, frame, groups, seconds, tuning, False)
-        prune(tracks, sweepline(tracks['mean'][:, 0]), is_outline, frame.view, tuning)
+
+        found = associate(tracks, open_gates(tracks, frame, tuning), frame, tuning)
+        found = split(tracks, found, frame, tuning)
+        tracks = lifecycle.with_births(tracks, found.matches, self._last_serial, stamp, tuning)
+        boxes = update(tracks, found.matches, found.groups, frame, tuning)
+
+        evidence = gather(tracks, found, frame, stamp - self.stamp, tuning)
+        movement.decide(tracks, found.matches, evidence.movement, tuning)
+        lifecycle.decide(tracks, found.groups, evidence.existence, view, tuning)
+        merge(tracks, found.matches, view, tuning)
 
         self._tracks, self.stamp = tracks, stamp
-        self._last_serial += len(births)
-        left |= frame.left
-        found = self._published(stamp, left, tuning)
-        return Outcome(found, frame, left, owner, tracks, groups, boxes, tuning)
+        self._last_serial = max(self._last_serial, tracks['serial'][-1] if len(tracks) else 0)
+        left = frame.left | found.left
+        estimates = self._published(stamp, left, tuning)
+        return Outcome(
+            estimates, frame, left, found.owner, tracks, found.groups, found.matches, boxes, tuning
+        )
 
     def _warm_up(self) -> None:
         """Take a made-up frame of each source, since imports, first calls and new pages lag."""

@@ -47,6 +47,8 @@ def agreed(function, *arguments):
     """Return a twin's result, once its NumPy form has given the same."""
     copies = copy.deepcopy(arguments)
     fast, plain = function(*arguments), function.__wrapped__(*copies)
+    if function.__name__ == 'gated':  # A track's columns may come in any order.
+        fast, plain = (tuple(v[np.lexsort(both[:2])] for v in both) for both in (fast, plain))
     for one, other in zip(comparable((fast, arguments)), comparable((plain, copies)), strict=True):
         np.testing.assert_allclose(one, other, 1e-7, 1e-7, err_msg=function.__name__)
     return fast

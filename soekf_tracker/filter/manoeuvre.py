@@ -41,18 +41,18 @@ def coast(mean: Array, cov: Array, seconds: float) -> None:
 
 @compiled
 def advance(
-    mean: Array, cov: Array, dt: float, dynamics: Dynamics, agitation: float, steered: bool
+    mean: Array, cov: Array, dt: float, dynamics: Dynamics, manoeuvring: float, steered: bool
 ) -> None:
-    """Predict in place. `agitation` runs from 0 in steady motion to 1 in a manoeuvre."""
+    """Predict in place. `manoeuvring` runs from 0 in steady motion to 1 in a manoeuvre."""
     density = dynamics.velocity_noise**2
     if dynamics.adaptive:
         coast(mean, cov, dt / 2)
         _manoeuvre(mean, cov, dt, steered)
         coast(mean, cov, dt / 2)
-        jerk = density * JERK**2 * (STEADY_JERK**2 + agitation * (1 - STEADY_JERK**2)) * dt
+        jerk = density * JERK**2 * (STEADY_JERK**2 + manoeuvring * (1 - STEADY_JERK**2)) * dt
         cov[ACCELERATION, ACCELERATION] += jerk
         cov[TURN, TURN] += jerk / (mean[VX] ** 2 + mean[VY] ** 2 + dynamics.crawl**2)
-        density *= STEADY**2 + agitation * (1 - STEADY**2)
+        density *= STEADY**2 + manoeuvring * (1 - STEADY**2)
     else:
         coast(mean, cov, dt)
     for axis in range(2):

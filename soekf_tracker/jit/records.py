@@ -23,7 +23,7 @@ Floats3 = Annotated[Array, 'f8[:, :, ::1]']
 Ints = Annotated[Array, 'i8[::1]']
 Bools = Annotated[Array, 'b1[::1]']
 
-DTYPES: dict[type, Any] = {}
+DTYPES: dict[Any, Any] = {}
 _recent: deque[tuple[Array, list[Any]]] = deque(maxlen=8)  # One step asks for a table many times.
 
 
@@ -33,10 +33,10 @@ def shaped(*shape: int) -> Any:
 
 
 def record(declared: Class) -> Class:
-    """Make a class, whose fields are float, int, bool or `shaped`, the row of a table."""
+    """Make a class, whose fields are float, int, bool, `shaped` or records, the row of a table."""
     row: Any = dataclasses.dataclass(declared)
     fields = [
-        (f.name, float, f.metadata['shape']) if f.metadata else (f.name, f.type)
+        (f.name, float, f.metadata['shape']) if f.metadata else (f.name, DTYPES.get(f.type, f.type))
         for f in dataclasses.fields(row)
     ]
     DTYPES[row] = np.dtype(fields, align=True)

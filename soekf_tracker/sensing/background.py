@@ -63,7 +63,7 @@ class Background:
 
         known = taken[cells]
         foreground = appeared | (known < 0)
-        return foreground, np.where(foreground, 0.0, np.maximum(settled, known))
+        return foreground, np.where(foreground, 0.0, np.where(known > FLICKER, known, settled))
 
 
 def _cells(offsets: Array, gap: tuple[float, float]) -> Array:

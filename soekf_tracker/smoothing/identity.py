@@ -7,7 +7,8 @@ from soekf_tracker.jit.records import rows_of
 from soekf_tracker.smoothing.shapes import is_rigid
 from soekf_tracker.smoothing.sightings import SPEED, Run, is_ending
 from soekf_tracker.tracking.merging import OVERLAP
-from soekf_tracker.tracking.tracks import GATE, YOUNG, Tuning
+from soekf_tracker.tracking.tracks import GATE, YOUNG
+from soekf_tracker.tracking.tuning import Tuning
 
 
 def without_strays(run: Run, tuning: Tuning) -> Run:
@@ -28,7 +29,7 @@ def without_strays(run: Run, tuning: Tuning) -> Run:
 
     seconds = frames['time'][later['frame']] - frames['time'][early['frame']]
     off = np.abs(later['place'] - seconds * later['velocity'] - early['place'])
-    sway = np.sqrt(later['doubts'][:, SPEED] + tuning.dynamics.velocity_noise**2 * seconds / 3)
+    sway = np.sqrt(later['variances'][:, SPEED] + tuning.dynamics.velocity_noise**2 * seconds / 3)
     room = 2 * np.maximum(early['size'], later['size']).max(axis=1) + frames['gap'][early['frame']]
     lost = (counts[of] <= YOUNG) & ~later['moving'] & ~is_ending(frames['time'], later['frame'])
     leapt = np.abs(later['velocity']) > tuning.moving_speed

@@ -9,7 +9,7 @@ from soekf_tracker.jit.records import rows_of
 from soekf_tracker.smoothing.shapes import is_rigid
 from soekf_tracker.smoothing.sightings import as_pairs
 from soekf_tracker.tracking.merging import OVERLAP
-from soekf_tracker.tracking.tracks import Tuning
+from soekf_tracker.tracking.tuning import Tuning
 
 LONGEST_GAP, LONGEST_HANDOVER = 5.0, 3.0  # s
 AGREE = 13.3  # the squared Mahalanobis distance that holds 99% in four dimensions
@@ -96,8 +96,8 @@ def _successors(firsts: Array, lasts: Array, least: float, most: float) -> tuple
 
 def _sizes_agree(old: Array, new: Array) -> Array:
     sizes = np.sort(old['size']), np.sort(new['size'])
-    doubt = np.sqrt(old['doubts'][:, 1:].max(axis=1) + new['doubts'][:, 1:].max(axis=1))
-    most = SIZE_RATIO * np.minimum(*sizes) + 2 * doubt[:, None]
+    deviation = np.sqrt(old['variances'][:, 1:].max(axis=1) + new['variances'][:, 1:].max(axis=1))
+    most = SIZE_RATIO * np.minimum(*sizes) + 2 * deviation[:, None]
     return np.asarray((np.maximum(*sizes) < most).all(axis=1))
 
 

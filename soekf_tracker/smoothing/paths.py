@@ -10,7 +10,7 @@ from soekf_tracker.filter.state import Array, rotation, transposed
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.shapes import Shapes
 from soekf_tracker.smoothing.sightings import as_pairs, unit
-from soekf_tracker.tracking.tracks import Tuning
+from soekf_tracker.tracking.tuning import Tuning
 
 LEAST_NOISE = 0.02  # m/s in one second; it keeps the equations well conditioned
 CREEP = 0.25  # s; poses drift, and a still thing may be just under the moving speed
@@ -136,7 +136,6 @@ def _centres(lives: Lives, shapes: Shapes, beam: Array) -> tuple[Array, Array]:
     radar = np.isfinite(rows['radial'])[:, None]
     unsure = REPEATS * (rows['scatter'] + (size[:, :, 0] - rows['size']) ** 2)
     middle, scatter = np.where(radar, 0, ends[:, :, 0]), np.where(radar, unsure, rows['scatter'])
-    scatter[lives.frames['outline']] = np.inf  # It rested, and was not measured.
     return (
         np.where(boxed, (weights * centres).sum(axis=2) / total, middle),
         np.where(boxed, 1 / total, scatter),

@@ -8,7 +8,8 @@ from soekf_tracker.filter.smoothing import revise, wander
 from soekf_tracker.filter.state import Array
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.sightings import ANGLE, SIZES, as_pairs
-from soekf_tracker.tracking.tracks import NO_KIND, Tuning
+from soekf_tracker.tracking.tracks import NO_KIND
+from soekf_tracker.tracking.tuning import Tuning
 
 RIGID = 0.1  # A `size_noise` of this or more says that objects change their size, as groups do.
 ROUGH = 0.3  # rad; the error of a heading that only has to tell the two axes apart
@@ -20,7 +21,7 @@ BEFORE_MOVING = 0.05  # the weight of a mover's views while it counted as still
 class Shapes(NamedTuple):
     axis: Array  # exp(2i heading), which is the same for both ends
     size: Array  # (n, 2)
-    doubts: Array  # (n, 3), the variances of the heading and the size
+    variances: Array  # (n, 3), the variances of the heading and the size
 
 
 def is_rigid(tuning: Tuning) -> bool:
@@ -29,10 +30,10 @@ def is_rigid(tuning: Tuning) -> bool:
 
 def shapes(lives: Lives, moves: bool, tuning: Tuning) -> Shapes:
     rows, noise = lives.rows, lives.frames['noise']
-    doubts = rows['doubts'].astype(float) + (noise[:, None] / 10) ** 2
+    variances = rows['variances'].astype(float) + (noise[:, None] / 10) ** 2
     outlined = lives.total(rows['boxed']) > 0
     turning = tuning.dynamics.turn_noise**2 * (1.0 if moves else FIRM)
-    found = _changing(lives, doubts, turning, tuning)
+    found = _changing(lives, variances, turning, tuning)
     if not is_rigid(tuning):
         return found
     axis = (
@@ -42,28 +43,28 @@ def shapes(lives: Lives, moves: bool, tuning: Tuning) -> Shapes:
     )
     crosswise = (np.exp(2j * rows['heading']) * axis.conj()).real[:, None] < 0
     size = np.where(crosswise, rows['size'][:, ::-1], rows['size']).astype(float)
-    variance = np.where(crosswise, doubts[:, SIZES][:, ::-1], doubts[:, SIZES])
+    variance = np.where(crosswise, variances[:, SIZES][:, ::-1], variances[:, SIZES])
     trust = np.where(rows['moving'] | (not moves), 1.0, BEFORE_MOVING)
     trust *= np.where(rows['kind'] == NO_KIND, BEFORE_MOVING, 1.0) * rows['returns']
     for k in range(2):
         weights = trust / (variance[:, k] + noise**2)
         size[:, k] = lives.quantile(size[:, k], weights)
-        found.doubts[:, 1 + k] = lives.quantile(variance[:, k], weights)
-    return Shapes(axis, size, found.doubts)
+        found.variances[:, 1 + k] = lives.quantile(variance[:, k], weights)
+    return Shapes(axis, size, found.variances)
 
 
-def _changing(lives: Lives, doubts: Array, turning: float, tuning: Tuning) -> Shapes:
+def _changing(lives: Lives, variances: Array, turning: float, tuning: Tuning) -> Shapes:
     """Run the backward pass on a radius and a stretch, which no swap of the axes changes."""
     rows = lives.rows
     one, other = rows['size'].astype(float).T
     radius, stretch = (one + other) / 2, (one - other) / 2 * np.exp(2j * rows['heading'])
     values = np.column_stack([radius, as_pairs(stretch)])
     growing = tuning.dynamics.size_noise**2 + turning * np.abs(stretch) ** 2
-    values, variance = revise(values, doubts[:, SIZES].mean(axis=1), lives.steps(growing))
+    values, variance = revise(values, variances[:, SIZES].mean(axis=1), lives.steps(growing))
     stretch = values[:, 1] + 1j * values[:, 2]
     size = values[:, :1] + np.abs(stretch)[:, None] * [1, -1]
     axis = np.exp(1j * np.angle(stretch))
-    return Shapes(axis, size, np.column_stack([doubts[:, ANGLE], variance, variance]))
+    return Shapes(axis, size, np.column_stack([variances[:, ANGLE], variance, variance]))
 
 
 def _outline_axis(lives: Lives, moves: bool, turning: float) -> Array:

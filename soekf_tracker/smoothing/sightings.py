@@ -11,9 +11,10 @@ from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.records import DTYPES, rows_of
 from soekf_tracker.tracking.groups import Group
+from soekf_tracker.tracking.models.boxes import Box
+from soekf_tracker.tracking.movement import PRIOR
 from soekf_tracker.tracking.outcome import Outcome
-from soekf_tracker.tracking.outline.boxes import Box
-from soekf_tracker.tracking.tracks import Track
+from soekf_tracker.tracking.tracks import CORNERS, Match, Track
 
 AT_ONCE = 4096  # tracks and frames that are copied whole before they are condensed
 PAUSE = 1e4  # s on the run's clock at a reset, so that nothing reaches across
@@ -30,35 +31,37 @@ FRAME = np.dtype(
         ('lift', 'f8'),
         ('outline', '?'),
         ('noise', 'f8'),
-        ('bearing_noise', 'f8'),
-        ('spread', 'f8', 2),
         ('gap', 'f8'),
     ]
 )
-COPIED = [
-    *((name, 'f4') for name in ('existence', 'returns', 'bottom', 'height', 'kind_probability')),
-    *((name, '?') for name in ('moving', 'still', 'steered')),
-    *((name, 'i4') for name in ('kind', 'serial', 'id')),
-]
+COPIED: dict[str, list[Any]] = {  # from a track, by its parts
+    'life': [('existence', 'f4')],
+    'movement': [('moving', '?')],
+    'sighting': [('returns', 'f4')],
+    'shape': [
+        *((name, 'f4') for name in ('bottom', 'height', 'kind_probability')),
+        *(('kind', 'i4'), ('steered', '?'), ('model_error', 'f4', 2)),
+    ],
+}
 SIGHTING = np.dtype(
     [
-        ('place', 'c16'),  # From here to `doubts` is the filter's estimate.
+        ('place', 'c16'),  # From here to `variances` is the filter's estimate.
         ('velocity', 'c8'),
         ('heading', 'f4'),
         ('size', 'f4', 2),
-        ('doubts', 'f4', 5),  # the variances of PLACE, SPEED, ANGLE and SIZES
+        ('variances', 'f4', 5),  # the variances of PLACE, SPEED, ANGLE and SIZES
         ('frame', 'i4'),
         ('object', 'i4'),
         ('delay', 'f4'),  # s after the stamp, at which it was measured
         ('angle', 'f4'),  # of the axes along which it was
         ('ends', 'f4', (2, 2)),  # along those from `place`: a box's, or twice the points' middle
         ('blur', 'f4', (2, 2)),  # as in `Box`
-        ('scatter', 'f4', 2),  # the variance of the points' middle
+        ('scatter', 'f4', 2),  # the variance of the points' middle; infinite if it was not measured
         ('radial', 'f4'),  # the variance of the speed along the beam, if Doppler measured it
-        ('unknown', 'f4', 2),  # variances of place and velocity that no fit takes away
         ('boxed', '?'),
         ('late', '?'),  # It was born in a run's first frame, which was held back.
-        *COPIED,
+        *(('serial', 'i4'), ('id', 'i4'), ('still', '?')),
+        *(field for fields in COPIED.values() for field in fields),
     ]
 )
 PLACE, SPEED, ANGLE, SIZES = 0, 1, 2, slice(3, 5)
@@ -97,14 +100,14 @@ class Recorder:
             self._lift += jump[2, 3]
         self._new_frames.append(
             (view.stamp, self._time, complex(view.x, view.y), self._turn, self._shift, self._lift)
-            + (outcome.boxes is not None, tuning.noise, tuning.bearing_noise)
-            + ((tuning.spread_along, tuning.spread_across), tuning.gap)
+            + (tuning.outline, tuning.noise, tuning.gap)
         )
         self._copies['doppler'].append(frame.doppler is not None)
         self._copies['counts'].append(len(outcome.tracks))
         self._copies['tracks'].append(outcome.tracks.tobytes())
         self._copies['groups'].append(outcome.groups.rows.tobytes())  # type: ignore[attr-defined]
-        self._copies['boxes'].append(b'' if outcome.boxes is None else outcome.boxes.tobytes())
+        self._copies['boxes'].append(outcome.boxes.tobytes())
+        self._copies['matches'].append(outcome.matches.tobytes())
         self._waiting += len(outcome.tracks) + 1
         if self._waiting > AT_ONCE:
             self._condense()
@@ -116,22 +119,35 @@ class Recorder:
 
     def _condense(self) -> None:
         copies, frames = self._copies, np.array(self._new_frames, FRAME)
-        tracks, groups, boxes = (
+        tracks, groups, boxes, matches = (
             np.frombuffer(b''.join(copies[name]), DTYPES[row])
-            for name, row in (('tracks', Track), ('groups', Group), ('boxes', Box))
+            for name, row in (
+                ('tracks', Track),
+                ('groups', Group),
+                ('boxes', Box),
+                ('matches', Match),
+            )
         )
         counts = np.array(copies['counts'], dtype=int)
         frame = np.repeat(np.arange(len(frames)), counts)
         box_counts = np.array([len(data) // boxes.itemsize for data in copies['boxes']], dtype=int)
         boxed = boxes['track'] + np.repeat(counts.cumsum() - counts, box_counts)
-        absorbed = rows_of(tracks, tracks['heir'] > 0)
-        self._heirs.update(absorbed[['serial', 'heir']].tolist())
+        corners = tracks['shape']['model'][boxed] == CORNERS
+        absorbed = matches['heir'] > 0
+        serials, heirs = tracks['serial'][absorbed].tolist(), matches['heir'][absorbed].tolist()
+        self._heirs.update(zip(serials, heirs, strict=True))
 
-        rows = _sightings(tracks, groups, rows_of(frames, frame), boxes, boxed)
+        rows = _sightings(
+            tracks, matches, groups, rows_of(frames, frame), rows_of(boxes, corners), boxed[corners]
+        )
         rows['radial'][~np.array(copies['doppler'], dtype=bool)[frame]] = np.inf
         rows['frame'] = self._count + frame
         newest = np.maximum.accumulate(np.append(self._serial, tracks['serial']))
-        rows['late'] = (np.diff(newest) > 0) & (tracks['born'] < frames['stamp'][frame])
+        rows['late'] = (
+            (np.diff(newest) > 0)
+            & (tracks['life']['born'] < frames['stamp'][frame])
+            & ~matches['split']
+        )
         self._serial = newest[-1]
         self._sightings.append(rows_of(rows, (groups['count'] > 0) & np.isfinite(rows['place'])))
         self._frames.append(frames)
@@ -150,23 +166,25 @@ def joined(tables: list[Array]) -> Array:
     return np.concatenate([part.view(np.uint8) for part in tables]).view(tables[0].dtype)
 
 
-def _sightings(tracks: Array, groups: Array, frames: Array, boxes: Array, boxed: Array) -> Array:
-    """Condense tracks, each with its group and its frame. `boxed` are the rows of the boxes."""
+def _sightings(
+    tracks: Array, matches: Array, groups: Array, frames: Array, boxes: Array, boxed: Array
+) -> Array:
+    """Condense tracks, each with its match, group and frame. `boxed` are the rows of the boxes."""
     rows, mean, cov = np.zeros(len(tracks), SIGHTING), tracks['mean'], tracks['cov']
-    for name, _ in COPIED:
-        rows[name] = tracks[name]
+    for part, fields in COPIED.items():
+        for name, *_ in fields:
+            rows[name] = tracks[part][name]
+    rows['serial'], rows['id'] = tracks['serial'], tracks['id']
+    rows['still'] = (tracks['movement']['log_odds'] <= PRIOR) & tracks['sighting']['looks_still']
     place, size = mean[:, X] + 1j * mean[:, Y], mean[:, LENGTH:VX]
-    rows['size'], rows['delay'], error = size, groups['time'], tracks['box_error'][:, None]
-    rows['unknown'] = np.where(error > 0, error * [1, 0], tracks['blur'])
+    rows['size'], rows['delay'] = size, groups['time']
     for column, pair in enumerate([(X, Y), (VX, VY), (HEADING,) * 2, (LENGTH,) * 2, (WIDTH,) * 2]):
-        rows['doubts'][:, column] = sum(cov[:, k, k] for k in pair) / 2
+        rows['variances'][:, column] = sum(cov[:, k, k] for k in pair) / 2
 
     beam, back = place - frames['sensor'], np.exp(-1j * mean[:, HEADING])
-    middle = as_pairs((groups['x'] + 1j * groups['y'] - place) * back)
-    aside = as_pairs(1j * beam * back * frames['bearing_noise'])
-    scatter = frames['spread'] * size**2 + frames['noise'][:, None] ** 2 + aside**2
-    rows['ends'] = middle[:, :, None]
-    rows['scatter'] = scatter / np.maximum(groups['count'], 1)[:, None]
+    measured, centre = matches['measured'], matches['centre'][:, 0] + 1j * matches['centre'][:, 1]
+    rows['ends'] = as_pairs((centre - place) * measured * back)[:, :, None]
+    rows['scatter'] = np.where(measured[:, None], matches['centre_variance'], np.inf)
     cos, sin = as_pairs(unit(beam)).T
     rows['radial'] = cos**2 * cov[:, VX, VX] + sin * (
         2 * cos * cov[:, VX, VY] + sin * cov[:, VY, VY]

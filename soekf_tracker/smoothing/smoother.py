@@ -22,10 +22,12 @@ from soekf_tracker.settings.schema import Settings
 from soekf_tracker.smoothing.identity import fold, without_strays
 from soekf_tracker.smoothing.joins import join
 from soekf_tracker.smoothing.lives import Lives
-from soekf_tracker.smoothing.sightings import AT_ONCE, Run, as_pairs, joined
+from soekf_tracker.smoothing.sightings import AT_ONCE, COPIED, Run, as_pairs, joined
 from soekf_tracker.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
 from soekf_tracker.tracking.estimate import Estimates
-from soekf_tracker.tracking.tracks import NO_KIND, Track, tuning_for
+from soekf_tracker.tracking.movement import PRIOR
+from soekf_tracker.tracking.tracks import NO_KIND, Track
+from soekf_tracker.tracking.tuning import tuning_for
 
 PASSES = 2
 
@@ -89,22 +91,14 @@ class Smoother:
         """Return states as tracks, in the fixed frame of their time."""
         tracks, frames = table(Track, len(found)), rows_of(self._run.frames, found['frame'])
         mean, cov, turn = tracks['mean'], tracks['cov'], frames['turn']
-        for name in (
-            'existence',
-            'returns',
-            'height',
-            'kind',
-            'kind_probability',
-            'moving',
-            'steered',
-        ):
-            tracks[name] = found[name]
-        tracks['id'], tracks['bottom'] = (
-            self._ids[found['object']],
-            found['bottom'] + frames['lift'],
-        )
-        tracks['born'], tracks['last_seen'] = frames['stamp'] - found['age'], frames['stamp']
-        tracks['still'] = found['velocity'] == 0
+        for part, fields in COPIED.items():
+            for name in {name for name, *_ in fields} & set(STATE.names or ()):
+                tracks[part][name] = found[name]
+        tracks['id'], life = self._ids[found['object']], tracks['life']
+        tracks['shape']['bottom'] += frames['lift']
+        life['born'], life['last_seen'] = frames['stamp'] - found['age'], frames['stamp']
+        tracks['movement']['log_odds'] = PRIOR
+        tracks['sighting']['looks_still'] = found['velocity'] == 0
         mean[:, X:HEADING] = as_pairs(found['place'] * turn + frames['shift'])
         mean[:, HEADING], mean[:, LENGTH:VX] = np.angle(found['axis'] * turn**2) / 2, found['size']
         mean[:, VX:TURN] = as_pairs(found['velocity'] * turn)
@@ -114,7 +108,9 @@ class Smoother:
         motion, others = np.array([X, Y, VX, VY]), [HEADING, LENGTH, WIDTH, TURN, ACCELERATION]
         turned = both @ found['cov'].astype(float) @ transposed(both)
         cov[:, motion[:, None], motion] = (turned + transposed(turned)) / 2
-        cov[:, others, others] = np.hstack([found['doubts'], found['manoeuvre_doubts']]) + TINY
+        cov[:, others, others] = (
+            np.hstack([found['variances'], found['manoeuvre_variances']]) + TINY
+        )
         return tracks
 
 

@@ -16,7 +16,8 @@ from soekf_tracker.smoothing.sightings import (
     unit,
 )
 from soekf_tracker.tracking.movement import KEEP_MOVING
-from soekf_tracker.tracking.tracks import NO_KIND, Tuning
+from soekf_tracker.tracking.tracks import NO_KIND
+from soekf_tracker.tracking.tuning import Tuning
 
 SCENERY, STANDS, MOVES = range(3)
 LAG, UNNOTICED = 0.5, 2.0  # s, and then gaps, that a thing can move before the tracker is sure
@@ -31,9 +32,9 @@ STATE = np.dtype(
         ('axis', 'c8'),
         ('size', 'f4', 2),
         ('cov', 'f4', (4, 4)),  # of the place and the velocity
-        ('doubts', 'f4', 3),
+        ('variances', 'f4', 3),
         ('manoeuvre', 'f4', 2),  # the turn rate and the acceleration
-        ('manoeuvre_doubts', 'f4', 2),
+        ('manoeuvre_variances', 'f4', 2),
         *((name, 'f4') for name in ('age', 'existence', 'returns')),
         *((name, 'f4') for name in ('bottom', 'height', 'kind_probability')),
         *((name, 'i4') for name in ('frame', 'object', 'kind')),
@@ -91,17 +92,17 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
         place, shape = _scenery(lives)
         found['place'] = grid.filled(place)
         for k, column in enumerate((PLACE, PLACE, SPEED, SPEED)):
-            found['cov'][:, k, k] = grid.filled(rows['doubts'][:, column])
+            found['cov'][:, k, k] = grid.filled(rows['variances'][:, column])
     else:
         shape, (knots, knot) = shapes(lives, sort == MOVES, tuning), grid.knots()
         means, covs = path(lives, shape, knots, sort == MOVES, passes, tuning).at(knot, grid.time)
         found['place'], found['cov'] = means[:, 0] + 1j * means[:, 1], covs[:, :4, :4]
         _name(found, lives, grid, tuning)
         if sort == STANDS:
-            found['cov'][:, 2, 2] = found['cov'][:, 3, 3] = grid.filled(rows['doubts'][:, SPEED])
+            found['cov'][:, 2, 2] = found['cov'][:, 3, 3] = grid.filled(rows['variances'][:, SPEED])
     found['axis'], found['size'] = unit(grid.filled(shape.axis)), grid.filled(shape.size)
-    found['doubts'] = grid.filled(shape.doubts)
-    _blur(found, lives, grid)
+    found['variances'] = grid.filled(shape.variances)
+    _add_model_error(found, lives, grid)
     if sort == MOVES:
         _move(found, lives, grid, means, covs, tuning)
     return found
@@ -122,14 +123,14 @@ def _scenery(lives: Lives) -> tuple[Array, Shapes]:
     off = np.abs(place - middle) + np.abs(size - usual).max(axis=1)
     agree = lives.total(off > lives.frames['gap']) == 0
     axis, size = np.where(agree, unit(stretch), axis), np.where(agree[:, None], usual, size)
-    doubts = rows['doubts'][:, ANGLE:].copy()
-    doubts[crosswise, 1:] = doubts[crosswise, :0:-1]
-    return np.where(agree, middle, place), Shapes(axis, size, doubts)
+    variances = rows['variances'][:, ANGLE:].copy()
+    variances[crosswise, 1:] = variances[crosswise, :0:-1]
+    return np.where(agree, middle, place), Shapes(axis, size, variances)
 
 
-def _blur(found: Array, lives: Lives, grid: Grid) -> None:
-    """Add the doubt that comes of a thing being no box, or of a radar seeing only parts of it."""
-    place, speed = lives.rows['unknown'].T
+def _add_model_error(found: Array, lives: Lives, grid: Grid) -> None:
+    """Add the variance that comes of a thing being no box, or of a radar seeing parts of it."""
+    place, speed = lives.rows['model_error'].T
     added = np.column_stack([place, lives.quantile(speed, lives.rows['returns'])])
     found['cov'][:, range(4), range(4)] += np.repeat(grid.filled(added), 2, axis=1)
 
@@ -161,7 +162,7 @@ def _move(
     per_speed = 1 / np.maximum(speed, KEEP_MOVING * tuning.moving_speed + TINY)
     found['manoeuvre'] = np.column_stack([across * per_speed, along])
     surge = (covs[:, 4, 4] + covs[:, 5, 5]) / 2 * moving
-    found['manoeuvre_doubts'] = np.column_stack([surge * per_speed**2, surge])
+    found['manoeuvre_variances'] = np.column_stack([surge * per_speed**2, surge])
     found['steered'] = (
         moving & (2 * lives.total(rows['steered']) > lives.total(rows['moving']))[grid.after]
     )

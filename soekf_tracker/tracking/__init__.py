@@ -1,1 +1,1 @@
-"""From clustered points to tracks."""
+"""From clustered columns to tracks, by one loop for all sensors: `Tracker.step` in pipeline.py."""

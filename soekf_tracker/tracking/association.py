@@ -1,4 +1,11 @@
-"""Give columns to tracks. The tracks guide it: they cut clusters apart and join fragments."""
+"""Give columns to tracks. The tracks guide it: they cut clusters apart and join fragments.
+
+1. Each column is claimed by the track to which it costs least.
+2. A track keeps its claim on its main cluster, and on others that are fragments of it.
+3. The rest of a cluster follows the track that has most of it, as far as that one's limits allow.
+4. Tracks that are left with nothing bid for untouched clusters.
+5. What remains starts new tracks.
+"""
 
 import math
 from collections.abc import Sequence
@@ -6,218 +13,289 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.algebra import distance_squared, major_axis
+from soekf_tracker.filter.algebra import distance_squared, major_axis, norm
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry, has_kernel
 from soekf_tracker.jit.records import Ints, record, table
-from soekf_tracker.sensing.frame import Columns, Frame
-from soekf_tracker.sensing.history import APPEARED
-from soekf_tracker.tracking.gates import Gate, Gates, in_room, local
-from soekf_tracker.tracking.groups import Group, Sweepline, grouped, strip, sweepline
-from soekf_tracker.tracking.tracks import GATE, Tuning
+from soekf_tracker.sensing.doppler import Doppler
+from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
+from soekf_tracker.tracking.gates import REACH, Candidates, Gate, Gates, gated, local
+from soekf_tracker.tracking.groups import (
+    Group,
+    Groups,
+    Sweepline,
+    grouped,
+    nearest,
+    strip,
+    sweepline,
+)
+from soekf_tracker.tracking.models import speeds
+from soekf_tracker.tracking.tracks import GATE, Match, Matches, Track, Tracks, radius_of
+from soekf_tracker.tracking.tuning import Tuning
 
-HEIGHT_DOUBT = 0.3  # m
+PARTING = 1.5  # gaps between two clusters, from which they are no longer one person or group
+HEIGHT_NOISE = 0.3  # m
 DOPPLER_WORTH = 3.0  # towards `min_points`, of a return whose speed shows that it moves
 
 
 @record
 class Claim:
-    """The columns of one cluster that lie in one track's gate."""
+    """The columns of one cluster that one track claims."""
 
     cluster: int
     track: int  # -1 once it is refused
     count: int
+    stood: int  # how many of them have
 
 
 @record
-class Lot:
+class Share:
     """What becomes of one cluster."""
 
     length: float
-    background: bool  # It is too large to be an object.
-    chief: int  # the track that has it as its main cluster, and most of it; or -1
-    rivals: int
-    spare: float  # returns that no track has
+    too_large: bool  # for an object
+    main_track: int  # of the tracks whose main cluster it is, the one with most of it; or -1
+    tracks: int  # how many those are
+    unclaimed: float  # returns
     taker: int  # the track that gets those, or -1
-    cost: float  # of that match
+    bid: float  # the cost to that one
 
 
 class Association(NamedTuple):
     owner: Array  # for each column, its track or -1; new tracks follow the present ones
-    births: Array  # the clusters that start those
+    cost: Array  # each column's negative log-likelihood, for the track that claimed it
+    matches: Array  # of `Match`, for the present tracks and the new ones
+    groups: Groups  # likewise
     left: dict[str, int]  # the clusters that passed each test
 
 
-def associate(gates: Array, owner: Array, frame: Frame, tuning: Tuning) -> Association:
-    """Settle the claims in `owner`, note the outcome in the gates, and find new tracks."""
-    columns, labelled = frame.columns, frame.view.labelled
-    clusters: Array = grouped(columns, columns.cluster, frame.clusters).rows  # type: ignore[assignment]
-    lots, (claims, claim_of) = table(Lot, frame.clusters), tally(columns.cluster, owner, len(gates))
-    objects, dense = _judge_claims(gates, clusters, lots, claims, tuning, labelled)
+def associate(tracks: Array, gates: Array, frame: Frame, tuning: Tuning) -> Association:
+    columns, view = frame.columns, frame.view
+    candidates = Candidates(*gated(gates, columns))
+    if frame.doppler and not view.has_rays:
+        _add_speeds(tracks, gates, candidates, columns, view, frame.doppler, tuning)
+    claims, claim_of, cost = cheapest_claims(candidates, columns, len(tracks))
+
+    clusters = grouped(columns, columns.cluster, frame.clusters)
+    shares, matches = table(Share, frame.clusters), table(Match, len(tracks) + frame.clusters)
+    objects, dense = _judge_claims(gates, matches, clusters, columns, shares, claims, view, tuning)
     owner = np.concatenate([claims['track'], [-1]])[claim_of]
-    rest = (owner < 0).nonzero()[0]
-    _share_out(gates, clusters, lots, sweepline(clusters['x']), columns, rest, owner, tuning)
-    births = (lots['taker'] >= len(gates)).nonzero()[0]
-    return Association(owner, births, {'small enough': objects, 'with enough points': dense})
+    if frame.doppler:
+        cost -= np.append(gates['prior_cost'], 0)[owner]
+    rest, line = (owner < 0).nonzero()[0], sweepline(np.asarray(clusters.rows)['x'])
+    count = _share_out(
+        tracks, gates, matches, clusters.rows, shares, line, columns, rest, owner, view, tuning
+    )
+    left = {'small enough': objects, 'with enough points': dense}
+    return Association(owner, cost, matches[:count], grouped(columns, owner, count), left)
+
+
+@entry
+def _add_speeds(
+    tracks: Tracks,
+    gates: Gates,
+    candidates: Candidates,
+    columns: Columns,
+    view: Viewpoint,
+    doppler: Doppler,
+    tuning: Tuning,
+) -> None:
+    column, owner, cost = candidates
+    for k in range(len(cost)):
+        track, gate = tracks[owner[k]], gates[owner[k]]
+        squared = 2 * (cost[k] - gate.log_area - gate.prior_cost)
+        cost[k] += speeds.cost(track, columns, column[k], squared, view, doppler, tuning)
 
 
 @has_kernel
-def tally(clusters: Array, owner: Array, tracks: int) -> tuple[Array, Array]:
-    """Return the claims as they first occur, and each column's claim or -1."""
-    owned, claim_of = np.flatnonzero(owner >= 0), np.full(len(owner), -1)
-    keys = clusters[owned] * tracks + owner[owned]
-    _, firsts, claim, counts = np.unique(keys, True, True, True)
+def cheapest_claims(
+    candidates: Candidates, columns: Columns, tracks: int
+) -> tuple[Array, Array, Array]:
+    """Return the claims as they first occur, and each column's claim or -1, and its cost."""
+    (column, track, cost), clusters = candidates, columns.cluster
+    order = np.lexsort((cost, column))
+    best = order[(np.diff(column[order], prepend=-1) > 0) & (cost[order] < np.inf)]
+    column, track = column[best], track[best]
+    _, firsts, claim, counts = np.unique(clusters[column] * tracks + track, True, True, True)
     order, claims = np.argsort(firsts), table(Claim, len(firsts))
-    claim_of[owned] = np.argsort(order)[claim]
-    column = owned[firsts[order]]
-    claims['cluster'], claims['track'] = clusters[column], owner[column]
-    claims['count'] = counts[order]
-    return claims, claim_of
+    claims['cluster'], claims['track'] = clusters[column[firsts[order]]], track[firsts[order]]
+    claims['count'], claims['stood'] = (
+        counts[order],
+        np.bincount(claim, columns.stood[column] > 0)[order],
+    )
+    claim_of, costs = np.full(len(clusters), -1), np.full(len(clusters), np.inf)
+    claim_of[column], costs[column] = np.argsort(order)[claim], cost[best]
+    return claims, claim_of, costs
 
 
 @entry
 def _judge_claims(
     gates: Gates,
-    clusters: Sequence[Group],
-    lots: Sequence[Lot],
+    matches: Matches,
+    clusters: Groups,
+    columns: Columns,
+    shares: Sequence[Share],
     claims: Sequence[Claim],
+    view: Viewpoint,
     tuning: Tuning,
-    labelled: bool,
 ) -> tuple[int, int]:
     """Find each track's main cluster and its fragments. Return how many clusters may be objects."""
     objects = dense = 0
-    for index in range(len(lots)):
-        lot, cluster = lots[index], clusters[index]
+    for index in range(len(shares)):
+        share, cluster = shares[index], clusters.rows[index]
         _, along, across = major_axis(cluster.xx, cluster.xy, cluster.yy)
-        lot.length = math.sqrt(12 * along)  # An even spread over L has the variance L^2 / 12.
-        too_large = lot.length > tuning.max_length or math.sqrt(12 * across) > tuning.max_width
-        lot.background, lot.chief, lot.taker = too_large and not labelled, -1, -1
-        objects += not lot.background
-        dense += not lot.background and cluster.returns >= tuning.min_points
+        share.length = math.sqrt(12 * along)  # An even spread over L has the variance L^2 / 12.
+        too_large = share.length > tuning.max_length or math.sqrt(12 * across) > tuning.max_width
+        share.too_large, share.main_track, share.taker = too_large and not view.labelled, -1, -1
+        objects += not share.too_large
+        dense += not share.too_large and cluster.returns >= tuning.min_points
 
-    for gate in gates:
-        gate.cluster = -1
+    for index in range(len(gates)):
+        matches[index].cluster, matches[index].in_field = -1, gates[index].in_field
     for claim in claims:
-        gate = gates[claim.track]
-        if lots[claim.cluster].background and not gate.known:
+        gate, match, stood = gates[claim.track], matches[claim.track], 2 * claim.stood > claim.count
+        if shares[claim.cluster].too_large and (not gate.known or stood and not gate.stands):
             claim.track = -1
-        elif claim.count > gate.claimed:
-            gate.cluster, gate.claimed = claim.cluster, claim.count
+        elif claim.count > match.claimed:
+            match.cluster, match.claimed = claim.cluster, claim.count
 
     for claim in claims:
         if claim.track < 0:
             continue
-        gate, lot = gates[claim.track], lots[claim.cluster]
-        if claim.cluster == gate.cluster:
-            lot.rivals += 1
-            if lot.chief < 0 or gate.claimed > gates[lot.chief].claimed:
-                lot.chief = claim.track
-        elif not _is_fragment(gate, clusters[claim.cluster], claim.count, tuning):
+        match, share, cluster = (
+            matches[claim.track],
+            shares[claim.cluster],
+            clusters.rows[claim.cluster],
+        )
+        if claim.cluster == match.cluster:
+            share.tracks += 1
+            if share.main_track < 0 or match.claimed > matches[share.main_track].claimed:
+                share.main_track = claim.track
+        elif 2 * claim.count < cluster.count or not _is_fragment(
+            gates[claim.track], cluster, clusters.rows[match.cluster], clusters, columns, tuning
+        ):
             claim.track = -1
     return objects, dense
 
 
 @compiled
-def _is_fragment(gate: Gate, cluster: Group, claimed: int, tuning: Tuning) -> bool:
-    """A gate that only brushes a neighbour takes nothing, and scenery swallows no passer-by."""
-    if 2 * claimed < cluster.count:
-        return False
-    if gate.resting and 2 * cluster.appeared > cluster.count:
+def _is_fragment(
+    gate: Gate, cluster: Group, main: Group, clusters: Groups, columns: Columns, tuning: Tuning
+) -> bool:
+    foreground = 2 * cluster.foreground > cluster.count
+    if foreground and gate.background:  # It is a passer-by.
         return cluster.returns < tuning.min_points
-    along, across = local(gate, cluster.x, cluster.y, cluster.time)
-    return in_room(gate, along, across, gate.loose)
+    if not gate.compact:  # The front of a vehicle that sets off runs ahead of its box.
+        along, across = local(gate, cluster.x, cluster.y, cluster.time)
+        ahead = foreground and gate.lingers
+        return (ahead or abs(along - gate.ahead) < gate.room_length) and abs(
+            across
+        ) < gate.room_width
+    one = clusters.items[nearest(cluster, main.x, main.y, clusters, columns)]
+    other = clusters.items[nearest(main, columns.x[one], columns.y[one], clusters, columns)]
+    apart = norm(columns.x[one] - columns.x[other], columns.y[one] - columns.y[other])
+    return apart < PARTING * tuning.gap
 
 
 @entry
 def _share_out(
+    tracks: Tracks,
     gates: Gates,
+    matches: Matches,
     clusters: Sequence[Group],
-    lots: Sequence[Lot],
+    shares: Sequence[Share],
     line: Sweepline,
     columns: Columns,
     rest: Ints,
     owner: Ints,
+    view: Viewpoint,
     tuning: Tuning,
-) -> None:
-    """Give the `rest` of the columns to their cluster's chief, to a lost track, or to a new one."""
+) -> int:
+    """Find owners for the `rest` of the columns. Return the number of tracks, with the new ones."""
     for column in rest:
-        lot = lots[columns.cluster[column]]
-        if lot.background:
+        share = shares[columns.cluster[column]]
+        if share.too_large:
             continue
-        if lot.chief >= 0 and _extends(gates[lot.chief], columns, column):
-            owner[column] = lot.chief
+        if share.main_track >= 0 and _extends(gates[share.main_track], columns, column):
+            owner[column] = share.main_track
         else:
-            moves = columns.appeared[column] == APPEARED and not math.isnan(columns.speed[column])
-            lot.spare += columns.returns[column] * (DOPPLER_WORTH if moves else 1.0)
+            worth = DOPPLER_WORTH if columns.moves[column] else 1.0
+            share.unclaimed += worth * columns.returns[column]
 
     for index in range(len(gates)):
-        suitor = index if gates[index].cluster < 0 else -1
-        while suitor >= 0:
-            suitor = _propose(suitor, gates[suitor], clusters, lots, line, tuning)
+        bidder = index if matches[index].cluster < 0 and gates[index].bids else -1
+        while bidder >= 0:
+            bidder = _bid(
+                bidder, tracks[bidder], gates[bidder], clusters, shares, line, view, tuning
+            )
 
     count = len(gates)
-    for index in range(len(lots)):
-        lot = lots[index]
-        if lot.taker >= 0:
-            gates[lot.taker].cluster, lot.rivals = index, 1
-        elif lot.spare >= tuning.min_points:
-            lot.taker, count = count, count + 1
-    for gate in gates:
-        if gate.cluster >= 0:
-            gate.alone = lots[gate.cluster].rivals == 1 and not lots[gate.cluster].background
+    for index in range(len(shares)):
+        share = shares[index]
+        if share.taker < 0 and share.unclaimed >= tuning.min_points:
+            share.taker, count = count, count + 1
+        if share.taker >= 0:
+            matches[share.taker].cluster, matches[share.taker].alone = index, True
+        if share.main_track >= 0:
+            matches[share.main_track].alone = share.tracks == 1 and not share.too_large
     for column in rest:
         if owner[column] < 0:
-            owner[column] = lots[columns.cluster[column]].taker
+            owner[column] = shares[columns.cluster[column]].taker
+    return count
 
 
 @compiled
 def _extends(gate: Gate, columns: Columns, column: int) -> bool:
-    if gate.moving and columns.settled[column] > 0:
-        reach = 2 * gate.room_length + gate.slack
-        if columns.settled[column] ** 2 * (gate.vx**2 + gate.vy**2) > reach**2:
+    if gate.foreground:  # It has not stood for longer than the track takes to pass.
+        way = columns.settled[column] * norm(gate.vx, gate.vy)
+        if way > gate.room_length + gate.reach_length:
             return False
     along, across = local(gate, columns.x[column], columns.y[column], columns.time[column])
     return abs(along) < gate.limit_length and abs(across) < gate.limit_width
 
 
 @compiled
-def _propose(
-    track: int,
+def _bid(
+    bidder: int,
+    track: Track,
     gate: Gate,
     clusters: Sequence[Group],
-    lots: Sequence[Lot],
+    shares: Sequence[Share],
     line: Sweepline,
+    view: Viewpoint,
     tuning: Tuning,
 ) -> int:
-    """Take the best untouched cluster that has no better offer. Return the track that lost it."""
-    best, least = -1, math.inf
+    """Take the best untouched cluster that has no better bid. Return the track that lost it."""
+    best, lowest = -1, math.inf
     first, last = strip(line, gate.middle_x, GATE * math.sqrt(gate.xx))
     for index in line.order[first:last]:
-        lot, cluster = lots[index], clusters[index]
-        if 2 * lot.spare < tuning.min_points or lot.spare < cluster.returns:
+        share, cluster = shares[index], clusters[index]
+        if 2 * share.unclaimed < tuning.min_points or share.unclaimed < cluster.returns:
             continue
-        cost = _match_cost(gate, cluster) if lot.length <= gate.longest else math.inf
-        if cost < least and (lot.taker < 0 or cost < lot.cost):
-            best, least = index, cost
+        if view.labelled or share.length <= 4 * radius_of(track) + tuning.gap:
+            cost = _cost_of_cluster(track, gate, cluster, view)
+            if cost < lowest and (share.taker < 0 or cost < share.bid):
+                best, lowest = index, cost
     if best < 0:
         return -1
-    loser, lots[best].taker, lots[best].cost = lots[best].taker, track, least
+    loser, shares[best].taker, shares[best].bid = shares[best].taker, bidder, lowest
     return loser
 
 
 @compiled
-def _match_cost(gate: Gate, cluster: Group) -> float:
+def _cost_of_cluster(track: Track, gate: Gate, cluster: Group, view: Viewpoint) -> float:
     """Compare by place, number of returns and height."""
     x = cluster.x - gate.middle_x - gate.vx * cluster.time
     y = cluster.y - gate.middle_y - gate.vy * cluster.time
     distance = distance_squared(x, y, gate.xx, gate.xy, gate.yy)
-    if 2 * cluster.stood > cluster.count and x * x + y * y > GATE**2 * gate.at_rest:
-        return math.inf  # Nothing has travelled to where this has stood all along.
-    unlike = 0.0
-    if gate.returns:
-        unlike = math.log(cluster.returns / gate.returns) ** 2 / (0.2 + 2 / gate.returns)
-    if distance > GATE**2 or unlike > GATE**2 and not gate.moving and gate.longest < math.inf:
+    if distance > (REACH if track.life.missed and gate.compact else GATE) ** 2:
         return math.inf
-    if gate.height:
-        unlike += min((cluster.top - cluster.floor - gate.height) ** 2 / HEIGHT_DOUBT**2, GATE)
+    if 2 * cluster.stood > cluster.count and x * x + y * y > GATE**2 * gate.variance_at_rest:
+        return math.inf  # Nothing has travelled to where this has stood all along.
+    returns, height = track.sighting.returns, track.shape.height
+    unlike = math.log(cluster.returns / returns) ** 2 / (0.2 + 2 / returns)
+    if unlike > GATE**2 and not (track.movement.moving or view.labelled):
+        return math.inf
+    if height and not view.planar and view.has_rays:
+        unlike += min((cluster.top - cluster.floor - height) ** 2 / HEIGHT_NOISE**2, GATE)
     return distance + unlike + 2 * math.log(gate.xx + gate.yy)

@@ -27,16 +27,17 @@ from soekf_tracker.filter.manoeuvre import (
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats2, Floats3
-from soekf_tracker.tracking.lifecycle import is_doubtful
-from soekf_tracker.tracking.prediction import agitation
-from soekf_tracker.tracking.tracks import Tracks, Tuning, is_outlined
+from soekf_tracker.tracking.movement import is_still
+from soekf_tracker.tracking.prediction import manoeuvring
+from soekf_tracker.tracking.tracks import Tracks
+from soekf_tracker.tracking.tuning import Tuning
 
 ALONG_TRAVEL = np.pi / 6  # The heading is known if the long axis is this close to the travel.
 VAGUE = 1.5  # m; a still thing whose place is less certain is not published
 PREDICTION_STEP, MOST_STEPS = 0.25, 200  # s
 USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, 2.0, False)
 # The columns that follow the state in a row of `_describe`.
-Z, HEIGHT, EXISTENCE, AGE, KIND_PROBABILITY, AGITATION = range(STATES, STATES + 6)
+Z, HEIGHT, EXISTENCE, AGE, KIND_PROBABILITY, MANOEUVRING = range(STATES, STATES + 6)
 ID, POINTS, KIND, MOVING, HEADING_KNOWN, STEERED = range(STATES + 6, STATES + 12)
 
 
@@ -103,7 +104,7 @@ class Estimate:
 def _advance(rows: Floats2, covs: Floats3, seconds: float, dynamics: Dynamics) -> None:
     row, steps = rows[0], min(int(seconds / PREDICTION_STEP) + 1, MOST_STEPS)
     for _ in range(steps):
-        advance(row, covs[0], seconds / steps, dynamics, row[AGITATION], row[STEERED] > 0)
+        advance(row, covs[0], seconds / steps, dynamics, row[MANOEUVRING], row[STEERED] > 0)
 
 
 class Estimates(Sequence[Estimate]):
@@ -172,33 +173,33 @@ def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, co
     count = 0
     for index in range(len(tracks)):
         track = tracks[index]
-        if track.id == 0 or track.ended or is_doubtful(track) or moving_only and not track.moving:
+        life, shape, moving, still = track.life, track.shape, track.movement.moving, is_still(track)
+        if track.id == 0 or track.ended or moving_only and not moving:
             continue
-        if track.still and track.cov[X, X] + track.cov[Y, Y] > VAGUE**2:
+        if still and track.cov[X, X] + track.cov[Y, Y] > VAGUE**2:
             continue
         row, cov, count = rows[index], covs[index], count + 1
-        outlined = is_outlined(track, stamp)
         for axis in range(2):
-            cov[X + axis, X + axis] += track.box_error if outlined else track.blur[0]
-            cov[VX + axis, VX + axis] += 0.0 if outlined else track.blur[1]
+            cov[X + axis, X + axis] += shape.model_error[0]
+            cov[VX + axis, VX + axis] += shape.model_error[1]
         if row[WIDTH] > row[LENGTH]:
             swap_axes(row, cov)
         travel = math.atan2(row[VY], row[VX])
         off_travel = wrapped(row[HEADING] - travel, math.pi)
-        row[HEADING_KNOWN] = known = track.moving and abs(off_travel) < ALONG_TRAVEL
+        row[HEADING_KNOWN] = known = moving and abs(off_travel) < ALONG_TRAVEL
         row[HEADING] = (
             wrapped(travel + off_travel, 2 * math.pi) if known else wrapped(row[HEADING], math.pi)
         )
-        if track.still:  # The velocity that is withheld goes into the covariance.
+        if still:  # The velocity that is withheld goes into the covariance.
             for i in (VX, VY):
                 for j in (VX, VY):
                     cov[i, j] += row[i] * row[j]
             row[VX] = row[VY] = 0.0
-        if not track.moving:
+        if not moving:
             row[TURN] = row[ACCELERATION] = 0.0
-        row[Z], row[HEIGHT] = track.bottom + track.height / 2, track.height
-        row[ID], row[EXISTENCE], row[AGE] = track.id, track.existence, stamp - track.born
-        row[POINTS] = track.returns if track.last_seen == stamp else 0.0
-        row[KIND], row[KIND_PROBABILITY] = track.kind, track.kind_probability
-        row[MOVING], row[STEERED], row[AGITATION] = track.moving, track.steered, agitation(track)
+        row[Z], row[HEIGHT] = shape.bottom + shape.height / 2, shape.height
+        row[ID], row[EXISTENCE], row[AGE] = track.id, life.existence, stamp - life.born
+        row[POINTS] = track.sighting.returns if life.last_seen == stamp else 0.0
+        row[KIND], row[KIND_PROBABILITY] = shape.kind, shape.kind_probability
+        row[MOVING], row[STEERED], row[MANOEUVRING] = moving, shape.steered, manoeuvring(track)
     return count

@@ -1,60 +1,268 @@
-"""Where a track looks for its points. The measurement model opens the gate; association uses it."""
+"""Where each track looks for its columns, and what each would cost it.
 
+A cost is a negative log-likelihood: a Gaussian about the track's core, which is its box if that is
+measured by its corners, and otherwise its centre.
+"""
+
+import math
 from collections.abc import Sequence
+from itertools import chain
+from typing import NamedTuple
 
-from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.jit.records import record
+import numpy as np
+
+from soekf_tracker.filter.algebra import clamp, least, most, variance_of
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
+from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry, has_kernel
+from soekf_tracker.jit.records import Floats, Ints, record, table
+from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
+from soekf_tracker.sensing.looking import BEYOND, MIDDLE, standpoint, window
+from soekf_tracker.sensing.rays import Rays
+from soekf_tracker.tracking.models import points, sizes, traffic
+from soekf_tracker.tracking.models.kinds import is_person, is_vehicle
+from soekf_tracker.tracking.movement import is_resting, is_slow, is_still
+from soekf_tracker.tracking.tracks import (
+    CORNERS,
+    NO_KIND,
+    YOUNG,
+    Track,
+    Tracks,
+    is_outlined,
+    middle_of,
+    radius_of,
+    speed_of,
+)
+from soekf_tracker.tracking.tuning import Tuning
+
+REACH = 2.5  # standard deviations beyond its size, within which a track looks for a radar's points
+SCATTER = 3.0  # those of its points about its centre, within which it claims them
+DOUBTFUL = 3.0  # the cost of being tentative or lost, and to background of taking foreground
 
 
 @record
 class Gate:
-    # The predicted box. Sizes are semi-axes, along and across the first axis.
+    """Lengths and widths are semi-axes, along and across the track's heading."""
+
     x: float
     y: float
     cos: float
     sin: float
     vx: float
     vy: float
-    length: float
-    width: float
-    ahead: float  # from the centre to that of the next two boxes
-    room_length: float  # A loose piece whose middle lies in here is the track's.
+    in_field: bool  # of the sensor's view
+    # The columns that it claims, and their cost.
+    claims: bool
+    ahead: float  # from the centre to that of its reach and its room
+    reach_length: float
+    reach_width: float
+    core_length: float
+    core_width: float
+    variance_along: float
+    variance_across: float
+    log_area: float  # over which its points are spread
+    prior_cost: float
+    # What it may keep of those, and take besides.
+    room_length: float  # A further cluster is its own if its middle lies in here,
     room_width: float
-    slack: float  # The track may claim points this far outside its room.
-    loose: float  # the same for the middle of a piece
-    limit_length: float  # The rest of its main cluster is the track's this far out.
+    compact: bool  # or for a person or a group, if it lies close to the main one.
+    limit_length: float  # The rest of its main cluster is its own this far out.
     limit_width: float
-    handicap: float  # on each of its claims
-    # Where the middle of a whole cluster would lie, if the track claims nothing.
+    known: bool  # It can be told from a cluster that is too large for an object,
+    stands: bool  # even where that has stood for a while.
+    foreground: bool  # It takes a background column only if it has covered that all the while,
+    lingers: bool  # or covers it now and has such columns of its own.
+    background: bool  # It takes foreground unwillingly.
+    # If it claims nothing, it may bid for a whole cluster whose middle lies about here.
+    bids: bool
     middle_x: float
     middle_y: float
     xx: float
     xy: float
     yy: float
-    at_rest: float  # the variance that is left of those if it stands still
-    longest: float
-    returns: float  # how many to expect; 0 if there is no telling
-    height: float  # likewise
-    known: bool  # It can be told from background that it touches.
-    moving: bool  # It takes no scenery.
-    resting: bool  # It takes no newcomers.
-    # What association finds.
-    cluster: int
-    claimed: int  # columns in that cluster
-    alone: bool
+    variance_at_rest: float
 
 
 Gates = Sequence[Gate]
 
 
+class Candidates(NamedTuple):
+    """The pairs of a column and a track whose gate holds it."""
+
+    column: Ints
+    track: Ints
+    cost: Floats
+
+
+def open_gates(tracks: Array, frame: Frame, tuning: Tuning) -> Array:
+    gates, sparse = table(Gate, len(tracks)), bool(frame.doppler) and not frame.view.has_rays
+    _open(tracks, gates, frame.rays, frame.view, sparse, tuning)
+    return gates
+
+
+@entry
+def _open(
+    tracks: Tracks, gates: Gates, rays: Rays, view: Viewpoint, sparse: bool, tuning: Tuning
+) -> None:
+    """`sparse` points, a radar's, are told apart by their speeds rather than by their clusters."""
+    for index in range(len(tracks)):
+        track, gate = tracks[index], gates[index]
+        mean, cov, life, moving = track.mean, track.cov, track.life, track.movement.moving
+        gate.x, gate.y = mean[X], mean[Y]
+        gate.cos, gate.sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
+        if not is_resting(track):
+            gate.vx, gate.vy = mean[VX], mean[VY]
+        # A mover that has left the view would only take a wall or a newcomer.
+        gate.in_field = not (moving or not view.has_rays) or _is_in_field(track, rays, view)
+        present = gate.in_field or not (life.missed and view.has_rays)
+        gate.claims, gate.bids = present and not view.labelled, present and not sparse
+        if tuning.outline and track.shape.model == CORNERS:
+            _about_box(track, gate, tuning)
+        else:
+            _about_centre(track, gate, view, sparse, tuning)
+        gate.prior_cost += DOUBTFUL * (track.id == 0)
+        if tuning.outline:  # Its gate is wide, but its velocity may be anything.
+            gate.prior_cost += DOUBTFUL * (life.hits == 1 or life.missed)
+        gate.limit_length, gate.limit_width = _limits(track, tuning)
+
+        still = is_still(track)
+        gate.known = track.id > 0 and (sparse or not (life.missed and moving))
+        gate.stands = (
+            not (gate.compact and view.has_rays) or life.hits > YOUNG and is_slow(track, tuning)
+        )
+        gate.foreground = moving or track.sighting.foreground
+        gate.lingers = track.sighting.lingers
+        fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG or is_slow(track, tuning))
+        gate.background = view.has_rays and still and fixed and not gate.foreground
+        gate.middle_x, gate.middle_y = middle_of(track) if tuning.outline else (mean[X], mean[Y])
+        gate.xx = gate.yy = gate.variance_at_rest
+        if not still or life.hits < YOUNG:  # Else it is looked for only where it stood.
+            gate.xx, gate.xy, gate.yy = gate.xx + cov[X, X], cov[X, Y], gate.yy + cov[Y, Y]
+
+
+@compiled
+def _about_box(track: Track, gate: Gate, tuning: Tuning) -> None:
+    slack = math.sqrt(2 * (track.cov[X, X] + track.cov[Y, Y]))
+    slack = clamp(slack, tuning.gap / 2, tuning.gap)
+    gate.ahead, length, width = sizes.room(track, tuning)
+    gate.reach_length, gate.reach_width = length + slack, width + slack
+    gate.room_length, gate.room_width = length + tuning.noise, width + tuning.noise
+    if track.shape.kind != NO_KIND and not track.movement.moving:  # It may be setting off.
+        gate.reach_length = length + tuning.gap
+    gate.core_length, gate.core_width = track.mean[LENGTH], track.mean[WIDTH]
+    gate.variance_along = gate.variance_across = tuning.noise**2
+    gate.log_area = math.log(radius_of(track))  # Where boxes overlap, the smaller one wins.
+    seen = track.shape.seen
+    gate.variance_at_rest = tuning.noise**2 + (seen[0] ** 2 + seen[1] ** 2) / 16
+    gate.claims &= track.life.hits > 1  # Without a velocity, a fast car has left its box.
+
+
+@compiled
+def _about_centre(track: Track, gate: Gate, view: Viewpoint, sparse: bool, tuning: Tuning) -> None:
+    mean, cov, cos, sin = track.mean, track.cov, gate.cos, gate.sin
+    length, width = mean[LENGTH], mean[WIDTH]
+    along, across = points.noise_along_axes(mean[X], mean[Y], cos, sin, view, tuning)
+    spread_along, spread_across = points.spread_of(tuning)
+    scatter_along, scatter_across = spread_along * length**2, spread_across * width**2
+    gate.variance_at_rest = (along + across + scatter_along + scatter_across) / 2
+    along += variance_of(cov, ((X, cos), (Y, sin)))
+    across += variance_of(cov, ((X, -sin), (Y, cos)))
+    gate.variance_along, gate.variance_across = along + scatter_along, across + scatter_across
+    gate.log_area = math.log(gate.variance_along * gate.variance_across) / 2
+    if not (tuning.outline or is_outlined(track, view.stamp)):
+        # A track that gives many points is the likelier source of each.
+        gate.prior_cost = -math.log(max(track.sighting.returns, 1.0))
+
+    if sparse:
+        gate.room_length = length + traffic.HEADWAY / 2 * speed_of(track) * (track.id > 0)
+        gate.reach_length = gate.room_length + REACH * math.sqrt(along)
+        gate.room_width, gate.reach_width = width, width + REACH * math.sqrt(across)
+    else:  # A lost track bids for a cluster, rather than reach farther than a gap.
+        farthest = max(length, width) + tuning.gap
+        gate.reach_length = min(SCATTER * math.sqrt(gate.variance_along), farthest)
+        gate.reach_width = min(SCATTER * math.sqrt(gate.variance_across), farthest)
+        gate.room_length, gate.room_width = length + tuning.noise, width + tuning.noise
+        gate.compact = True
+
+
+@compiled
+def _limits(track: Track, tuning: Tuning) -> tuple[float, float]:
+    """A known outline may turn out longer, but what lies beside it is something else."""
+    shapeless = tuning.outline and not track.movement.moving and track.shape.kind == NO_KIND
+    if track.life.hits < YOUNG or shapeless and track.shape.model == CORNERS:
+        return math.inf, math.inf
+    if not tuning.outline or is_person(track, tuning):
+        return 0.0, 0.0
+    length, width = track.mean[LENGTH], track.mean[WIDTH]
+    longer, wider = 2 * min(length, width) + tuning.gap, (min(length, width) + tuning.gap) / 2
+    if is_vehicle(track, tuning):
+        return math.inf, width + wider
+    return (length + longer, width + wider) if length > width else (length + wider, width + longer)
+
+
+@compiled
+def _is_in_field(track: Track, rays: Rays, view: Viewpoint) -> bool:
+    x, y = middle_of(track) if view.has_rays else (track.mean[X], track.mean[Y])
+    if view.has_rays:
+        bottom, (_, rows, beams) = track.shape.bottom, rays.images.shape
+        place, stand = (
+            (x, y, bottom, bottom + track.shape.height),
+            standpoint(rays.views[rays.order[0]]),
+        )
+        numbers = window(stand, rows, beams, place, 0.0, least, most, int)
+        return bool(numbers[MIDDLE] >= 0 and not numbers[BEYOND])
+    x, y = x - view.x, y - view.y
+    distance, ahead = math.hypot(x, y), x * math.cos(view.bearing) + y * math.sin(view.bearing)
+    within = view.half_width >= math.pi or ahead >= distance * math.cos(view.half_width)
+    return within and view.nearest <= distance <= view.farthest
+
+
 @compiled
 def local(gate: Gate, x: float, y: float, time: float) -> tuple[float, float]:
-    """Return a place in the axes of the box, as that lies at `time` after the stamp."""
+    """Return a place in the track's axes, as those lie at `time` after the stamp."""
     dx, dy = x - gate.x - gate.vx * time, y - gate.y - gate.vy * time
     return gate.cos * dx + gate.sin * dy, gate.cos * dy - gate.sin * dx
 
 
 @compiled
-def in_room(gate: Gate, along: float, across: float, slack: float) -> bool:
-    inside = abs(along - gate.ahead) < gate.room_length + slack
-    return inside and abs(across) < gate.room_width + slack
+def in_room(gate: Gate, x: float, y: float, time: float) -> bool:
+    along, across = local(gate, x, y, time)
+    return abs(along - gate.ahead) < gate.room_length and abs(across) < gate.room_width
+
+
+@has_kernel
+def gated(gates: Array, columns: Columns) -> tuple[Array, Array, Array]:
+    """Return the fields of `Candidates`, track after track."""
+    from scipy.spatial import cKDTree  # Only this path needs it, and it is large.
+
+    used = np.flatnonzero(gates['claims'])
+    if len(columns.x) == 0 or len(used) == 0:
+        return used[:0], used[:0], np.empty(0)
+    speeds = np.hypot(gates['vx'], gates['vy'])
+    reach = np.hypot(gates['reach_length'] + np.abs(gates['ahead']), gates['reach_width'])
+    reach += speeds * np.abs(columns.time).max()
+    tree = cKDTree(np.column_stack(columns[:2]), balanced_tree=False, compact_nodes=False)
+    found = tree.query_ball_point(np.column_stack([gates['x'], gates['y']])[used], reach[used])
+    column = np.fromiter(chain.from_iterable(found), dtype=np.int64)
+    track = np.repeat(used, [len(near) for near in found])
+
+    def of(name: str) -> Array:
+        return np.ascontiguousarray(gates[name]).take(track)
+
+    def within(box: str, time: Array) -> tuple[Array, Array, Array]:
+        dx = columns.x[column] - of('x') - of('vx') * time
+        dy = columns.y[column] - of('y') - of('vy') * time
+        along, across = of('cos') * dx + of('sin') * dy, of('cos') * dy - of('sin') * dx
+        inside = np.abs(along - of('ahead')) < of(f'{box}_length')
+        return inside & (np.abs(across) < of(f'{box}_width')), along, across
+
+    inside = within('reach', columns.time[column])[0]
+    column, track = column[inside], track[inside]
+    time, settled = columns.time[column], columns.settled[column] * of('foreground')
+    now, along, across = within('room', time)
+    allowed = (settled == 0) | now & within('room', time - settled * ~of('lingers'))[0]
+    squared = np.maximum(np.abs(along) - of('core_length'), 0) ** 2 / of('variance_along')
+    squared += np.maximum(np.abs(across) - of('core_width'), 0) ** 2 / of('variance_across')
+    cost = squared / 2 + of('log_area') + of('prior_cost')
+    cost += DOUBTFUL * (of('background') & columns.foreground[column])
+    return column[allowed], track[allowed], cost[allowed]

@@ -11,6 +11,8 @@ from soekf_tracker.jit.records import Floats, Ints, record, table
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
 
+TIE = 1e-9  # Of choices whose costs differ by rounding only, the first wins.
+
 
 @record
 class Group:
@@ -28,8 +30,11 @@ class Group:
     floor: float  # the lowest
     bottom: float
     top: float  # the highest
-    appeared: int  # how many have
+    moves: int  # how many do; likewise the rest
+    appeared: int
     stood: int
+    foreground: int
+    settled: int
 
 
 class Groups(NamedTuple):
@@ -71,6 +76,9 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
     put('top', each.top, np.maximum)
     put('appeared', each.appeared == APPEARED)
     put('stood', each.stood > 0)
+    put('settled', each.settled > 0)
+    put('moves', each.moves)
+    put('foreground', each.foreground)
     return items
 
 
@@ -81,7 +89,19 @@ def sampled(group: Group, rank: int, count: int) -> int:
 
 
 @compiled
-def first_from(ascending: Array, value: float) -> int:
+def nearest(group: Group, x: float, y: float, groups: Groups, columns: Columns) -> int:
+    """Return the place in `Groups.items` of its column that is nearest to (x, y)."""
+    best, least = group.first, np.inf
+    for place in range(group.first, group.first + group.count):
+        column = groups.items[place]
+        squared = (columns.x[column] - x) ** 2 + (columns.y[column] - y) ** 2
+        if squared < least - TIE:
+            best, least = place, squared
+    return best
+
+
+@compiled
+def _first_from(ascending: Array, value: float) -> int:
     """Return the first index whose entry is at least `value`."""
     low, high = 0, len(ascending)
     while low < high:
@@ -108,4 +128,4 @@ def sweepline(x: Array) -> Sweepline:
 @compiled
 def strip(line: Sweepline, x: float, reach: float) -> tuple[int, int]:
     """Return the part of the order in which x is within reach."""
-    return first_from(line.x, x - reach), first_from(line.x, x + reach)
+    return _first_from(line.x, x - reach), _first_from(line.x, x + reach)

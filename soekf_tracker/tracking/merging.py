@@ -1,34 +1,53 @@
-"""Join the tracks that follow one object, and drop those that follow none."""
+"""Join the tracks that follow one object, under the older one's id."""
 
 import math
 
-from soekf_tracker.filter.algebra import copy_state, distance_squared, norm
-from soekf_tracker.filter.manoeuvre import LENGTH, VX, VY, WIDTH, X, Y
+from soekf_tracker.filter.algebra import distance_squared, norm
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
+from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.tracking import surface, traffic
-from soekf_tracker.tracking.groups import Sweepline, strip
-from soekf_tracker.tracking.lifecycle import is_credible
-from soekf_tracker.tracking.outline import gating
-from soekf_tracker.tracking.tracks import NO_KIND, YOUNG, Track, Tracks, Tuning
+from soekf_tracker.tracking.groups import Sweepline, strip, sweepline
+from soekf_tracker.tracking.models import sizes, traffic
+from soekf_tracker.tracking.models.kinds import is_person
+from soekf_tracker.tracking.movement import is_resting, is_still
+from soekf_tracker.tracking.tracks import (
+    NO_KIND,
+    ROUND,
+    YOUNG,
+    Match,
+    Matches,
+    Track,
+    Tracks,
+    copy_track,
+    is_outlined,
+    middle_of,
+    radius_of,
+    speed_of,
+)
+from soekf_tracker.tracking.tuning import Tuning
 
 ALIKE, FOUND = 2.0, 3.0  # standard deviations between two tracks; more if one of them is lost
+TOGETHER = 1.0  # the same for those that only touch, as groups that pass each other do
 OVERLAP = 1.0  # s for which a track may linger on a part of an object that another has taken over
+# A person's radii within which two tracks are on one body, and along the travel on two legs.
+ONE_BODY, ONE_STRIDE = 1.1, 2.5
+
+
+def merge(tracks: Array, matches: Array, view: Viewpoint, tuning: Tuning) -> None:
+    if not view.labelled:
+        _merge(tracks, matches, sweepline(tracks['mean'][:, X]), view, tuning)
 
 
 @entry
-def prune(tracks: Tracks, line: Sweepline, outline: bool, view: Viewpoint, tuning: Tuning) -> None:
-    """End the tracks that are not credible, and of each object all but the oldest."""
-    for track in tracks:
-        track.ended = not is_credible(track, view.labelled, tuning)
-    if view.labelled:
-        return
+def _merge(
+    tracks: Tracks, matches: Matches, line: Sweepline, view: Viewpoint, tuning: Tuning
+) -> None:
     for index in range(len(tracks)):
-        large = tracks[index]
-        reach = _reach(large)
-        x, y, near = large.mean[X], large.mean[Y], 2 * reach + tuning.gap
-        near += traffic.headway(large, tuning)
-        lost = large.missed and large.has_moved
+        large, match = tracks[index], matches[index]
+        x, y, radius = large.mean[X], large.mean[Y], radius_of(large)
+        near = 2 * radius + tuning.gap + traffic.headway(large, tuning)
+        lost = large.life.missed and large.movement.has_moved and match.in_field
         if lost:
             near += FOUND * math.sqrt(large.cov[X, X] + large.cov[Y, Y])
         first, last = strip(line, x, near)
@@ -36,36 +55,25 @@ def prune(tracks: Tracks, line: Sweepline, outline: bool, view: Viewpoint, tunin
             small = tracks[other]
             if abs(small.mean[Y] - y) > near or other == index or large.ended or small.ended:
                 continue
-            if lost and _is_found(large, small, tuning):
-                same = True
-            elif _reach(small) > reach or not _move_alike(large, small, ALIKE):
-                same = False
-            elif outline:
-                same = gating.same_object(large, small, tuning)
-            else:
-                same = surface.same_object(large, small, view.stamp, tuning.gap)
-                same = same or traffic.hitch(large, small, tuning)
-            if same:
-                _absorb(tracks[min(index, other)], tracks[max(index, other)])
-
-
-@compiled
-def _reach(track: Track) -> float:
-    return norm(track.mean[LENGTH], track.mean[WIDTH])
+            touching = match.cluster == matches[other].cluster >= 0
+            if (lost and _is_found(large, small, tuning)) or (
+                radius_of(small) <= radius
+                and _move_alike(large, small, ALIKE)
+                and _is_part(large, small, touching, view, tuning)
+            ):
+                older, newer = min(index, other), max(index, other)
+                _absorb(tracks[older], tracks[newer], matches[older], matches[newer])
 
 
 @compiled
 def _is_found(lost: Track, new: Track, tuning: Tuning) -> bool:
     """Tell whether a new track has picked up the mover that another has lost."""
-    if (
-        new.missed
-        or new.resting
-        or new.hits < 2
-        or new.born < max(lost.last_seen - OVERLAP, lost.born)
-    ):
+    if new.life.missed or new.life.hits < 2 or is_resting(new):
         return False
-    size = _reach(lost)
-    if _reach(new) > 2 * size + tuning.gap or not _move_alike(lost, new, FOUND):
+    overlap = 0.0 if lost.shape.model == ROUND else OVERLAP  # Two people seen at once are two.
+    if new.life.born < max(lost.life.last_seen - overlap, lost.life.born):
+        return False
+    if radius_of(new) > 2 * radius_of(lost) + tuning.gap or not _move_alike(lost, new, FOUND):
         return False
     x, y, cov = new.mean[X] - lost.mean[X], new.mean[Y] - lost.mean[Y], lost.cov
     own = (min(lost.mean[LENGTH], lost.mean[WIDTH]) / 2) ** 2
@@ -74,39 +82,71 @@ def _is_found(lost: Track, new: Track, tuning: Tuning) -> bool:
 
 @compiled
 def _move_alike(one: Track, other: Track, deviations: float) -> bool:
-    if one.resting != other.resting and (one.moving or other.moving or one.fresh != other.fresh):
-        return False  # A post that a mover brushes stays a post.
-    if one.still and other.still or min(one.hits, other.hits) == 1:
+    differ = one.sighting.foreground != other.sighting.foreground
+    if differ and is_resting(other if one.sighting.foreground else one):
+        return False  # A desk stays a desk while someone stands at it,
+    if is_resting(one) != is_resting(other) and (one.movement.moving or other.movement.moving):
+        return False  # and a post that a mover brushes stays a post.
+    if is_still(one) and is_still(other) or min(one.life.hits, other.life.hits) == 1:
         return True
     a, b = one.cov, other.cov
     x, y = one.mean[VX] - other.mean[VX], one.mean[VY] - other.mean[VY]
-    unsure = a[VX, VX] + b[VX, VX], a[VX, VY] + b[VX, VY], a[VY, VY] + b[VY, VY]
-    return distance_squared(x, y, *unsure) < deviations**2
+    cov = a[VX, VX] + b[VX, VX], a[VX, VY] + b[VX, VY], a[VY, VY] + b[VY, VY]
+    return distance_squared(x, y, *cov) < deviations**2
+
+
+@compiled
+def _is_part(large: Track, small: Track, touching: bool, view: Viewpoint, tuning: Tuning) -> bool:
+    """Tell whether two tracks that move alike are one object. `touching` ones share a cluster."""
+    mean = large.mean
+    x, y = middle_of(small) if tuning.outline else (small.mean[X], small.mean[Y])
+    x, y, cos, sin = x - mean[X], y - mean[Y], math.cos(mean[HEADING]), math.sin(mean[HEADING])
+    along, across = cos * x + sin * y, cos * y - sin * x
+    if not tuning.outline:
+        if is_outlined(large, view.stamp) and is_outlined(small, view.stamp):
+            return False
+        if touching:
+            near = norm(x, y) < radius_of(large) + tuning.gap
+            return near and _move_alike(large, small, TOGETHER)
+        inside = norm(along / mean[LENGTH], across / mean[WIDTH]) < 1
+        return inside or traffic.hitch(large, small, tuning)
+    if is_person(large, tuning):
+        return _is_one_person(large, small, view, tuning)
+    if is_person(small, tuning) and small.movement.has_moved and large.shape.kind == NO_KIND:
+        return False  # Scenery has no solid box, and people walk in it.
+    ahead, length, width = sizes.room(large, tuning)
+    if abs(along - ahead) < length + tuning.noise and abs(across) < width + tuning.noise:
+        return True
+    # There is no reason to keep touching pieces of scenery apart.
+    for track in (large, small):
+        if not touching or track.movement.has_moved or not is_still(track):
+            return False
+    nameless = large.shape.kind == NO_KIND and small.shape.kind == NO_KIND
+    return nameless or min(large.life.hits, small.life.hits) == 2
+
+
+@compiled
+def _is_one_person(one: Track, other: Track, view: Viewpoint, tuning: Tuning) -> bool:
+    x, y, speed = other.mean[X] - one.mean[X], other.mean[Y] - one.mean[Y], speed_of(one)
+    apart, radius = norm(x, y), tuning.person_radius
+    if view.planar and one.movement.moving and apart < ONE_STRIDE * radius:
+        apart = abs(x * one.mean[VY] - y * one.mean[VX]) / (speed + 1e-9)  # across the travel
+    return apart < ONE_BODY * radius
 
 
 @compiled
 def _support(track: Track) -> float:
-    return 0.0 if track.missed else track.returns * min(track.hits - 0.7, YOUNG)
+    return 0.0 if track.life.missed else track.sighting.returns * min(track.life.hits - 0.7, YOUNG)
 
 
 @compiled
-def _absorb(older: Track, newer: Track) -> None:
+def _absorb(older: Track, newer: Track, match: Match, newer_match: Match) -> None:
     """End the newer track. The older one takes its state, if that rests on far more points."""
-    newer.ended, newer.heir, older.id = True, older.serial, older.id or newer.id
-    if _support(newer) <= 2 * _support(older) or newer.hits == 1 and older.moving:
+    newer.ended, newer_match.heir, older.id = True, older.serial, older.id or newer.id
+    if _support(newer) <= 2 * _support(older) or newer.life.hits == 1 and older.movement.moving:
         return
-    copy_state(newer.mean, newer.cov, older.mean, older.cov)
-    for axis in range(2):
-        older.offset[axis], older.surprise[axis] = newer.offset[axis], newer.surprise[axis]
-        older.blur[axis], older.middle[axis] = newer.blur[axis], newer.middle[axis]
-        older.seen[axis], older.most[axis] = newer.seen[axis], newer.most[axis]
-    older.predicted, older.last_seen, older.hits = newer.predicted, newer.last_seen, newer.hits
-    older.existence, older.missed, older.cluster = newer.existence, newer.missed, newer.cluster
-    older.returns, older.bottom, older.height = newer.returns, newer.bottom, newer.height
-    older.alias, older.suspect = newer.alias, newer.suspect
-    older.measured, older.steered = newer.measured, newer.steered
-    if newer.kind != NO_KIND or not older.has_moved:
-        older.kind = newer.kind
-    if newer.odds > older.odds or not older.has_moved:
-        older.odds, older.moving = newer.odds, newer.moving
-        older.still, older.resting = newer.still, newer.resting
+    newer.life.born, match.cluster = older.life.born, newer_match.cluster
+    if older.movement.has_moved and older.movement.log_odds >= newer.movement.log_odds:
+        newer.movement = older.movement
+    newer.movement.has_moved |= older.movement.has_moved
+    copy_track(newer, older)

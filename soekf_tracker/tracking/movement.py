@@ -1,24 +1,54 @@
-"""Moving or still: one sum of log-odds, to which each sensor adds what it knows."""
+"""Moving or still: one sum of log-odds, to which each sensor's evidence is added.
 
-from soekf_tracker.filter.algebra import clamp, distance_squared, norm
-from soekf_tracker.filter.manoeuvre import VX, VY
-from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.tracking.tracks import Track, Tuning
+moving    the sum is positive, and the speed is above `moving_speed`
+still     nothing speaks for movement, so the filter's velocity is put down to the changing view
+resting   surely still; it is not predicted, and is measured only now and then
+scenery   resting, of no kind, and never seen to move: a wall or a post
+"""
 
-PRIOR, LEAST, MOST = -2.0, -3.0, 6.0  # Most things stand still; no verdict is beyond revision.
-# Log-odds a second, from a wholly clear view.
-FOR, AGAINST = 16.0, -12.0
-SLOW, UNSEEN = -4.0, -1.0  # of a thing that the filter finds slow, and of a hidden one
-LONGEST_LOOK = 0.2  # s; one frame tells no more, however slow the sensor
-SLIDING = (
-    0.3  # Scenery seems to move at up to this share of the sensor's pace, as the view changes.
+from soekf_tracker.filter.algebra import clamp
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Floats
+from soekf_tracker.tracking.tracks import (
+    NO_KIND,
+    UNBOUNDED,
+    YOUNG,
+    Matches,
+    Track,
+    Tracks,
+    speed_of,
 )
+from soekf_tracker.tracking.tuning import Tuning
+
+# Log-odds. Most things stand still, no verdict is beyond revision, and a parked vehicle is likelier
+# to set off than a wall.
+PRIOR, MOST, LEAST, LEAST_PARKED = -2.0, 6.0, -3.0, -2.3
 KEEP_MOVING = 0.7  # It takes this share of the speed to stay moving, so the flag does not flicker.
 
 
 @compiled
-def speed_of(track: Track) -> float:
-    return norm(track.mean[VX], track.mean[VY])
+def start(track: Track) -> None:
+    track.movement.log_odds, track.movement.travelled = PRIOR, UNBOUNDED
+
+
+@entry
+def decide(tracks: Tracks, matches: Matches, log_ratios: Floats, tuning: Tuning) -> None:
+    """Add each track's log-likelihood ratio of moving to standing, and set `moving`."""
+    for index in range(len(tracks)):
+        track, match, log_ratio = tracks[index], matches[index], log_ratios[index]
+        if not (log_ratio or match.measured):
+            continue
+        movement, slow = track.movement, is_slow(track, tuning)
+        movement.log_odds = clamp(movement.log_odds + log_ratio, _least(track), MOST)
+        if movement.moving:
+            movement.moving = movement.log_odds > PRIOR / 2 and not slow
+        elif log_ratio > 0:
+            movement.moving = movement.log_odds > 0 and speed_of(track) > tuning.moving_speed
+        movement.has_moved |= movement.moving
+        if match.measured and track.life.hits >= YOUNG:
+            movement.travelled = (0.0 if slow else movement.travelled) + speed_of(
+                track
+            ) * match.seconds
 
 
 @compiled
@@ -27,28 +57,23 @@ def is_slow(track: Track, tuning: Tuning) -> bool:
 
 
 @compiled
-def by_velocity(track: Track, pace: float) -> float:
-    """Return the log-odds a second from the filter alone, for sensors that show no empty space."""
-    if speed_of(track) < SLIDING * pace:
-        return AGAINST
-    mean, cov = track.mean, track.cov
-    significance = distance_squared(mean[VX], mean[VY], cov[VX, VX], cov[VX, VY], cov[VY, VY])
-    return FOR if significance > 1 else 2 * SLOW
+def is_still(track: Track) -> bool:
+    return track.movement.log_odds <= PRIOR and track.sighting.looks_still
 
 
 @compiled
-def weigh(track: Track, rate: float, seconds: float, tuning: Tuning) -> None:
-    """Add so many seconds of evidence at `rate`, and set `moving`."""
-    track.odds = clamp(track.odds + rate * min(seconds, LONGEST_LOOK), LEAST, MOST)
-    if track.moving:
-        track.moving = track.odds > PRIOR / 2 and not is_slow(track, tuning)
-    else:
-        track.moving = track.odds > 0 and rate > 0 and speed_of(track) > tuning.moving_speed
-    track.has_moved |= track.moving
+def is_resting(track: Track) -> bool:
+    """A still thing that is hidden stays where it is, too."""
+    log_odds, life = track.movement.log_odds, track.life
+    settled = life.hits > YOUNG and log_odds <= (PRIOR if life.missed else _least(track))
+    return (settled or log_odds <= LEAST) and track.sighting.looks_still
 
 
 @compiled
-def settle(track: Track, may_be_still: bool, may_rest: bool) -> None:
-    """Set `still` and `resting` by the odds, as far as the caller's sensor allows."""
-    track.still = may_be_still and track.odds <= PRIOR
-    track.resting = may_rest and track.still and track.odds <= LEAST
+def _least(track: Track) -> float:
+    return LEAST if track.shape.kind == NO_KIND else LEAST_PARKED
+
+
+@compiled
+def is_scenery(track: Track) -> bool:
+    return track.shape.kind == NO_KIND and not track.movement.has_moved and is_resting(track)

@@ -10,7 +10,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking.estimate import Estimate
 from soekf_tracker.tracking.groups import Groups
-from soekf_tracker.tracking.tracks import Tuning
+from soekf_tracker.tracking.tuning import Tuning
 
 
 class TrackedPoints(NamedTuple):
@@ -30,12 +30,13 @@ class Outcome:
     owner: Array  # for each of the frame's columns, its row in `tracks`, or -1
     tracks: Array  # of `Track`, those that have just ended included
     groups: Groups  # each track's columns
-    boxes: Array | None  # of `Box`, if outlines were measured
+    matches: Array  # of `Match`, for each track
+    boxes: Array  # of `Box`, for the outlines that were measured
     tuning: Tuning
 
     def points(self) -> TrackedPoints:
         """Work out each return's track. Ask before the next step, which may reuse the memory."""
         index, xyz, column = self.frame.members()
         row, ids = np.append(self.owner, -1)[column], np.append(self.tracks['id'], 0)
-        moving = np.append(self.tracks['moving'], False) & (ids > 0)
+        moving = np.append(self.tracks['movement']['moving'], False) & (ids > 0)
         return TrackedPoints(index, xyz, ids[row], moving[row])

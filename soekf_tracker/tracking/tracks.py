@@ -1,24 +1,85 @@
-"""A track, and the settings as the logic on objects takes them."""
+"""A track, and what it is matched with in one frame."""
 
-import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
-import numpy as np
-
-from soekf_tracker.filter.manoeuvre import STATES, Dynamics, X, Y
+from soekf_tracker.filter.algebra import copy_state, norm
+from soekf_tracker.filter.manoeuvre import LENGTH, STATES, VX, VY, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.jit.records import Floats2, record, shaped
-from soekf_tracker.settings.schema import Settings, Source
+from soekf_tracker.jit.records import record, shaped
 
 YOUNG = 3  # sightings, in which a track's size and velocity are still open
 GATE = 3.5  # standard deviations
-LEAST_NOISE = 1e-3  # m; gates and box fits need a scale, though the filter itself does not
-CRAWL = 4.0  # moving speeds
 OUTLINE_LASTS = 0.5  # s
 NO_KIND = -1
 UNBOUNDED = 1e6  # m
+
+# The measurement models.
+SURFACE = 0  # the paper's update, on points from all over the object
+ROUND = 1  # the same on the near side of a person, or of another small thing
+CORNERS = 2  # the corners of a box
+
+
+@record
+class Life:
+    """Whether it exists. Only lifecycle.py writes this."""
+
+    born: float
+    last_seen: float
+    hits: int
+    existence: float  # a probability
+    missed: bool  # It had no points in the latest frame that could have shown it.
+
+
+@record
+class Movement:
+    """Whether it moves. Only movement.py writes this."""
+
+    log_odds: float
+    moving: bool
+    has_moved: bool
+    travelled: float  # m since it last stood; UNBOUNDED if it was never seen to
+
+
+@record
+class Shape:
+    """What the measurement models know besides the filter's state. Sizes are semi-axes."""
+
+    model: int  # that last measured it
+    seen: Array = shaped(2)  # the largest size seen lately
+    limit: Array = shaped(2)  # beyond this size, rays have crossed
+    bulge: float  # of a round thing's near side, towards the sensor
+    bottom: float
+    height: float
+    kind: int  # a row of the kinds, or NO_KIND
+    kind_probability: float
+    steered: bool  # It points the way it travels.
+    model_error: Array = shaped(2)  # variances of place and velocity that the filter cannot know of
+
+
+@record
+class Sighting:
+    """Its latest points."""
+
+    returns: float
+    offset: Array = shaped(2)  # from the centre to their middle
+    foreground: bool  # Most are.
+    lingers: bool  # Many have stood for long, as those of a vehicle that sets off have.
+    looks_still: bool  # Their sensor can tell still things, and most have no Doppler speed.
+
+
+@record
+class Speeds:
+    """What Doppler speeds say of it."""
+
+    mean: float  # of the latest ones, without their sign
+    variance: float  # of its parts' speeds about the body's
+    unsigned: bool  # It was born before their sign was known, so its velocity rests on places.
+    wrap: float  # m/s by which they are wrapped round
+    drift: Array = shaped(
+        2
+    )  # the sums of the steps, and of their squares, that they left unexplained
+    image_until: float  # the age up to which it counts as another's mirror image
 
 
 @record
@@ -27,118 +88,75 @@ class Track:
 
     mean: Array = shaped(STATES)
     cov: Array = shaped(STATES, STATES)
-    work: Array = shaped(STATES)  # scratch space
-    serial: int  # counts all tracks
-    heir: int  # the serial of the track that absorbed it, or 0
-    id: int  # counts the confirmed ones; 0 while tentative
-    born: float
+    work: Array = shaped(STATES)  # scratch space for `observe`
+    innovation: Array = shaped(2)  # the velocity's recent corrections, in standard deviations
     predicted: float  # the time at which the state holds
-    last_seen: float
-    measured: float  # when an outline was last fitted to it
-    hits: int
-    existence: float
-    missed: bool  # It had no points in the latest frame that could have shown it.
+    measured: float  # the time of the last update
+    serial: int  # counts all tracks
+    id: int  # counts the confirmed ones; 0 while tentative
     ended: bool
-    # Its latest points.
-    returns: float
-    offset: Array = shaped(2)  # from the centre to their middle
-    cluster: int  # the one that holds most of them, or -1
-    alone: bool  # Neither another track nor background shares that cluster.
-    fresh: bool  # Most lie where there was nothing before.
-    bottom: float
-    height: float
-    # Moving or still.
-    odds: float  # log-odds that it moves
-    moving: bool
-    has_moved: bool
-    still: bool  # Nothing speaks for motion, so its velocity is put down to the view.
-    resting: bool  # It has been still for a while; it stays in place, and is seldom measured.
-    # How it moves.
-    expected: Array = shaped(3)  # the predicted velocity and its variance
-    surprise: Array = shaped(2)  # the velocity's recent corrections, in standard deviations
-    steered: bool  # It points the way it travels.
-    # What Doppler speeds say of it.
-    flutter: float  # the variance of its parts' Doppler speeds about the body's
-    heard: float  # the mean size of its latest Doppler speeds
-    guessed: bool  # It was born before their sign was known, and its velocity rests on places.
-    mirrored: float  # the age up to which it counts as another's mirror image
-    alias: float  # m/s by which its Doppler speeds are wrapped round
-    lead: float  # m by which its points have lately run ahead of their speeds, along the beam
-    steps: float  # the sum of the squared steps of that
-    middle: Array = shaped(2)  # of its latest points
-    fit: float  # how much likelier its latest points are from it than from clutter
-    suspect: bool  # It may well be clutter, so it is not confirmed yet.
-    blur: Array = shaped(2)  # variances of place and velocity that the filter cannot know of
-    # Its size, as semi-axes.
-    seen: Array = shaped(2)  # the largest seen lately
-    most: Array = shaped(2)  # beyond these, rays have crossed
-    box_error: float  # the variance of the centre that comes of its being no box
-    kind: int  # a row of the kinds, or NO_KIND
-    kind_probability: float
+    life: Life
+    movement: Movement
+    shape: Shape
+    sighting: Sighting
+    speeds: Speeds
+
+
+@record
+class Match:
+    """What one frame holds for a track. Its columns are a `Group`."""
+
+    # From association.
+    cluster: int  # the one that holds most of its columns, or -1
+    claimed: int  # how many those are
+    alone: bool  # Neither another track nor a cluster too large for an object shares it.
+    in_field: bool  # The track lies in the sensor's field of view, hidden or not.
+    split: bool  # It is one of two that a track has just been split into,
+    parent: int  # and this is that track's row.
+    # From the update.
+    measured: bool
+    seconds: float  # since the update before
+    prior: Array = shaped(3)  # the velocity before the update, and its variance
+    residual: Array = shaped(2)  # of the middle of its points, from where that was predicted
+    centre: Array = shaped(2)  # where points put the centre,
+    centre_variance: Array = shaped(2)  # and how surely, along the track's axes
+    fitting: float  # Doppler speeds that show it to move as predicted
+    standing: float  # and those that are zero
+    # From merging.
+    heir: int  # the serial of the track that absorbed it, or 0
 
 
 Tracks = Sequence[Track]
+Matches = Sequence[Match]
+
+
+@compiled
+def copy_track(source: Track, target: Track) -> None:
+    """Copy all but its numbers."""
+    copy_state(source.mean, source.cov, target.mean, target.cov)
+    target.predicted, target.measured = source.predicted, source.measured
+    target.life, target.movement, target.shape = source.life, source.movement, source.shape
+    target.sighting, target.speeds = source.sighting, source.speeds
+
+
+@compiled
+def speed_of(track: Track) -> float:
+    return norm(track.mean[VX], track.mean[VY])
+
+
+@compiled
+def radius_of(track: Track) -> float:
+    return norm(track.mean[LENGTH], track.mean[WIDTH])
 
 
 @compiled
 def middle_of(track: Track) -> tuple[float, float]:
-    """Return where the middle of an outline's points should be."""
-    return track.mean[X] + track.offset[0], track.mean[Y] + track.offset[1]
+    """Return where the middle of its points should be."""
+    offset = track.sighting.offset
+    return track.mean[X] + offset[0], track.mean[Y] + offset[1]
 
 
 @compiled
 def is_outlined(track: Track, stamp: float) -> bool:
     """Tell whether a lidar has its place and shape in hand, which scattered points would blur."""
-    return bool(track.seen[0] > 0 and stamp - track.measured < OUTLINE_LASTS)
-
-
-class Tuning(NamedTuple):
-    """The settings that apply to one source's frames."""
-
-    noise: float
-    bearing_noise: float  # rad
-    spread_along: float
-    spread_across: float
-    gap: float
-    min_points: int
-    detection: float
-    ceiling: float  # where heights are cut off; infinite if the sensor cannot tell them
-    max_length: float
-    max_width: float
-    max_coast: float
-    confirm_frames: int
-    max_speed: float
-    moving_speed: float
-    static: bool
-    dynamics: Dynamics
-    kinds: Floats2  # rows of half the length, half the width, and the height
-
-
-def tuning_for(settings: Settings, source: Source) -> Tuning:
-    motion, limits, static = settings.motion, settings.tracks, settings.motion.model == 'static'
-    kinds = np.reshape(list(settings.sizes.values()), (-1, 3)) * [0.5, 0.5, 1]
-    return Tuning(
-        noise=max(source.noise, LEAST_NOISE),
-        bearing_noise=math.radians(source.bearing_noise),
-        spread_along=source.spread[0],
-        spread_across=source.spread[1],
-        gap=source.gap,
-        min_points=source.min_points,
-        detection=source.detection_probability,
-        ceiling=source.max_height if source.remove_ground else math.inf,
-        max_length=limits.max_length,
-        max_width=limits.max_width,
-        max_coast=limits.max_coast,
-        confirm_frames=limits.confirm_frames,
-        max_speed=motion.max_speed,
-        moving_speed=motion.moving_speed,
-        static=static,
-        dynamics=Dynamics(
-            0.0 if static else motion.acceleration_noise,
-            motion.turn_noise,
-            motion.size_noise,
-            CRAWL * motion.moving_speed + LEAST_NOISE,
-            motion.model == 'adaptive',
-        ),
-        kinds=kinds,
-    )
+    return track.shape.model != SURFACE and stamp - track.measured < OUTLINE_LASTS

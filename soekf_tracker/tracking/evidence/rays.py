@@ -9,14 +9,18 @@ import math
 
 from soekf_tracker.filter.algebra import norm
 from soekf_tracker.filter.manoeuvre import VX, VY
-from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Floats
 from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
 from soekf_tracker.sensing.looking import BLIND, EMPTY, TAKEN, look
 from soekf_tracker.sensing.rays import Rays, View
+from soekf_tracker.tracking.evidence.detection import has_leapt, stride_of
+from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Group, Groups, sampled
-from soekf_tracker.tracking.movement import AGAINST, FOR, SLOW, UNSEEN, is_slow, speed_of
-from soekf_tracker.tracking.tracks import Track, Tuning
+from soekf_tracker.tracking.movement import is_resting, is_slow
+from soekf_tracker.tracking.tracks import ROUND, Match, Matches, Track, Tracks, speed_of
+from soekf_tracker.tracking.tuning import Tuning
 
 SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that are looked back at
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
@@ -25,13 +29,64 @@ ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may
 STRAY = 1.5  # columns, added to the count so that a lone one proves little
 SLENDER, FAINT, PATCH = 0.4, 10, 0.7  # breadth for length, returns, and the trust in such a thing
 SEEMING, BRISK = 0.2, 4.0  # Errors of pose lend still things this share of its pace, up to m/s.
+ARRIVAL = 2.0  # log-odds
 CLEAR_SHARE = 0.7
 ABSTAINING = 0.4  # what a column counts of which the rays say nothing
 
 
+@entry
+def add(
+    tracks: Tracks,
+    matches: Matches,
+    groups: Groups,
+    columns: Columns,
+    rays: Rays,
+    view: Viewpoint,
+    tuning: Tuning,
+    movement: Floats,
+) -> None:
+    for index in range(len(tracks)):
+        track, match = tracks[index], matches[index]
+        if match.measured and track.life.hits == 0:
+            if view.planar and track.shape.model == ROUND:
+                movement[index] += _arrival(groups.rows[index], groups, columns)
+        elif match.measured:
+            rate = _rate(
+                track, match.seconds, groups.rows[index], groups, columns, rays, view, tuning
+            )
+            if not (track.movement.moving or _points_went_along(track, match, tuning)):
+                rate = min(rate, 0.0)
+            log_ratio = rate * min(match.seconds, LONGEST_LOOK)
+            movement[index] += (
+                min(log_ratio, 1.0) if has_leapt(track, match, view, tuning) else log_ratio
+            )
+
+
 @compiled
-def by_rays(
+def _arrival(group: Group, groups: Groups, columns: Columns) -> float:
+    """What is where nothing was has come there. Legs give too few returns to wait for more."""
+    count, entered = min(group.count, SAMPLE), 0.0
+    for rank in range(count):
+        column = groups.items[sampled(group, rank, count)]
+        entered += columns.appeared[column] * (columns.stood[column] == 0)
+    return ARRIVAL * entered / (count + STRAY)
+
+
+@compiled
+def _points_went_along(track: Track, match: Match, tuning: Tuning) -> bool:
+    """A box can slide over its points, or leap to other ones, while none of them moves."""
+    seconds = 0.0 if is_resting(track) else match.seconds
+    step = norm(
+        match.residual[0] + match.prior[0] * seconds, match.residual[1] + match.prior[1] * seconds
+    )
+    travel = speed_of(track) * match.seconds
+    return bool((travel - tuning.gap / 2) / 3 < step < 2 * travel + stride_of(track, tuning))
+
+
+@compiled
+def _rate(
     track: Track,
+    seconds: float,
     group: Group,
     groups: Groups,
     columns: Columns,
@@ -42,18 +97,23 @@ def by_rays(
     """Return the log-odds a second that the track moves as its velocity says."""
     if is_slow(track, tuning):
         return SLOW
+    travelled = track.movement.travelled + speed_of(track) * seconds
     speed, distance = speed_of(track), norm(group.x - view.x, group.y - view.y)
     margin, beam = tuning.gap / 2, distance * 2 * math.pi / rays.images.shape[2]
-    slot, lag, doubt = 0, 0.0, 0.0
+    slot, lag, error = 0, 0.0, 0.0
     for slot in rays.order:  # The newest image since which it has clearly moved, else the oldest.
         then = rays.views[slot]
-        lag, doubt = view.stamp - then.stamp, margin + then.slack + then.angle * distance
-        if speed * lag > CLEARLY * (doubt + beam):
+        lag, error = view.stamp - then.stamp, margin + then.slack + then.angle * distance
+        if speed * lag > CLEARLY * (error + beam):
             break
-    if speed * lag < doubt:
+    if speed * lag < error:
         return UNSEEN if lag > LAGS[-1] / 2 else 0.0
-    blur = doubt + beam  # Within this of its present place, it would seem to have been anyway.
-    ahead_x, ahead_y, shift = track.mean[VX] / speed, track.mean[VY] / speed, speed * lag
+    blur = error + beam  # Within this of its present place, it would seem to have been anyway.
+    ahead_x, ahead_y, shift = (
+        track.mean[VX] / speed,
+        track.mean[VY] / speed,
+        min(speed * lag, travelled),
+    )
 
     count, front, back, foremost = min(group.count, SAMPLE), -math.inf, math.inf, 0
     for rank in range(count):
@@ -72,7 +132,9 @@ def by_rays(
         column = groups.items[sampled(group, rank, count)]
         x, y = columns.x[column], columns.y[column]
         along = ahead_x * x + ahead_y * y
-        if columns.stood[column] * speed > front - along + blur:  # before it could have got there
+        if (
+            min(columns.stood[column] * speed, travelled) > front - along + blur
+        ):  # before it could have got there
             leading, was_there = leading + 1, was_there + 1
         elif along > front - shift:
             leading += 1
@@ -90,7 +152,7 @@ def by_rays(
                 left += 1.0 if now == EMPTY else _silence(columns, column, tall, flat)
 
     if front_hidden:  # Then those columns may be its side, as they are if it is known to move.
-        was_there *= 0.0 if track.moving else 0.5
+        was_there *= 0.0 if track.movement.moving else 0.5
     leading, trailing = _voters(leading, entered + was_there), _voters(trailing, left + is_there)
     for_it = trust * max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
@@ -112,7 +174,8 @@ def _trust(
     # A driving scanner rocks, and the patch of a dark wall that echoes slides along with it.
     across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
     patch = across < SLENDER**2 * (group.xx + group.yy) or group.count < FAINT
-    if patch and norm(view.x - then.x, view.y - then.y) > gap:
+    x, y = view.x - then.x, view.y - then.y
+    if patch and norm(x, y) > gap and x * ahead_x + y * ahead_y > 0:
         return PATCH, PATCH**2, PATCH**2
     return 1.0, SILENCE, SILENCE
 

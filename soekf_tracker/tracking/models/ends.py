@@ -8,7 +8,7 @@ from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.sensing.looking import BLIND, EMPTY, SILENT, look
 from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.groups import Group
-from soekf_tracker.tracking.outline.boxes import Box
+from soekf_tracker.tracking.models.boxes import Box
 
 ROUND_FACE = 0.5  # the most depth, for its breadth, that one face can show
 MAX_GRAZING = 8.0  # 1 / sin of the flattest angle at which beams still find the end of a side

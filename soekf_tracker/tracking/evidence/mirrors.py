@@ -7,9 +7,8 @@ from soekf_tracker.filter.manoeuvre import LENGTH, VX, VY, X, Y
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.frame import Columns, Viewpoint
-from soekf_tracker.sensing.history import APPEARED
-from soekf_tracker.tracking.movement import speed_of
-from soekf_tracker.tracking.tracks import Track, Tracks, Tuning
+from soekf_tracker.tracking.tracks import Track, Tracks, speed_of
+from soekf_tracker.tracking.tuning import Tuning
 
 ALIKE = 0.25  # the share by which an image's speed may differ from its original's
 WALL = 4  # still points in line that make a mirror
@@ -28,7 +27,8 @@ def is_image(
     if _mirrors(track, view.x, view.y, doppler.vx, doppler.vy, tuning.gap, columns, view, tuning):
         return True
     for other in tracks:
-        if other.moving and other.hits > track.hits and other.returns >= 2 * track.returns:
+        stronger = other.sighting.returns >= 2 * track.sighting.returns
+        if other.movement.moving and other.life.hits > track.life.hits and stronger:
             mean = other.mean
             x, y, vx, vy = mean[X], mean[Y], mean[VX], mean[VY]
             if _mirrors(track, x, y, vx, vy, mean[LENGTH], columns, view, tuning):
@@ -69,6 +69,6 @@ def _mirrors(
     count = 0
     for column in range(len(columns.x)):
         dx, dy = columns.x[column] - view.x, columns.y[column] - view.y
-        if abs(cos * dy - sin * dx - wall) < slack and columns.appeared[column] != APPEARED:
+        if abs(cos * dy - sin * dx - wall) < slack and not columns.moves[column]:
             count += abs(cos * dx + sin * dy - ahead / 2) < abs(ahead) / 2 + abs(apart)
     return count >= WALL

@@ -1,14 +1,16 @@
 """Fit boxes to the faces that a sensor sees."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import has_kernel
 from soekf_tracker.jit.records import record, shaped
 from soekf_tracker.sensing.frame import Columns
+from soekf_tracker.tracking.groups import TIE
 
 SEARCH = np.radians(np.arange(-42, 48, 6)), np.radians([-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0])
-TIE = 1e-9  # Of choices whose costs differ by rounding only, the first wins.
 FIT_POINTS = 32  # a box; more add time but no accuracy
 
 
@@ -22,12 +24,16 @@ class Box:
     time: float  # at which it holds, after the stamp
     vx: float  # by which each column is moved to that time
     vy: float
-    step: float  # m that its points have gone since its last box
     heading: float  # before the fit, a guess
-    doubt: float  # the variance of that guess
+    heading_variance: float  # of that guess
     extents: Array = shaped(2, 2)  # by axis, and low or high end
     blur: Array = shaped(2, 2)  # the stretch within which the object ends; infinite if hidden
     clear: Array = shaped(2, 2)  # how far past the end rays have crossed; infinite if nowhere
+    revised: bool  # The track's kind or model has changed with this box.
+    size_variance: Array = shaped(2)  # of its semi-axes, over all the kinds that it may be
+
+
+Boxes = Sequence[Box]
 
 
 @has_kernel
@@ -37,7 +43,7 @@ def fit_boxes(
     """Find each box's heading and extents, as seen from (x, y).
 
     The heading puts the points closest to the faces that are turned to the sensor, and stays
-    near the guess as far as that one's doubt demands.
+    near the guess as far as that one's variance demands.
     """
     if len(boxes) == 0:
         return
@@ -56,7 +62,7 @@ def fit_boxes(
     for steps in SEARCH:
         turned = points * np.repeat(np.exp(-1j * (boxes['heading'] + turn)), counts)
         cost = _face_distances(turned[:, None] * np.exp(-1j * steps), starts, counts, noise)
-        cost += (turn[:, None] + steps) ** 2 / boxes['doubt'][:, None] / 2
+        cost += (turn[:, None] + steps) ** 2 / boxes['heading_variance'][:, None] / 2
         turn += steps[np.argmax(cost <= cost.min(axis=1, keepdims=True) + TIE, axis=1)]
     boxes['heading'] += turn
     points, starts = sample(boxes['count'])

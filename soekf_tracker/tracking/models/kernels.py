@@ -1,4 +1,4 @@
-"""Compiled twins of the outline model's work on every column. The NumPy forms define them."""
+"""The compiled twin of `boxes.fit_boxes`, whose NumPy form defines it."""
 
 import math
 from collections.abc import Sequence
@@ -6,16 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 from numba import types
 
-from soekf_tracker.filter.algebra import least, most, norm
+from soekf_tracker.filter.algebra import least, most
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, formula, kernel, numba_type
 from soekf_tracker.sensing.frame import Columns
-from soekf_tracker.sensing.history import APPEARED
-from soekf_tracker.tracking.gates import Gates, in_room, local
-from soekf_tracker.tracking.outline.boxes import FIT_POINTS, SEARCH, TIE, Box
-from soekf_tracker.tracking.outline.gating import DOUBTFUL
+from soekf_tracker.tracking.groups import TIE
+from soekf_tracker.tracking.models.boxes import FIT_POINTS, SEARCH, Box
 
-COLUMNS, STRIPS = numba_type(Columns), 256
 LANES = 16  # for the steps of a search
 COS, SIN, LOW_U, HIGH_U, LOW_V, HIGH_V, COST = range(0, 7 * LANES, LANES)
 SEARCH_SIZES = np.array([len(steps) for steps in SEARCH])
@@ -23,60 +20,9 @@ STEPS = np.array([np.resize(steps, LANES) for steps in SEARCH])
 STEP_COS, STEP_SIN = np.cos(STEPS), np.sin(STEPS)
 
 
-@kernel((numba_type(Gates), COLUMNS, types.f8))
-def nearest_box(gates: Gates, columns: Columns, noise: float) -> Array:
-    xs, ys, _, _, _, _, times, _, _, appeared, _, _, stood, _ = columns
-    owner, costs = np.full(len(xs), -1), np.full(len(xs), np.inf)
-    # The columns are dealt into strips along x, so that a gate tries only those near it.
-    west, east, longest = np.inf, -np.inf, 0.0
-    for k in range(len(xs)):
-        west, east, longest = least(west, xs[k]), most(east, xs[k]), most(longest, abs(times[k]))
-    scale = (STRIPS - 1) / max(east - west, 1e-9)
-    starts, order = np.zeros(STRIPS + 2, dtype=np.uint32), np.empty(len(xs), dtype=np.uint32)
-    for x in xs:
-        starts[np.uint32((x - west) * scale + 2)] += 1
-    for strip in range(STRIPS):
-        starts[strip + 2] += starts[strip + 1]
-    for k, x in enumerate(xs):
-        end = np.uint32((x - west) * scale + 2) - np.uint32(1)
-        order[starts[end]] = k
-        starts[end] += 1
-
-    near = np.empty_like(order)
-    for index in range(len(gates) if len(xs) else 0):
-        gate = gates[index]
-        if not gate.slack > 0:
-            continue
-        length, width = gate.room_length + abs(gate.ahead), gate.room_width
-        spare = 1.5 * gate.slack + norm(gate.vx, gate.vy) * longest
-        reach_x = abs(gate.cos) * length + abs(gate.sin) * width + spare
-        reach_y = abs(gate.sin) * length + abs(gate.cos) * width + spare
-        first = int(min(max((gate.x - reach_x - west) * scale, 0.0), STRIPS))
-        last = int(min(max((gate.x + reach_x - west) * scale + 1, 0.0), STRIPS))
-        count, y = np.uint64(0), gate.y
-        for at in range(starts[first], starts[last]):
-            near[count] = k = order[at]
-            count += np.uint64(abs(ys[k] - y) <= reach_y)
-        for at in range(count):
-            k = near[at]
-            along, across = local(gate, xs[k], ys[k], times[k])
-            if not in_room(gate, along, across, gate.slack):
-                continue
-            if gate.moving and stood[k]:
-                then = local(gate, xs[k], ys[k], times[k] - stood[k])
-                if not in_room(gate, then[0], then[1], noise) or not in_room(
-                    gate, along, across, noise
-                ):
-                    continue
-            past, beside = most(abs(along) - gate.length, 0.0), most(abs(across) - gate.width, 0.0)
-            cost = (past**2 + beside**2) / (2 * noise**2) + gate.handicap
-            cost += DOUBTFUL * (gate.resting and appeared[k] == APPEARED)
-            if cost < costs[k]:
-                owner[k], costs[k] = index, cost
-    return owner
-
-
-@kernel((numba_type(Sequence[Box]), COLUMNS, types.i8[::1], types.f8, types.f8, types.f8))
+@kernel(
+    (numba_type(Sequence[Box]), numba_type(Columns), types.i8[::1], types.f8, types.f8, types.f8)
+)
 def fit_boxes(
     boxes: Sequence[Box], columns: Columns, items: Array, x: float, y: float, noise: float
 ) -> None:
@@ -90,7 +36,7 @@ def fit_boxes(
             best, start, steps = np.inf, turn, SEARCH_SIZES[search]
             _try_headings(xs, ys, count, box.heading + turn, search, steps, noise, tried)
             for k in range(steps):
-                cost = tried[COST + k] + (start + STEPS[search, k]) ** 2 / box.doubt / 2
+                cost = tried[COST + k] + (start + STEPS[search, k]) ** 2 / box.heading_variance / 2
                 if cost < best - TIE:
                     best, turn = cost, start + STEPS[search, k]
         box.heading += turn

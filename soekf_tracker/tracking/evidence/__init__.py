@@ -1,0 +1,1 @@
+"""What speaks for a track's existence and movement, as log-likelihood ratios."""

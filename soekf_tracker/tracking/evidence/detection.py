@@ -1,0 +1,76 @@
+"""What it says of a track that it has points, or has none."""
+
+import math
+
+from soekf_tracker.filter.algebra import norm
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Floats
+from soekf_tracker.sensing.frame import Viewpoint
+from soekf_tracker.sensing.looking import BLIND, SILENT, look
+from soekf_tracker.sensing.rays import Rays
+from soekf_tracker.tracking.evidence.rates import LONGEST_LOOK, SLOW, UNSEEN
+from soekf_tracker.tracking.groups import Groups
+from soekf_tracker.tracking.tracks import (
+    Match,
+    Matches,
+    Track,
+    Tracks,
+    is_outlined,
+    middle_of,
+    radius_of,
+    speed_of,
+)
+from soekf_tracker.tracking.tuning import Tuning
+
+FALSE_ALARM = 0.1  # the chance that clutter falls in the gate of a track with no object
+ECHO = 0.5  # the chance that a thing would have echoed, where no ray came back at all
+LEAST_RATIO = 4.0  # of a sighting, however seldom the sensor detects anything
+
+
+@entry
+def add(
+    tracks: Tracks,
+    matches: Matches,
+    groups: Groups,
+    rays: Rays,
+    view: Viewpoint,
+    seconds: float,
+    tuning: Tuning,
+    existence: Floats,
+    movement: Floats,
+) -> None:
+    hit = math.log(max(tuning.detection_probability / FALSE_ALARM, LEAST_RATIO))
+    for index in range(len(tracks)):
+        track, match, group = tracks[index], matches[index], groups.rows[index]
+        if not tuning.outline and is_outlined(track, view.stamp):
+            continue
+        if group.count == 0:
+            visible = _visibility(track, rays) if view.has_rays else 1.0 * match.in_field
+            movement[index] += (UNSEEN + visible * SLOW) * min(seconds, LONGEST_LOOK)
+            existence[index] += math.log(1 - visible * tuning.detection_probability)
+        elif track.life.hits and not has_leapt(track, match, view, tuning):
+            # A few stray returns are found in any gate.
+            enough = min(group.returns / tuning.min_points, 1.0) if view.has_rays else 1.0
+            existence[index] += hit * enough**2
+
+
+@compiled
+def has_leapt(track: Track, match: Match, view: Viewpoint, tuning: Tuning) -> bool:
+    """Two sightings of clutter can look like one fast object. It takes a third to tell."""
+    second = track.life.hits == 1 and view.has_rays and not view.labelled
+    return second and speed_of(track) * match.seconds > stride_of(track, tuning)
+
+
+@compiled
+def stride_of(track: Track, tuning: Tuning) -> float:
+    """Return how far the middle of its points can jump without its moving."""
+    return 2 * (norm(track.shape.seen[0], track.shape.seen[1]) + tuning.gap)
+
+
+@compiled
+def _visibility(track: Track, rays: Rays) -> float:
+    """Return the chance that the sensor could have seen it."""
+    (x, y), shape = middle_of(track), track.shape
+    low, high = shape.bottom + 0.4 * shape.height, shape.bottom + 0.8 * shape.height
+    found = look(rays, rays.order[0], x, y, low, high, radius_of(track), True)
+    return 0.0 if found == BLIND else ECHO if found == SILENT else 1.0

@@ -1,0 +1,1 @@
+"""What goes into the filter's update: an object's points or its corners, and Doppler speeds."""

@@ -1,0 +1,124 @@
+"""Choose the kind of object whose usual size fits what was seen."""
+
+import math
+
+from soekf_tracker.filter.manoeuvre import LENGTH
+from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.tracking.groups import TIE
+from soekf_tracker.tracking.models.boxes import Box
+from soekf_tracker.tracking.movement import is_still
+from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
+from soekf_tracker.tracking.tuning import ELONGATED, Tuning
+
+VARIETY = 0.12  # Sizes within a kind differ by about this share.
+# Misfits are negative log-likelihoods; the scales are standard deviations of a log ratio.
+TOO_LARGE, TOO_SMALL, MOST_FOR_SMALL = 0.15, 0.3, 2.5
+TOO_TALL, TOO_LOW = 0.2, 0.4  # Beams pass over the top.
+HIDDEN_BREADTH, BROADSIDE = 0.4, 0.8
+SLIVER, SLIVER_COST = 1.5, 2.5  # From this log ratio of breadths on, a pole is no van.
+LONGER_STILL = 1.0  # the most for being longer than the longest kind, as trailers and trams are
+SIDEWAYS = 3.0  # for a mover that does not travel lengthwise
+ANYTHING, SCENERY = 4.0, 1.6  # the misfit of no kind, for what has moved and for what has not
+LOYALTY = 0.4  # what another kind must gain to replace the present one
+CUT_OFF = 0.1  # m below the ceiling
+VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
+
+
+@compiled
+def usual_size(track: Track, axis: int, tuning: Tuning) -> float:
+    """Return a semi-axis of the track's kind, or zero."""
+    return 0.0 if track.shape.kind == NO_KIND else tuning.kinds[track.shape.kind, axis]
+
+
+@compiled
+def is_person(track: Track, tuning: Tuning) -> bool:
+    """Tell whether its kind is a round one."""
+    return usual_size(track, 0, tuning) < ELONGATED * usual_size(track, 1, tuning)
+
+
+@compiled
+def is_vehicle(track: Track, tuning: Tuning) -> bool:
+    return track.movement.moving and track.mean[LENGTH] > VEHICLE * tuning.gap
+
+
+@compiled
+def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
+    """Set the track's kind and the box's `size_variance`. Return whether it lies crosswise."""
+    shape, kinds, present = track.shape, tuning.kinds, track.shape.kind
+    lively = track.movement.has_moved or not is_still(track)
+    shape.kind, shape.kind_probability = NO_KIND, 0.0
+    # What stands still, and goes on above or beside what is seen of it, is a wall or a tree.
+    if not lively and (shape.height > tuning.ceiling - CUT_OFF or present == NO_KIND and not alone):
+        return False
+    # How much of each axis lies across the line of sight.
+    across = abs(box.extents[1, 0] + box.extents[1, 1]), abs(box.extents[0, 0] + box.extents[0, 1])
+    lowest, crosswise = ANYTHING if lively else SCENERY, False
+    nameless = math.exp(-lowest)
+    longest = named = sum_0 = sum_1 = squares_0 = squares_1 = 0.0
+    for kind in range(len(kinds)):
+        longest = max(longest, kinds[kind, 0])
+    for kind in range(len(kinds)):
+        length, width, height = kinds[kind, 0], kinds[kind, 1], kinds[kind, 2]
+        # Unless it has moved, a small thing is a post or a bush, and a tall one a wall.
+        if not lively and (length < max(ELONGATED * width, longest / 4) or height > tuning.ceiling):
+            continue
+        both_ways = 0.0
+        for turned in range(2):
+            one, other = (width, length) if turned else (length, width)
+            most = LONGER_STILL if lively and length == longest else math.inf
+            misfit = min(_size_misfit(shape, turned, length), most)
+            misfit += _size_misfit(shape, 1 - turned, width)
+            if misfit > 2 * ANYTHING:
+                continue
+            misfit += _height_misfit(shape, height, tuning) + _view_misfit(
+                shape, one, other, across
+            )
+            misfit += SIDEWAYS * (turned and track.movement.moving)
+            likelihood = math.exp(-misfit)
+            both_ways += likelihood
+            sum_0, squares_0 = sum_0 + likelihood * one, squares_0 + likelihood * one**2
+            sum_1, squares_1 = sum_1 + likelihood * other, squares_1 + likelihood * other**2
+            misfit -= LOYALTY * (kind == present) + LOYALTY * (kind == present and not turned)
+            if misfit < lowest - TIE:
+                shape.kind, crosswise, lowest = kind, bool(turned), misfit
+        named += both_ways
+        if shape.kind == kind:
+            shape.kind_probability = both_ways
+    shape.kind_probability /= named + nameless
+    if shape.kind == NO_KIND:
+        variance = (max(shape.seen[0], shape.seen[1]) / 2) ** 2 if lively else 0.0
+        box.size_variance[0] = min(variance, tuning.max_length)
+        box.size_variance[1] = min(variance, tuning.max_width / 4)
+        return False
+    for axis, total, squares in ((0, sum_0, squares_0), (1, sum_1, squares_1)):
+        size = kinds[shape.kind, axis ^ int(crosswise)]
+        scatter = squares * (1 + VARIETY**2) - size * (2 * total - size * named)
+        box.size_variance[axis] = scatter / (named + nameless)
+    return crosswise
+
+
+@compiled
+def _size_misfit(shape: Shape, axis: int, size: float) -> float:
+    if shape.seen[axis] > size:
+        return (math.log(shape.seen[axis] / size) / TOO_LARGE) ** 2 / 2
+    if shape.limit[axis] < size:
+        return min((math.log(shape.limit[axis] / size) / TOO_SMALL) ** 2 / 2, MOST_FOR_SMALL)
+    return 0.0
+
+
+@compiled
+def _height_misfit(shape: Shape, height: float, tuning: Tuning) -> float:
+    if shape.height <= 0 or tuning.ceiling == math.inf:
+        return 0.0
+    tall = math.log(shape.height / min(height, tuning.ceiling))
+    return (tall / (TOO_TALL if tall > 0 else TOO_LOW)) ** 2 / 2
+
+
+@compiled
+def _view_misfit(shape: Shape, one: float, other: float, across: tuple[float, float]) -> float:
+    """Of two kinds that fit, the one that needs less of its breadth to be hidden is likelier."""
+    across = across[0] + 1e-9, across[1] + 1e-9
+    breadth = across[0] * one + across[1] * other
+    hidden = max(math.log(breadth / (across[0] * shape.seen[0] + across[1] * shape.seen[1])), 0.0)
+    broadside = max(math.log(breadth / (across[0] * other + across[1] * one)), 0.0)
+    return HIDDEN_BREADTH * hidden + BROADSIDE * broadside + SLIVER_COST * max(hidden - SLIVER, 0.0)

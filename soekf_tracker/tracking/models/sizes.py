@@ -1,0 +1,141 @@
+"""Size beyond what is in view: from earlier views and from its kind, as far as rays leave room.
+
+The filter owns the size. What is known of it enters as a fresh prior (`restart_size`) or as a
+measurement (`bound_size`). Either leaves one end of the object in place, so that a change of size
+is not taken for motion: `held` is -1 or 1 for that end, and 0 for the centre.
+"""
+
+import math
+
+from soekf_tracker.filter.algebra import clamp, gain_over, observe, restart, shear, swap_axes
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, WIDTH, X, Y
+from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.tracking.models.boxes import Box
+from soekf_tracker.tracking.models.ends import half_size, surer_end
+from soekf_tracker.tracking.models.kinds import VARIETY, is_vehicle, usual_size
+from soekf_tracker.tracking.movement import is_scenery, is_still
+from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Match, Track
+from soekf_tracker.tracking.tuning import Tuning
+
+# Seconds in which a remembered size follows a larger view, a smaller whole one, and a part.
+GROW, SHRINK, FORGET = 0.1, 1.2, 40.0
+NARROW, WIDEN = 0.15, 1.5  # the same for the limit that rays set
+ROUNDING = 0.12  # the share of a thing's width that a rounded end can hide
+
+
+@compiled
+def remember(track: Track, match: Match, box: Box, tuning: Tuning) -> None:
+    """Let the size that was seen, and the limit that rays set, follow this box."""
+    seen, limit, scenery = track.shape.seen, track.shape.limit, is_scenery(track)
+    for axis in range(2):
+        half, before = half_size(box, axis, tuning.noise), seen[axis]
+        free = min(half + (box.clear[axis, 0] + box.clear[axis, 1]) / 2, UNBOUNDED)
+        if before == 0 or scenery:
+            seen[axis], limit[axis] = half, limit[axis] if before else free
+        else:
+            if not match.alone:  # A track that shares its cluster cannot grow into its neighbour.
+                half = min(half, track.mean[LENGTH + axis])
+            whole = box.blur[axis, 0] + box.blur[axis, 1] < math.inf
+            lag = GROW if half > before else SHRINK if whole or free < before else FORGET
+            seen[axis] += gain_over(match.seconds, lag) * (half - before)
+            old = min(limit[axis], 2 * free)
+            lag = NARROW if free < old else WIDEN if free < UNBOUNDED else FORGET
+            limit[axis] = old + gain_over(match.seconds, lag) * (min(free, 3 * old) - old)
+        limit[axis] = clamp(limit[axis], seen[axis], UNBOUNDED)
+
+
+@compiled
+def take_prior(track: Track, box: Box, planar: bool, tuning: Tuning) -> None:
+    """Tell the filter what a boxed track's past and its kind say of its size."""
+    shape, has_moved = track.shape, track.movement.has_moved
+    for axis in range(2):
+        seen, limit = shape.seen[axis], shape.limit[axis] + ROUNDING * usual_size(track, 1, tuning)
+        if planar and has_moved:  # One slice of a thing bounds no footprint.
+            limit = UNBOUNDED
+        usual = clamp(usual_size(track, axis, tuning), seen, limit)
+        held = surer_end(box, axis) or known_end(track, axis)
+        if shape.kind == NO_KIND and is_still(track) and not has_moved:  # as large as its points
+            size = half_size(box, axis, tuning.noise)
+            restart_size(track, axis, size, (VARIETY * size) ** 2 + tuning.noise**2, held)
+        elif box.revised:
+            variance = max((VARIETY * usual) ** 2, track.cov[LENGTH + axis, LENGTH + axis])
+            restart_size(track, axis, usual, variance, held)
+        else:
+            low, high = max((1 - VARIETY) * usual, seen), max((1 + VARIETY) * seen, usual)
+            bound_size(track, axis, low, high, held)
+        if box.blur[axis, 0] + box.blur[axis, 1] == math.inf:  # A hidden end stays uncertain.
+            variance = min(box.size_variance[axis], (limit - seen) ** 2 / 4)
+            _add_noise(
+                track, axis, max(variance - track.cov[LENGTH + axis, LENGTH + axis], 0.0), held
+            )
+
+
+@compiled
+def restart_size(track: Track, axis: int, size: float, variance: float, held: float) -> None:
+    """Forget a semi-axis, and start it from this prior."""
+    mean, cov, index = track.mean, track.cov, LENGTH + axis
+    x, y = _lever(track, axis, held)
+    mean[X], mean[Y] = mean[X] + x * (size - mean[index]), mean[Y] + y * (size - mean[index])
+    shear(cov, X, index, -x)  # For now the covariance is that of the held end.
+    shear(cov, Y, index, -y)
+    restart(mean, cov, index, size, variance)
+    shear(cov, X, index, x)
+    shear(cov, Y, index, y)
+
+
+@compiled
+def bound_size(track: Track, axis: int, low: float, high: float, held: float) -> None:
+    """A semi-axis outside its bounds was less certain than thought, and the bound measures it."""
+    size, variance = track.mean[LENGTH + axis], track.cov[LENGTH + axis, LENGTH + axis]
+    residual = clamp(size, low, high) - size
+    if abs(residual) > size / 100:
+        _add_noise(track, axis, 16 * (variance + residual**2), held)
+        terms = (LENGTH + axis, 1.0), (X, 0.0), (Y, 0.0)
+        observe(track.mean, track.cov, terms, residual, variance, track.work)
+
+
+@compiled
+def _add_noise(track: Track, axis: int, variance: float, held: float) -> None:
+    x, y = _lever(track, axis, held)
+    lever = (X, x), (Y, y), (LENGTH + axis, 1.0)
+    for i, one in lever:
+        for j, other in lever:
+            track.cov[i, j] += variance * one * other
+
+
+@compiled
+def _lever(track: Track, axis: int, held: float) -> tuple[float, float]:
+    """Return how far the centre goes as a semi-axis grows by one."""
+    angle = track.mean[HEADING] + axis * math.pi / 2
+    return -held * math.cos(angle), -held * math.sin(angle)
+
+
+@compiled
+def known_end(track: Track, axis: int) -> float:
+    """Return the end that was seen before: the centre and the size err together, away from it."""
+    (x, y), cov, index = _lever(track, axis, 1.0), track.cov, LENGTH + axis
+    return clamp((x * cov[X, index] + y * cov[Y, index]) / cov[index, index], -1.0, 1.0)
+
+
+@compiled
+def room(track: Track, tuning: Tuning) -> tuple[float, float, float]:
+    """Return the box, as a shift ahead and semi-axes, in which loose pieces are the object's.
+
+    A vehicle's reaches on past its hidden end, where grazing beams leave pieces of its side.
+    """
+    mean, limit = track.mean, track.shape.limit
+    length = max(mean[LENGTH], min((1 + VARIETY) * usual_size(track, 0, tuning), limit[0]))
+    width = max(mean[WIDTH], min((1 + VARIETY) * usual_size(track, 1, tuning), limit[1]))
+    if not is_vehicle(track, tuning):
+        return 0.0, length, width
+    end = known_end(track, 0)
+    further = min(2 * math.sqrt(abs(end) * track.cov[LENGTH, LENGTH]), length / 2)
+    return math.copysign(further, -end), length + further, width
+
+
+@compiled
+def swap(track: Track) -> None:
+    """Describe the same shape with its other axis first."""
+    swap_axes(track.mean, track.cov)
+    seen, limit = track.shape.seen, track.shape.limit
+    seen[0], seen[1], limit[0], limit[1] = seen[1], seen[0], limit[1], limit[0]

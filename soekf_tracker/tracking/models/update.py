@@ -1,0 +1,122 @@
+"""Update each track with its columns, by the model that suits it."""
+
+import math
+
+from soekf_tracker.filter.algebra import norm
+from soekf_tracker.filter.manoeuvre import VX, VY
+from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import table
+from soekf_tracker.sensing.frame import Frame, Viewpoint
+from soekf_tracker.tracking.groups import Group, Groups
+from soekf_tracker.tracking.models import corners, outline, points, sizes, speeds
+from soekf_tracker.tracking.models.boxes import Box
+from soekf_tracker.tracking.movement import is_resting, is_scenery
+from soekf_tracker.tracking.prediction import note_innovation, predict_one
+from soekf_tracker.tracking.tracks import SURFACE, Matches, Track, Tracks, is_outlined, middle_of
+from soekf_tracker.tracking.tuning import Tuning
+
+REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
+HEIGHT_GAIN = 0.3
+NO_BOXES = table(Box, 0)
+
+
+def update(tracks: Array, matches: Array, groups: Groups, frame: Frame, tuning: Tuning) -> Array:
+    """Update the tracks, or start the new ones. Return the boxes that were fitted to outlines."""
+    view, boxes = frame.view, NO_BOXES
+    tells_stillness = view.has_rays or frame.doppler is not None
+    _prepare(tracks, matches, groups, view, tells_stillness, tuning)
+    if tuning.outline:
+        boxes = outline.classify(tracks, matches, groups, frame, tuning)
+        corners.update(tracks, boxes, view, tuning)
+    points.update(tracks, matches, groups, boxes, frame, tuning)
+    if frame.doppler:
+        speeds.update(tracks, matches, groups, frame.columns, view, frame.doppler, tuning)
+    _finish(tracks, matches, groups, view, tells_stillness, tuning)
+    return boxes
+
+
+@entry
+def _prepare(
+    tracks: Tracks,
+    matches: Matches,
+    groups: Groups,
+    view: Viewpoint,
+    tells_stillness: bool,
+    tuning: Tuning,
+) -> None:
+    """Choose the tracks to measure, and note what was predicted of them."""
+    for index in range(len(tracks)):
+        track, match, group = tracks[index], matches[index], groups.rows[index]
+        if group.count == 0 or not match.split and _stays_put(track, group, view, tuning):
+            continue
+        if not tuning.outline:
+            if is_outlined(track, view.stamp):
+                continue
+            track.shape.model = SURFACE
+            track.shape.model_error[0] = track.shape.model_error[1] = 0.0
+        if track.predicted < view.stamp:
+            predict_one(track, view.stamp, tuning)
+        if match.split:
+            points.restart_half(track, group, tuning)
+        match.measured, match.seconds = True, view.stamp - track.measured
+        match.prior[0], match.prior[1] = track.mean[VX], track.mean[VY]
+        match.prior[2] = track.cov[VX, VX] + track.cov[VY, VY]
+        match.residual[0], match.residual[1] = _residual(track, group)
+        if track.life.hits == 0:
+            _note_sighting(track, group, view, tells_stillness)
+        if not view.planar:
+            gain = max(HEIGHT_GAIN, 1 / (track.life.hits + 1))
+            track.shape.height += gain * (group.top - group.floor - track.shape.height)
+        if not (view.planar and track.shape.height):  # It leaves what other sensors found.
+            track.shape.bottom = group.floor
+
+
+@compiled
+def _stays_put(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
+    """Tell whether it can take the cheap path of still things, and skip this measurement."""
+    if not is_resting(track) or view.stamp - track.predicted > REST_PERIOD:
+        return False
+    if not view.has_rays:  # Scattered points are never twice in one place.
+        return group.moves == 0
+    slack = tuning.gap / 2 + track.shape.seen[0] / 8 if is_scenery(track) else tuning.noise / 4
+    x, y = middle_of(track)
+    return 4 * group.appeared < group.count and bool(norm(group.x - x, group.y - y) < slack)
+
+
+@compiled
+def _residual(track: Track, group: Group) -> tuple[float, float]:
+    x, y = middle_of(track)
+    time = 0.0 if is_resting(track) else group.time
+    return group.x - x - track.mean[VX] * time, group.y - y - track.mean[VY] * time
+
+
+@entry
+def _finish(
+    tracks: Tracks,
+    matches: Matches,
+    groups: Groups,
+    view: Viewpoint,
+    tells_stillness: bool,
+    tuning: Tuning,
+) -> None:
+    for index in range(len(tracks)):
+        track, match, group = tracks[index], matches[index], groups.rows[index]
+        if match.measured:
+            note_innovation(track, match)
+            for axis in range(2):  # At zero the filter has no slope left to grow a size again.
+                sizes.bound_size(track, axis, min(tuning.gap / 16, tuning.noise), math.inf, 0.0)
+            x, y = _residual(track, group)
+            track.sighting.offset[0] += x
+            track.sighting.offset[1] += y
+            track.measured = view.stamp
+        if group.count and (tuning.outline or not is_outlined(track, view.stamp)):
+            _note_sighting(track, group, view, tells_stillness)
+
+
+@compiled
+def _note_sighting(track: Track, group: Group, view: Viewpoint, tells_stillness: bool) -> None:
+    sighting = track.sighting
+    sighting.returns, sighting.foreground = group.returns, 2 * group.foreground > group.count
+    sighting.lingers = 4 * group.settled > group.count
+    sighting.looks_still = tells_stillness and (view.has_rays or 2 * group.moves <= group.count)

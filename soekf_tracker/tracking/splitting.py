@@ -1,0 +1,101 @@
+"""Split a track whose points are too broad for one person."""
+
+import math
+
+import numpy as np
+
+from soekf_tracker.filter.algebra import major_axis
+from soekf_tracker.filter.manoeuvre import VX, VY, X, Y
+from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.records import Ints, extended
+from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
+from soekf_tracker.tracking.association import Association
+from soekf_tracker.tracking.groups import Group, Groups, grouped
+from soekf_tracker.tracking.tracks import Track, Tracks, speed_of
+from soekf_tracker.tracking.tuning import Tuning
+
+# Standard deviations of the points, in a person's radii. They are the most for:
+ABREAST, BODY, STRIDE = 0.85, 1.05, 1.6  # one across their travel, in any direction, and their legs
+PAIR, SEVERAL = 1.5, 3.0  # two side by side, which is less than for a car; and a few
+NARROWEST = 2.6  # radii that two people span at the least; a wheelchair is narrower
+
+
+def split(tracks: Array, found: Association, frame: Frame, tuning: Tuning) -> Association:
+    """Give one half of each pair of people to a new track."""
+    if not (tuning.outline and tuning.person_radius) or frame.view.labelled:
+        return found
+    parents, matches = np.empty(len(tracks), np.int64), found.matches
+    count = _cut(tracks, found.groups, frame.columns, found.owner, parents, frame.view, tuning)
+    if count == 0:
+        return found
+    parents, matches = parents[:count], extended(matches, count)
+    matches['split'][parents], matches['parent'][parents], matches['alone'][parents] = (
+        True,
+        parents,
+        False,
+    )
+    matches[-count:] = matches[parents]
+    return found._replace(matches=matches, groups=grouped(frame.columns, found.owner, len(matches)))
+
+
+@entry
+def _cut(
+    tracks: Tracks,
+    groups: Groups,
+    columns: Columns,
+    owner: Ints,
+    parents: Ints,
+    view: Viewpoint,
+    tuning: Tuning,
+) -> int:
+    """Change the `owner` of each half. List the `parents`, and return their number."""
+    count = 0
+    for index in range(len(tracks)):
+        track, group = tracks[index], groups.rows[index]
+        if group.count < 2 or not (track.movement.moving or 2 * group.foreground > group.count):
+            continue
+        cos, sin = _line_of_two(track, group, view, tuning)
+        if not (cos or sin):
+            continue
+        if cos * (track.mean[X] - group.x) + sin * (track.mean[Y] - group.y) > 0:
+            cos, sin = -cos, -sin  # The track keeps the half that it is nearer to.
+        items = groups.items[group.first : group.first + group.count]
+        middle, low, high, returns = cos * group.x + sin * group.y, 0.0, 0.0, 0.0
+        for column in items:
+            way = cos * columns.x[column] + sin * columns.y[column] - middle
+            low, high, returns = (
+                min(low, way),
+                max(high, way),
+                returns + (way > 0) * columns.returns[column],
+            )
+        enough = min(returns, group.returns - returns) >= max(tuning.min_points, group.returns / 5)
+        if not enough or high - low < NARROWEST * tuning.person_radius:
+            continue
+        for column in items:
+            if cos * columns.x[column] + sin * columns.y[column] > middle:
+                owner[column] = len(groups.rows) + count
+        parents[count], count = index, count + 1
+    return count
+
+
+@compiled
+def _line_of_two(
+    track: Track, group: Group, view: Viewpoint, tuning: Tuning
+) -> tuple[float, float]:
+    """Return the direction from one person to the other, or zeros if there is only one thing."""
+    radius, speed, seen = tuning.person_radius, speed_of(track), track.shape.seen
+    angle, variance, _ = major_axis(group.xx, group.xy, group.yy)
+    longest = (STRIDE if view.planar else BODY) * radius
+    if tuning.people_only and longest**2 < variance < (SEVERAL * radius) ** 2:
+        return math.cos(angle), math.sin(angle)
+    if not track.movement.moving or speed == 0 or max(seen[0], seen[1]) > SEVERAL * radius:
+        return 0.0, 0.0
+    cos, sin = -track.mean[VY] / speed, track.mean[VX] / speed
+    abreast = group.xx * cos**2 + 2 * group.xy * cos * sin + group.yy * sin**2
+    two = (
+        (ABREAST * radius) ** 2
+        < abreast
+        < ((SEVERAL if tuning.people_only else PAIR) * radius) ** 2
+    )
+    return (cos, sin) if two and group.xx + group.yy - abreast < longest**2 else (0.0, 0.0)
