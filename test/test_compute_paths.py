@@ -78,7 +78,7 @@ def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch, preci
         for sweep in islice(scene.sweeps(), 12):
             points, times = sweep.points.astype(precision), np.linspace(0, 0.02, len(sweep.points))
             pipeline.process(points, sweep.time, pose=sweep.pose, times=times)
-    assert 10 < len(twins) <= 15
+    assert 10 < len(twins) <= 16
     assert checked == twins
 
 

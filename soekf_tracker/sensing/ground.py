@@ -18,6 +18,11 @@ BANDS = 400  # of height, each as wide as the roughness, in which cells are coun
 ROAD = 3  # level cells of nine, from which the middle one is road; one ring of returns will do
 RAY_CHECKS = 8  # places at which a ray below the plane is compared with the road
 
+STEEPEST = 0.3  # m/m; a road or ramp of 25%, as the cells' lowest points show it
+UPRIGHT, OVERHEAD = 0.45, 2.0  # m above a cell's lowest point, between which a thing stands in it
+# A hill has so many bare cells in a square of this half-width; a far car has too few.
+HILL, HILL_REACH = 9, 4
+
 
 class Ground(NamedTuple):
     heights: Floats2  # a square grid about the sensor
@@ -30,7 +35,7 @@ class Ground(NamedTuple):
 def find_ground(points: Array, kept: Array, reach: float, slope: float) -> Ground:
     """Return the ground under the `kept` points (3, n), of which none is farther than `reach`.
 
-    It may be tilted as a whole, and depart from that tilt by `slope`.
+    It may be tilted as a whole, and depart from that tilt by `slope`, or more on a hill.
     """
     if reach > CELL * MAX_CELLS / 2:
         reach = float(np.abs(points[:2, kept]).max(initial=0))
@@ -78,16 +83,34 @@ def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: fl
     heights[heights < -drop] = np.inf
     sunken = heights < -2 * ROUGHNESS
     heights[sunken & (_neighbours(sunken) < 3)] = np.inf
-    return plane + np.where(road & level, heights, _lower_envelope(heights, slope * cell))
+    surface = np.where(road & level, heights, _lower_envelope(heights, slope * cell))
+
+    # Where many bare cells climb more steeply, but as a road may, there is a hill.
+    steep = max(STEEPEST, slope) * cell
+    above = points[2] - lowest.take(cells)
+    bare = np.isfinite(heights) & (heights < _lower_envelope(heights, steep) + steep)
+    bare.flat[cells[kept & (above > np.float32(UPRIGHT)) & (above < np.float32(OVERHEAD))]] = False
+    squared = (
+        middles[:, None] ** 2 + middles**2
+    )  # Within the first ring, a roof would pass for one.
+    in_sight = squared > squared[np.abs(heights) < ROUGHNESS].min(initial=np.inf)
+    hill = _neighbours(bare & in_sight & (heights > surface + ROUGHNESS), HILL_REACH) >= HILL
+    hill = _neighbours(hill, HILL_REACH) > 0
+    if hill.any():
+        climbing = _lower_envelope(heights, np.where(hill, steep, slope * cell))
+        hill &= bare | (climbing > surface + ROUGHNESS)
+        surface = np.where(hill, np.where(bare, heights, climbing) + steep / 2, surface)
+    return np.asarray(plane + surface)
 
 
-def _lower_envelope(heights: Array, rise: float) -> Array:
-    """Return the highest surface under a square grid of heights that climbs `rise` a cell."""
-    ramp = rise * np.arange(len(heights))
+def _lower_envelope(heights: Array, rise: float | Array) -> Array:
+    """Return the highest surface under a square grid of heights that climbs `rise` into a cell."""
+    rises = np.broadcast_to(rise, heights.shape)
     for _ in range(2):
-        heights = np.minimum.accumulate(heights - ramp, axis=1) + ramp
-        heights = np.minimum.accumulate((heights + ramp)[:, ::-1], axis=1)[:, ::-1] - ramp
-        heights = heights.T
+        for _ in range(2):
+            ramp = rises.cumsum(axis=0)
+            heights, rises = (np.minimum.accumulate(heights - ramp) + ramp)[::-1], rises[::-1]
+        heights, rises = heights.T, rises.T
     return heights
 
 
@@ -126,12 +149,13 @@ def _nearby_plane(lowest: Array, middles: Array) -> Array:
     return fit
 
 
-def _neighbours(marked: Array) -> Array:
-    """Count the marked cells in the 3x3 block about each cell."""
+def _neighbours(marked: Array, reach: int = 1) -> Array:
+    """Count the marked cells in the square that reaches so far about each cell."""
     counts = marked.astype(np.int8)
     for _ in range(2):
         line = counts.copy()
-        counts[1:] += line[:-1]
-        counts[:-1] += line[1:]
+        for step in range(1, reach + 1):
+            counts[step:] += line[:-step]
+            counts[:-step] += line[step:]
         counts = counts.T
     return counts

@@ -26,13 +26,13 @@ class Pooled(NamedTuple):
         return Pooled(rows, offsets, keys, self.resolution)
 
     def members(
-        self, points: Array, kept: Array, chosen: Array, origin: Array
+        self, points: Array, kept: Array, chosen: Array, origin: Array, count: int
     ) -> tuple[Array, Array, Array]:
-        """Return the `kept` points' indices, places, and columns or -1.
+        """Return the indices, places, and columns or -1 of those `kept` in the first `count`.
 
         A column has the `chosen` points that made it, and the feet below and the roof above them.
         """
-        indices, is_chosen = np.flatnonzero(kept), np.zeros_like(kept)
+        indices, is_chosen = np.flatnonzero(kept[:count]), np.zeros_like(kept)
         is_chosen[chosen] = True
         places, column = points.T[indices] + origin, np.full(len(indices), -1)
         if len(self.keys):

@@ -16,14 +16,18 @@ from soekf_tracker.sensing.calibration import Calibration
 from soekf_tracker.sensing.clustering import cluster, count_clusters
 from soekf_tracker.sensing.coverage import Coverage
 from soekf_tracker.sensing.doppler import FASTEST, Doppler, SpeedReader, speed_depth
+from soekf_tracker.sensing.edges import without_edges
 from soekf_tracker.sensing.ego import STALE
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.ground import find_ground
 from soekf_tracker.sensing.history import APPEARED, History
+from soekf_tracker.sensing.mirrors import Mirrors
 from soekf_tracker.sensing.placing import NO_TIMES, NOTHING, place
 from soekf_tracker.sensing.pooled import Pooled, pooled
 from soekf_tracker.sensing.pose_check import PoseCheck
+from soekf_tracker.sensing.scan_floor import ScanFloor
 from soekf_tracker.sensing.skew import SkewCheck
+from soekf_tracker.sensing.whole_turns import WholeTurns
 from soekf_tracker.settings.schema import Settings, Source
 
 USUAL_SWEEP = 0.1  # s
@@ -37,12 +41,15 @@ class Sensor:
         self.poses, self._history, self._skew = PoseCheck(), History(), SkewCheck()
         self._ego, self.beams = self.poses.ego, BeamOrder()
         self._body = OwnBody((0.0,) * 4, 1.0)
-        self._background = Background()
+        self._background, self._floor = Background(), ScanFloor()
+        self._turns, self._mirrors = WholeTurns(), Mirrors()
         self._speeds, self._coverage = SpeedReader(report), Coverage()
 
     def sense(self, posed: PosedFrame, settings: Settings, blank: bool = False) -> Frame:
         """Return the frame. A `blank` one has its points, but no columns to track."""
         source, labels = settings.sources[posed.source], posed.returns.labels
+        if source.type == 'cloud' and source.has_rays and source.skew in ('auto', 'raw'):
+            posed = posed if posed.returns.deskewed else self._turns.completed(posed)
         origin, has_rays = posed.pose[:3, 3], source.has_rays
         twist = self.poses.expect(posed, settings)
 
@@ -63,14 +70,22 @@ class Sensor:
             left['above the ground'] = len(chosen)
         else:
             ground, chosen = None, kept.nonzero()[0]
+            if posed.returns.sector:
+                chosen = self._floor.without_hits(points, chosen, posed)
         if has_rays:
-            chosen = self._cast(posed, source, view, rough, chosen)
+            chosen, cells = self._cast(posed, source, view, rough, chosen)
         if labels is not None:
             chosen = chosen[labels[chosen] >= 0]
             left['labelled'] = len(chosen)
         if blank:
             chosen = chosen[:0]
         made = pooled(points, chosen, ground, (times, speeds), origin, source, view.labelled)
+        if has_rays and labels is None:
+            image, gap = self._history.present[0], (source.gap, source.gap_growth)
+            images = self._mirrors.images(posed.stamp, rough, cells, image, made.offsets[:2], gap)
+            if images is not None:
+                self._report('a surface in view acts as a mirror; its images are left out')
+                made = made.only(np.flatnonzero(~images))
 
         jump = self.poses.correct(posed, made.rows[:2] if has_rays else None, settings)
         if self.poses.has_jumped:
@@ -104,7 +119,10 @@ class Sensor:
         columns = Columns._make(
             [*made.rows, moving, appeared, stood, foreground, settled, clusters]
         )
-        members, rays = partial(made.members, points, kept, chosen, origin), self._history.rays
+        members, rays = (
+            partial(made.members, points, kept, chosen, origin, posed.returns.count),
+            self._history.rays,
+        )
         return Frame(posed.source, view, columns, count, rays, jump, left, members, doppler)
 
     def shift(self, jump: Array) -> None:
@@ -165,13 +183,15 @@ class Sensor:
 
     def _cast(
         self, posed: PosedFrame, source: Source, view: Viewpoint, points: Array, chosen: Array
-    ) -> Array:
-        """Draw the frame's rays, and return the `chosen` points that are no rain."""
+    ) -> tuple[Array, Array]:
+        """Draw the frame's rays. Return the `chosen` points on surfaces, and all points' cells."""
         history, returns = self._history, posed.returns
         cells = history.add(points, view.planar, returns.sector and returns.beam_step)
+        if not view.labelled:
+            chosen = without_edges(points, chosen, cells, history.present[0])
         if view.planar or view.labelled or not source.remove_ground:
-            return chosen
-        return thinning.without_rain(points, chosen, cells, *history.present)
+            return chosen, cells
+        return thinning.without_rain(points, chosen, cells, *history.present), cells
 
     def _locate(
         self, posed: PosedFrame, source: Source, view: Viewpoint, jump: Array | None

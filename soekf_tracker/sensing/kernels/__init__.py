@@ -9,7 +9,7 @@ from soekf_tracker.sensing.kernels.clustering import cluster
 from soekf_tracker.sensing.kernels.ground import ground_heights, standing
 from soekf_tracker.sensing.kernels.landmarks import align, patches
 from soekf_tracker.sensing.kernels.placing import place_columns
-from soekf_tracker.sensing.kernels.rays import cast, look_back, without_rain
+from soekf_tracker.sensing.kernels.rays import cast, look_back, without_edges, without_rain
 from soekf_tracker.sensing.kernels.thinning import pool
 
 __all__ = [
@@ -22,5 +22,6 @@ __all__ = [
     'place_columns',
     'pool',
     'standing',
+    'without_edges',
     'without_rain',
 ]

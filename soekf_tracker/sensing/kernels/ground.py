@@ -7,7 +7,7 @@ from numba import types
 
 from soekf_tracker.filter.algebra import clamp, least
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import compiled, formula, kernel, summing
+from soekf_tracker.jit.compiled import allocating, compiled, formula, kernel, summing
 from soekf_tracker.sensing import ground
 from soekf_tracker.sensing.ground import RAY_CHECKS, ROUGHNESS, Ground, grid_line
 from soekf_tracker.sensing.kernels.common import CHUNK, GROUND, MASK, POINTS, u8
@@ -59,24 +59,93 @@ def ground_heights(points: Array, kept: Array, cell: float, half: int, slope: fl
             elif level[row + 1, column + 1] and _neighbours(level, row, column) >= ground.ROAD:
                 drop[row, column] = 2 * ROUGHNESS
     drop[half, half] = 2 * ROUGHNESS
-    _lower_envelope(drop, slope * cell)
+    rises = np.full((size, size), slope * cell)
+    _lower_envelope(drop, rises)
     for row in range(size):
         for column in range(size):
             if heights[row, column] < -drop[row, column]:
                 heights[row, column] = np.inf
             sunken[row + 1, column + 1] = heights[row, column] < -2 * ROUGHNESS
-    surface = heights.copy()
     for row in range(size):
         for column in range(size):
             if sunken[row + 1, column + 1] and _neighbours(sunken, row, column) < 3:
-                surface[row, column] = np.inf
-    _lower_envelope(surface, slope * cell)
+                heights[row, column] = np.inf
+    surface = heights.copy()
+    _lower_envelope(surface, rises)
     for row in range(size):
         for column in range(size):
-            road = level[row + 1, column + 1] and drop[row, column] <= 2 * ROUGHNESS
-            height = heights[row, column] if road else surface[row, column]
-            surface[row, column] = a * middles[row] + (b * middles[column] + c) + height
+            if level[row + 1, column + 1] and drop[row, column] <= 2 * ROUGHNESS:
+                surface[row, column] = heights[row, column]
+    _climb_hills(surface, heights, rises, max(ground.STEEPEST, slope) * cell, z, cells, lowest)
+    for row in range(size):
+        for column in range(size):
+            surface[row, column] += a * middles[row] + (b * middles[column] + c)
     return surface
+
+
+@allocating
+def _climb_hills(
+    surface: Array,
+    heights: Array,
+    rises: Array,
+    steep: float,
+    z: Array,
+    cells: Array,
+    lowest: Array,
+) -> None:
+    size, climbing = len(surface), heights.copy()
+    upright, raised = np.zeros(len(lowest), np.bool_), np.zeros((size, size), np.bool_)
+    for k in range(len(z)):
+        above = z[k] - lowest[cells[k]]
+        if (above > np.float32(ground.UPRIGHT)) & (above < np.float32(ground.OVERHEAD)):
+            upright[cells[k]] = True
+    _lower_envelope(climbing, np.full((size, size), steep))
+    bare, blind = np.empty((size, size), np.bool_), np.inf
+    for row in range(size):
+        for column in range(size):
+            if abs(heights[row, column]) < ROUGHNESS:
+                blind = min(blind, _from_middle(row, column, size))
+    for row in range(size):
+        for column in range(size):
+            height = heights[row, column]
+            is_bare = (height < climbing[row, column] + steep) & ~upright[row * size + column]
+            bare[row, column] = is_bare
+            in_sight = _from_middle(row, column, size) > blind
+            raised[row, column] = is_bare & in_sight & (height > surface[row, column] + ROUGHNESS)
+    hill = _crowded(_crowded(raised, ground.HILL), 1)
+    if not hill.any():
+        return
+    for row in range(size):
+        for column in range(size):
+            climbing[row, column] = heights[row, column]
+            rises[row, column] = steep if hill[row, column] else rises[row, column]
+    _lower_envelope(climbing, rises)
+    for row in range(size):
+        for column in range(size):
+            height = heights[row, column] if bare[row, column] else climbing[row, column]
+            on_it = bare[row, column] or height > surface[row, column] + ROUGHNESS
+            if hill[row, column] and on_it:
+                surface[row, column] = height + steep / 2
+
+
+@compiled
+def _from_middle(row: int, column: int, size: int) -> int:
+    return (2 * row + 1 - size) ** 2 + (2 * column + 1 - size) ** 2
+
+
+@allocating
+def _crowded(marked: Array, fewest: int) -> Array:
+    """Mark the cells that have so many marked ones within a hill's reach. Few are marked."""
+    size, reach = len(marked), ground.HILL_REACH
+    counts, crowded = np.zeros((size, size), np.uint8), np.zeros((size, size), np.bool_)
+    for row in range(size):
+        for column in range(size):
+            if marked[row, column]:
+                for i in range(max(row - reach, 0), min(row + reach + 1, size)):
+                    for j in range(max(column - reach, 0), min(column + reach + 1, size)):
+                        counts[u8(i), u8(j)] += 1
+                        crowded[u8(i), u8(j)] = counts[u8(i), u8(j)] >= fewest
+    return crowded
 
 
 @compiled
@@ -89,23 +158,22 @@ def _neighbours(marked: Array, row: int, column: int) -> int:
 
 
 @compiled
-def _lower_envelope(surface: Array, rise: float) -> None:
+def _lower_envelope(surface: Array, rises: Array) -> None:
     size = len(surface)
-    for _ in range(2):  # Whole rows go into vector registers, so the columns are made rows too.
-        for k in range(1, size):
-            _climb(surface[k - 1], surface[k], rise)
-        for k in range(size - 1, 0, -1):
-            _climb(surface[k], surface[k - 1], rise)
-        for row in range(size):
-            for column in range(row):
-                below = surface[row, column]
-                surface[row, column], surface[column, row] = surface[column, row], below
+    for k in range(1, size):  # Whole rows go into vector registers.
+        _climb(surface[k - 1], surface[k], rises[k])
+    for k in range(size - 1, 0, -1):
+        _climb(surface[k], surface[k - 1], rises[k - 1])
+    for k in range(1, size):
+        _climb(surface[:, k - 1], surface[:, k], rises[:, k])
+    for k in range(size - 1, 0, -1):
+        _climb(surface[:, k], surface[:, k - 1], rises[:, k - 1])
 
 
 @formula
-def _climb(line: Array, following: Array, rise: float) -> None:
+def _climb(line: Array, following: Array, rises: Array) -> None:
     for k in range(len(line)):
-        following[k] = least(line[k] + rise, following[k])
+        following[k] = least(line[k] + rises[k], following[k])
 
 
 @compiled

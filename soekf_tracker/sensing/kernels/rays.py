@@ -9,6 +9,7 @@ from soekf_tracker.filter.algebra import least, most
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, kernel, numba_type
 from soekf_tracker.sensing import thinning
+from soekf_tracker.sensing.edges import ALIKE, continues, lies_between
 from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED
 from soekf_tracker.sensing.kernels.common import CHUNK, INTS, POINTS, TABLE, u8
 from soekf_tracker.sensing.looking import (
@@ -76,6 +77,28 @@ def without_rain(
                 continue
         solid[count], count = k, count + u8(1)
     return solid[:count]
+
+
+@kernel((POINTS, INTS, CELLS, IMAGE))
+def without_edges(points: Array, chosen: Array, cells: Array, image: Array) -> Array:
+    flat, solid, count = image.reshape(-1), np.empty_like(chosen), u8(0)
+    for k in chosen:
+        at, real = cells[u8(k)], True
+        own = np.int32(projected(points[0, u8(k)], points[1, u8(k)], np.float32(0), 1, 1)[2])
+        left, right = _steps(flat, at - 1), _steps(flat, at + 1)
+        if lies_between(min(left, right, _steps(flat, at)), own, max(left, right)):
+            real = False
+            for side in (-1, 1):
+                real |= continues(own, _steps(flat, at + side), _steps(flat, at + 2 * side))
+                for row in range(1, thinning.ROWS_APART + 1):
+                    real |= abs(_steps(flat, at + side * row * image.shape[1]) - own) <= ALIKE
+        solid[count], count = k, count + u8(real)
+    return solid[:count]
+
+
+@compiled
+def _steps(flat: Array, at: int) -> int:
+    return int(flat[u8(min(max(at, 0), len(flat) - 1))] >> FINE_BITS)
 
 
 @kernel((numba_type(Rays), INTS, TABLE, types.f8))
