@@ -24,6 +24,7 @@ from soekf_tracker.tracking.models.kinds import is_person, is_vehicle
 from soekf_tracker.tracking.movement import is_resting, is_slow, is_still
 from soekf_tracker.tracking.tracks import (
     CORNERS,
+    GATE,
     NO_KIND,
     YOUNG,
     Track,
@@ -36,8 +37,7 @@ from soekf_tracker.tracking.tracks import (
 from soekf_tracker.tracking.tuning import Tuning
 
 REACH = 2.5  # standard deviations beyond its size, within which a track looks for a radar's points
-SCATTER = 3.0  # those of its points about its centre, within which it claims them
-DOUBTFUL = 3.0  # the cost of being tentative or lost, and to background of taking foreground
+DOUBTFUL = 4.0  # the cost of being tentative or lost, and to background of taking foreground
 
 
 @record
@@ -147,6 +147,8 @@ def _about_box(track: Track, gate: Gate, tuning: Tuning) -> None:
     gate.ahead, length, width = sizes.room(track, tuning)
     gate.reach_length, gate.reach_width = length + slack, width + slack
     gate.room_length, gate.room_width = length + tuning.noise, width + tuning.noise
+    if track.movement.has_moved and not track.shape.steered:  # Its box turns with a lag.
+        gate.room_length, gate.room_width = gate.reach_length, gate.reach_width
     if track.shape.kind != NO_KIND and not track.movement.moving:  # It may be setting off.
         gate.reach_length = length + tuning.gap
     gate.core_length, gate.core_width = track.mean[LENGTH], track.mean[WIDTH]
@@ -179,8 +181,8 @@ def _about_centre(track: Track, gate: Gate, view: Viewpoint, sparse: bool, tunin
         gate.room_width, gate.reach_width = width, width + REACH * math.sqrt(across)
     else:  # A lost track bids for a cluster, rather than reach farther than a gap.
         farthest = max(length, width) + tuning.gap
-        gate.reach_length = min(SCATTER * math.sqrt(gate.variance_along), farthest)
-        gate.reach_width = min(SCATTER * math.sqrt(gate.variance_across), farthest)
+        gate.reach_length = min(GATE * math.sqrt(gate.variance_along), farthest)
+        gate.reach_width = min(GATE * math.sqrt(gate.variance_across), farthest)
         gate.room_length, gate.room_width = length + tuning.noise, width + tuning.noise
         gate.compact = True
 
@@ -263,6 +265,7 @@ def gated(gates: Array, columns: Columns) -> tuple[Array, Array, Array]:
     allowed = (settled == 0) | now & within('room', time - settled * ~of('lingers'))[0]
     squared = np.maximum(np.abs(along) - of('core_length'), 0) ** 2 / of('variance_along')
     squared += np.maximum(np.abs(across) - of('core_width'), 0) ** 2 / of('variance_across')
+    allowed &= ~of('compact') | (squared < GATE**2)
     cost = squared / 2 + of('log_area') + of('prior_cost')
     cost += DOUBTFUL * (of('background') & columns.foreground[column])
     return column[allowed], track[allowed], cost[allowed]

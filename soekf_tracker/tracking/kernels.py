@@ -14,6 +14,7 @@ from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.association import Claim
 from soekf_tracker.tracking.gates import DOUBTFUL, Candidates, Gate, Gates, in_room, local
 from soekf_tracker.tracking.groups import Group
+from soekf_tracker.tracking.tracks import GATE
 
 CLAIM, INTS = DTYPES[Claim], types.i8[::1]
 STRIPS = 256
@@ -139,6 +140,8 @@ def _cost(gate: Gate, columns: Columns, k: int) -> float:
             return np.inf
     cost = most(abs(along) - gate.core_length, 0.0) ** 2 / gate.variance_along
     cost += most(abs(across) - gate.core_width, 0.0) ** 2 / gate.variance_across
+    if gate.compact and cost >= GATE**2:
+        return np.inf
     cost = cost / 2 + gate.log_area + gate.prior_cost
     return float(cost + DOUBTFUL * (gate.background and columns.foreground[k]))
 

@@ -28,8 +28,8 @@ from soekf_tracker.tracking.tracks import (
 from soekf_tracker.tracking.tuning import Tuning
 
 ALIKE, FOUND = 2.0, 3.0  # standard deviations between two tracks; more if one of them is lost
-TOGETHER = 1.0  # the same for those that only touch, as groups that pass each other do
 OVERLAP = 1.0  # s for which a track may linger on a part of an object that another has taken over
+STEP = 0.35  # s; the same for a person's other leg
 # A person's radii within which two tracks are on one body, and along the travel on two legs.
 ONE_BODY, ONE_STRIDE = 1.1, 2.5
 
@@ -70,7 +70,7 @@ def _is_found(lost: Track, new: Track, tuning: Tuning) -> bool:
     """Tell whether a new track has picked up the mover that another has lost."""
     if new.life.missed or new.life.hits < 2 or is_resting(new):
         return False
-    overlap = 0.0 if lost.shape.model == ROUND else OVERLAP  # Two people seen at once are two.
+    overlap = STEP if lost.shape.model == ROUND else OVERLAP
     if new.life.born < max(lost.life.last_seen - overlap, lost.life.born):
         return False
     if radius_of(new) > 2 * radius_of(lost) + tuning.gap or not _move_alike(lost, new, FOUND):
@@ -105,9 +105,12 @@ def _is_part(large: Track, small: Track, touching: bool, view: Viewpoint, tuning
     if not tuning.outline:
         if is_outlined(large, view.stamp) and is_outlined(small, view.stamp):
             return False
-        if touching:
-            near = norm(x, y) < radius_of(large) + tuning.gap
-            return near and _move_alike(large, small, TOGETHER)
+        if touching:  # Groups that pass each other touch too.
+            passing = norm(small.mean[VX] - mean[VX], small.mean[VY] - mean[VY])
+            together = (
+                passing < tuning.moving_speed or min(large.life.hits, small.life.hits) < YOUNG
+            )
+            return together and norm(x, y) < radius_of(large) + tuning.gap
         inside = norm(along / mean[LENGTH], across / mean[WIDTH]) < 1
         return inside or traffic.hitch(large, small, tuning)
     if is_person(large, tuning):

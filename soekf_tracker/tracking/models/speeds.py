@@ -58,9 +58,8 @@ def cost(
     if math.isnan(speed):
         return 0.0
     expected, noise, terms = _expect(track, columns, column, view, doppler, tuning)
-    if doppler.signed or is_still(track):
+    if doppler.signed and not track.speeds.unsigned or is_still(track):
         variance = variance_of(track.cov, terms) + noise + SURGE**2
-        variance += track.speeds.unsigned * _unsigned_variance(track)
     elif track.speeds.mean:
         speed, expected, variance = abs(speed), track.speeds.mean, noise + 2 * SURGE**2
     else:
@@ -171,16 +170,13 @@ def _measure(
 
 
 @compiled
-def _unsigned_variance(track: Track) -> float:
-    """A velocity that rests on a few places may point the wrong way."""
-    return (track.speeds.mean + speed_of(track)) ** 2
-
-
-@compiled
 def _reopen(track: Track, view: Viewpoint) -> None:
     """Add process noise along the beam, so that the first speeds of known sign can overrule."""
     x, y, cov = track.mean[X] - view.x, track.mean[Y] - view.y, track.cov
-    variance, track.speeds.unsigned = _unsigned_variance(track) / (x * x + y * y + 1e-9), False
+    variance, track.speeds.unsigned = (
+        (track.speeds.mean + speed_of(track)) ** 2 / (x * x + y * y + 1e-9),
+        False,
+    )
     cov[VX, VX], cov[VY, VY] = cov[VX, VX] + variance * x * x, cov[VY, VY] + variance * y * y
     cov[VX, VY] = cov[VY, VX] = cov[VX, VY] + variance * x * y
 

@@ -13,7 +13,16 @@ from soekf_tracker.tracking.models import corners, outline, points, sizes, speed
 from soekf_tracker.tracking.models.boxes import Box
 from soekf_tracker.tracking.movement import is_resting, is_scenery
 from soekf_tracker.tracking.prediction import note_innovation, predict_one
-from soekf_tracker.tracking.tracks import SURFACE, Matches, Track, Tracks, is_outlined, middle_of
+from soekf_tracker.tracking.tracks import (
+    CORNERS,
+    ROUND,
+    SURFACE,
+    Matches,
+    Track,
+    Tracks,
+    is_outlined,
+    middle_of,
+)
 from soekf_tracker.tracking.tuning import Tuning
 
 REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
@@ -79,7 +88,9 @@ def _stays_put(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> b
         return False
     if not view.has_rays:  # Scattered points are never twice in one place.
         return group.moves == 0
-    slack = tuning.gap / 2 + track.shape.seen[0] / 8 if is_scenery(track) else tuning.noise / 4
+    slack = tuning.noise / (2 if track.shape.model == ROUND else 4)  # It may be setting off.
+    if track.shape.model == CORNERS and is_scenery(track):
+        slack = tuning.gap / 2 + track.shape.seen[0] / 8
     x, y = middle_of(track)
     return 4 * group.appeared < group.count and bool(norm(group.x - x, group.y - y) < slack)
 
