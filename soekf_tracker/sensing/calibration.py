@@ -23,7 +23,8 @@ SIGNIFICANT = 4.0  # standard deviations
 # uncertain by a share of its length, within limits (m), and by an angle (rad).
 WANDER, LEAST_WANDER, MOST_WANDER, TURN_WANDER = 0.1, 0.005, 0.03, 0.0007
 WINDOW = 5  # steps
-FEWEST_ROWS, MOST_ROWS, PERIOD = 8, 600, 1.0  # The rows are fitted once in so many seconds.
+FEWEST_ROWS, MEMORY = 8, 60.0  # and s for which a row counts
+PERIOD, LONGEST_PERIOD = 1.0, 4.0  # s between fits: at first, and once much has been seen
 
 
 class Step(NamedTuple):
@@ -41,8 +42,9 @@ class Calibration:
         self.fits = 0
         self._steps: deque[Step] = deque(maxlen=WINDOW)  # as the scene shows them
         self._errors: deque[tuple[Step, bool, bool]] = deque(maxlen=WINDOW)
-        self._turns: deque[tuple[float, ...]] = deque(maxlen=MOST_ROWS)
-        self._shifts: deque[tuple[float, ...]] = deque(maxlen=MOST_ROWS)
+        self._turns: list[tuple[float, ...]] = []  # the rows since the last fit
+        self._shifts: list[tuple[float, ...]] = []
+        self._products, self._counts = np.zeros((2, 6, 6)), np.zeros(2)  # of all earlier ones
         self._waited = self._longest = 0.0
 
     def expected(self, step: Step) -> Step:
@@ -62,12 +64,11 @@ class Calibration:
         self._errors.append((error, shift_is_known, turn_is_known))
         if len(self._steps) == WINDOW:
             self._book(*self._errors[WINDOW // 2])
-        self._waited, self._longest = (
-            self._waited + step.seconds,
-            max(self._longest, abs(step.shift)),
-        )
-        if self._waited > PERIOD:
-            before, self._waited = self.errors, 0.0
+        self._waited += step.seconds
+        self._longest = max(self._longest, abs(step.shift))
+        if self._waited > clamp(PERIOD * self.fits / 4, PERIOD, LONGEST_PERIOD):
+            before = self.errors
+            self._sum_up()
             self._fit()
             self.confirmed, self.fits = self.errors * (self.errors * before > 0), self.fits + 1
 
@@ -97,16 +98,23 @@ class Calibration:
             self._shifts.append((missed.real, 0, 0, shift.real, shift.imag, error.shift.real))
             self._shifts.append((missed.imag, 0, 0, shift.imag, -shift.real, error.shift.imag))
 
+    def _sum_up(self) -> None:
+        fading, self._waited = math.exp(-self._waited / MEMORY), 0.0
+        for kind, rows in enumerate((self._turns, self._shifts)):
+            table = np.array(rows).reshape(-1, 6)
+            self._products[kind] = fading * self._products[kind] + table.T @ table
+            self._counts[kind] = fading * self._counts[kind] + len(rows)
+            rows.clear()
+
     def _fit(self) -> None:
         """Fit all errors, and drop the least significant until all that remain are."""
         sums, prior = np.zeros((6, 6)), np.diag(USUAL**-2)
         wander = clamp(WANDER * self._longest, LEAST_WANDER, MOST_WANDER)
-        for rows, finest in ((self._turns, TURN_WANDER), (self._shifts, wander)):
-            if len(rows) >= FEWEST_ROWS:
-                table = np.array(rows)
-                products = table.T @ table
+        kinds = zip(self._products, self._counts, (TURN_WANDER, wander), strict=True)
+        for products, count, finest in kinds:
+            if count >= FEWEST_ROWS:
                 fitted = np.linalg.solve(products[:5, :5] + prior * finest**2, products[:5, 5])
-                variance = (products[5, 5] - fitted @ products[:5, 5]) / len(rows)
+                variance = (products[5, 5] - fitted @ products[:5, 5]) / count
                 sums += products / max(variance, finest**2)
         used, self.errors = np.arange(5), np.zeros(5)
         information = sums[:5, :5] + prior

@@ -11,6 +11,7 @@ import math
 
 import numpy as np
 
+from soekf_tracker.filter.algebra import gain_over
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing.calibration import Calibration, Step
@@ -31,6 +32,7 @@ LEAST_DRIFT = 0.25  # gaps by which the scene must have drifted
 NEARLY, RELAPSE = 0.9, 0.6
 LEAST_SPEED = 0.25  # m/s; ranges that are a few percent off make good poses drift so fast
 HOLD = 3.0  # s for which poses that were wrong are corrected in every frame
+CALM, STANDING_PERIOD = 0.03, 0.25  # m of drift, below which a standing sensor waits so many s
 BLIND = 0.8  # the blindness from which the scene does not pin a motion down
 BRISK = 1.5  # m/s, at which a sensor without poses may travel unseen
 
@@ -45,11 +47,13 @@ class PoseCheck:
         self.is_wrong = False  # The scene has lately shown that the poses are.
         self.has_jumped = False  # in this frame, by a step that no vehicle makes
         self.unseen_error = 0.0  # m by which this step may be wrong, where the scene cannot tell
+        self.jitter = 0.0  # rad by which its turn may be, in ways that nothing predicts
         self.unpinned = 0.0  # s for which the scene has not shown the motion in some direction
         self.error_speed = 0.0  # m/s by which the poses have lately been wrong
         # When they were last shown to be, and the seconds that the drift sums up.
         self._shown_wrong, self._watched = -math.inf, MEMORY / 4
         self._drift = self._pending = NO_MOTION  # the recent errors, and those not yet corrected
+        self._is_restless, self._unchecked = True, 0.0  # at the last look; and s since
         self._carried = NO_MOTION  # what other sensors have corrected since the last frame
         # Of this frame: the poses' step, the error to expect, and what the step has over the last.
         self._seconds, self._step = math.inf, np.zeros(6)
@@ -101,7 +105,7 @@ class PoseCheck:
         origin, jump, self.unseen_error = posed.pose[:2, 3].copy(), None, 0.0
         if self._seconds >= STALE:
             self.scenery.forget()
-        elif places is not None and self._seconds > 0:
+        elif places is not None and self._is_due():
             error, due = self._measure(posed, places, origin, settings)
         if self.has_jumped or self.is_wrong and settings.correct_poses:
             lift = float(self._surplus[2]) * self.has_jumped
@@ -118,6 +122,15 @@ class PoseCheck:
         motion = np.array([*self.ego.pose[:2, 3] - before, math.atan2(jump[1, 0], jump[0, 0])])
         self.scenery.move(before, motion)
         self._carried = self._carried + motion
+
+    def _is_due(self) -> bool:
+        """Tell whether to look. A sensor that stands in a scene that stands needs it seldom."""
+        stands = not (self._step.any() or self.is_wrong or self._is_restless)
+        if stands and self._unchecked + self._seconds < STANDING_PERIOD or self._seconds <= 0:
+            self._unchecked += max(self._seconds, 0.0)
+            return False
+        self._seconds, self._unchecked = self._seconds + self._unchecked, 0.0
+        return True
 
     def _measure(
         self, posed: PosedFrame, places: Array, origin: Array, settings: Settings
@@ -150,6 +163,7 @@ class PoseCheck:
         self.is_wrong = posed.stamp - self._shown_wrong < HOLD
         self._drift, self._pending = drift, NO_MOTION if self.is_wrong or self.has_jumped else due
         scenery.accept(fit, origin, seconds)
+        self._is_restless = scenery.size(drift) > CALM or 2 * fit.found.sum() <= len(fit.found)
         self._learn(posed, fit.motion, fit.blindness)
         return fit.motion, due
 
@@ -175,6 +189,8 @@ class PoseCheck:
             motions = self._step[PLANAR] + self._carried, error + self._carried
             step, step_error = (_on_vehicle(motion, posed, seconds) for motion in motions)
             self.calibration.add(step, step_error, is_pinned, blind_turn < BLIND)
+            innovation = abs(float(error[2] - self._expected[2])) * self.is_wrong
+            self.jitter += gain_over(seconds, MEMORY) * (innovation - self.jitter)
             if self._shown_wrong == posed.stamp:
                 speed = math.hypot(*self._drift[:2].tolist()) / self._watched
                 self.error_speed = max(self.error_speed, speed)

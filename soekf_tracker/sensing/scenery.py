@@ -111,7 +111,8 @@ class Scenery:
         majority, and spread wider than the `largest` object's length or width.
         """
         newest = fit.found[len(fit.found) - self._batches[-1] :]
-        if newest.sum() < (FIRM if self.is_fleeting else BY_CHANCE) * len(newest):
+        share = newest.sum() / max(len(newest), 1)
+        if share < (FIRM if self.is_fleeting else BY_CHANCE):
             return False
         x, y = self._landmarks[:2, fit.found > TELLING] - origin[:, None]
         filled = len(np.unique(np.arctan2(y, x) // SECTOR)) * SECTOR
@@ -119,7 +120,9 @@ class Scenery:
             return False
         gains = fit.found - found_at(self._landmarks, places, origin, other)
         gainers, losers = self._landmarks[:, gains > TELLING], self._landmarks[:, gains < -TELLING]
-        if gainers.shape[1] < FEWEST or gainers[WEIGHT].sum() < MAJORITY * losers[WEIGHT].sum():
+        surplus = gainers[WEIGHT].sum() - MAJORITY * losers[WEIGHT].sum()
+        # Some of a crowd always go one way. So if not nearly all fit, faces must prove it.
+        if gainers.shape[1] < FEWEST or surplus < (0 if share > FIRM else FEWEST):
             return False
         (xx, xy), (_, yy) = np.cov(gainers[:2]).tolist()
         length, width = (math.sqrt(12 * variance) for variance in major_axis(xx, xy, yy)[1:])

@@ -204,6 +204,7 @@ class Sensor:
             self._background = Background()
         timed = returns.times is not None or returns.deskewed
         smear = 0.0 if timed else abs(ego.twist[5]) * min(ego.interval, USUAL_SWEEP)
+        smear += 2 * self.poses.jitter  # It bends the sweep either way, and the tilt is no better.
         shows_field = source.remove_ground and source.field_of_view == 360
         self._history.locate(view, shows_field, ego.travel, smear, unseen)
         self.poses.scenery.field_of_view = self._history.field_of_view
@@ -214,7 +215,8 @@ class Sensor:
         """Return the columns that are not the vehicle's, and `History.changes` for them."""
         gap = settings.sources[posed.source].gap
         appeared, stood = self._history.changes(made.rows[:4], gap / 2)
-        appeared *= not self.poses.scenery.is_fleeting
+        if self.poses.scenery.is_fleeting:  # Then the rays cannot tell what has changed.
+            appeared, stood = 0 * appeared, 0 * stood
         if posed.returns.labels is not None:
             return made, appeared, stood
         if (self._body.outline, self._body.gap) != (settings.body, gap):

@@ -148,10 +148,13 @@ def test_a_sensor_without_poses_is_doubted_only_if_it_moves(config, rate, speed,
 
 
 @pytest.mark.parametrize('boxes', [HALL, []], ids=['in a hall', 'in the open'])
-def test_a_crowd_does_not_make_a_fixed_sensor_seem_to_move(boxes):
+@pytest.mark.parametrize('heading', [3, 1.7, 4.4])
+def test_a_crowd_does_not_make_a_fixed_sensor_seem_to_move(boxes, heading):
     def milling(time):
         angles = np.arange(14) * 2.4
-        places = (1.2 + angles / 10) * np.exp(1j * angles) + 0.8 * time * np.exp(3j * angles)
+        places = (1.2 + angles / 10) * np.exp(1j * angles) + 0.8 * time * np.exp(
+            1j * heading * angles
+        )
         return [person(place.real, place.imag) for place in places]
 
     run = Run(lambda _: mount(0.5), nowhere, boxes, milling)
@@ -178,9 +181,9 @@ def test_a_scan_that_skims_over_grass_is_doubted_and_corrects_nothing():
         places = np.random.default_rng(round(10 * time)).uniform((1.5, -4), (6, 4), (20, 2))
         return [box(x, y, 0.1, 0.1, 1) for x, y in places]
 
-    run = Run(lambda _: mount(0.5), nowhere, [], tufts)
+    run = Run(lambda _: mount(0.5), nowhere, [], tufts, seconds=6)
     assert 'seems to move' in run.health.doubts['laser: motion']
-    assert run.jumps == 0 and len(list(run.movers(2))) < 10  # of 20 tufts in 20 frames
+    assert run.jumps == 0 and len(list(run.movers(4))) < 10  # of 20 tufts in 20 frames
 
 
 def test_slipping_wheels_widen_the_margins_along_a_bare_corridor():
