@@ -26,7 +26,6 @@ from soekf_tracker.settings.schema import Settings
 USUAL_FRAME = 'odom'
 OWN = Origin(False, -1, 0, 'KISS-ICP')  # Any tf or odometry overrides what was worked out here.
 SHORTEST_SPAN = SECOND // 20  # Over less, the noise of poses drowns a velocity
-HARDEST_BRAKING, SPEED_NOISE = 15.0, 1.0  # m/s^2, m/s; a velocity that changes more is a jump of tf
 
 
 class Poses:
@@ -39,7 +38,6 @@ class Poses:
         self._origins: dict[str, Origin] = {}  # by topic
         self._news: list[Placement] = []
         self._sent: deque[tuple[str, int]] = deque(maxlen=50)  # to know their echo on tf
-        self._velocities: dict[str, tuple[int, list[float]]] = {}  # the latest, by frame
         self._reported: tuple[str, int] | None = None
 
     def add_transforms(self, message: Any, static: bool, topic: str) -> None:
@@ -105,10 +103,6 @@ class Poses:
         )
         rate = SECOND / (end - start)
         velocity = ((after[:3, 3] - before[:3, 3]) * rate).tolist()
-        then, usual = self._velocities.get(frame, (stamp, velocity))
-        if math.dist(velocity, usual) > SPEED_NOISE + HARDEST_BRAKING * abs(stamp - then) / SECOND:
-            return None
-        self._velocities[frame] = stamp, velocity
         x, y, z = (after[:3, :3] @ before[:3, :3].T).tolist()
         axis = z[1] - y[2], x[2] - z[0], y[0] - x[1]  # twice the angle's sine long
         size = max(math.hypot(*axis), 1e-12)

@@ -79,11 +79,7 @@ class PoseCheck:
         turned = complex(*surplus[:2].tolist()) * cmath.rect(1, surplus[5])  # A motion turns first.
         surplus[0], surplus[1] = turned.real, turned.imag
         self.has_poses = self.has_poses or np.abs(step[PLANAR] + self._carried).max() > 1e-6
-        if (
-            seconds < JUMP_WITHIN
-            and math.hypot(*self._surplus[:3].tolist()) > JUMP
-            and self.has_poses
-        ):
+        if self.has_poses and self._is_jump(surplus):
             self.has_jumped, self._expected = True, self._surplus[PLANAR]
             return ego.twist
         if self.is_wrong and self.has_poses:
@@ -94,9 +90,12 @@ class PoseCheck:
             self._expected = np.array([shift.real, shift.imag, error.turn]) - self._carried
         elif self.is_wrong:
             self._expected = self._surplus[PLANAR]
-        twist = step / seconds if posed.twist is None else posed.twist.copy()
+        given = posed.twist
+        if given is not None and self._is_jump(given * seconds - step):  # within this sweep
+            given = None
+        twist = step / seconds if given is None else given.copy()
         if self.is_wrong and settings.correct_poses:
-            twist[PLANAR] -= (self._expected + self._carried * (posed.twist is not None)) / seconds
+            twist[PLANAR] -= (self._expected + self._carried * (given is not None)) / seconds
         return twist
 
     def correct(self, posed: PosedFrame, places: Array | None, settings: Settings) -> Array | None:
@@ -122,6 +121,10 @@ class PoseCheck:
         motion = np.array([*self.ego.pose[:2, 3] - before, math.atan2(jump[1, 0], jump[0, 0])])
         self.scenery.move(before, motion)
         self._carried = self._carried + motion
+
+    def _is_jump(self, surplus: Array) -> bool:
+        """Tell whether no vehicle could depart so far (6,) from its course since the last frame."""
+        return self._seconds < JUMP_WITHIN and math.hypot(*surplus[:3].tolist()) > JUMP
 
     def _is_due(self) -> bool:
         """Tell whether to look. A sensor that stands in a scene that stands needs it seldom."""

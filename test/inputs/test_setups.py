@@ -212,14 +212,23 @@ def test_a_world_cloud_without_poses_is_doubted_and_a_sensors_own_is_left_alone(
     assert (run.send(cloud(blob(5)), 0).last.pose == np.eye(4)).all() and not run.warnings
 
 
-def test_the_twist_is_that_of_the_sweep_and_a_jump_of_tf_gives_none():
-    run, points = Run(), dict(zip('xyz', blob(5).T, strict=True))
+def test_the_rays_of_a_merged_cloud_start_amid_the_lidars():
+    run = Run()
+    run.static('base_link', 'lidar_front', mount(2.0, x=3, y=1))
+    run.static('base_link', 'lidar_rear', mount(1.6, yaw=180, x=-1, y=-1))
+    run.feed.add_transforms(posed_tf(START, 'odom', 'base_link', drive(0)), False)
+    returns = run.send(cloud(blob(9), START, 'base_link'), 0).last.returns
+    assert run.last.pose == pytest.approx(drive(0) @ mount(1.8, x=1))
+    assert np.c_[returns.x, returns.y, returns.z] == pytest.approx(blob(9) - [1, 0, 1.8], abs=1e-4)
+
+
+@pytest.mark.parametrize('offset', [0.0, 0.08, -0.06])
+def test_pose_and_twist_are_those_of_the_sweep_after_the_time_offset(offset):
+    run = Run(changes={'sources.lidar.time_offset': offset})
     for k in range(30):
-        pose = mount(0, x=2 * (k > 12)) @ drive(k / 50)
-        run.feed.add_transforms(posed_tf(START + k / 50, 'odom', 'sensor', pose), False)
-    for time in (0.1, 0.2, 0.3):
-        columns = points | {'time': np.linspace(0, 0.1, 12)}
-        run.send(cloud_of(*divmod(ns(START + time), 10**9), 'sensor', columns), time)
-    first, jump, after = (d.frame.twist for d in run.deliveries)
-    assert [first, after] == [pytest.approx([4, 0, 0, 0, 0, math.radians(30)], abs=1e-6)] * 2
-    assert jump is None
+        run.feed.add_transforms(posed_tf(START + k / 50, 'odom', 'sensor', drive(k / 50)), False)
+    columns = dict(zip('xyz', blob(5).T, strict=True)) | {'time': np.linspace(0, 0.1, 12)}
+    run.send(cloud_of(*divmod(ns(START + 0.2), 10**9), 'sensor', columns), 0.2)
+    assert run.last.stamp == pytest.approx(START + 0.2, abs=1e-6)
+    assert run.last.pose == pytest.approx(drive(0.2 + offset), abs=1e-4)
+    assert run.last.twist == pytest.approx([4, 0, 0, 0, 0, math.radians(30)], abs=1e-6)

@@ -230,3 +230,13 @@ def test_inspect_doubts_a_wrong_mount_and_two_clocks(soekf):
     record(*poses, *wheels, *clouds(lambda _: mount(1.3, 0, 25)))
     doubts = soekf('inspect', 'bag')[1].partition('Doubts')[2]
     assert "tilted by 25 degrees in 'odom'" in doubts and 'one clock' in doubts
+
+
+def test_inspect_names_poses_that_count_too_much_turn(soekf):
+    def path(time, turn=30):
+        return mount(1.0, yaw=turn * time)
+
+    times = np.arange(35) / 10
+    poses = [('/tf', t, posed_tf(START + t, 'odom', 'sensor', path(t, 36))) for t in times]
+    record(*poses, *(('/points', t, cloud(sweep(path(t), 0), START + t)) for t in times))
+    assert 'the poses count 20% too much turn' in soekf('inspect', 'bag')[1].partition('Found')[2]

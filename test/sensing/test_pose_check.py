@@ -216,3 +216,23 @@ def test_the_order_of_the_beams_is_found_or_given(order, given):
     run.check_the_walker_alone_moves()
     found = run.health.findings.get('laser: beam order', 'to be listed')
     assert found.endswith(f'to be {"listed" if given else order}')
+
+
+def test_a_jump_of_tf_within_a_sweep_does_not_bend_it():
+    tracker = Tracker(load_settings('laser'), print, print)
+    points = see(LASER, mount(0.5), HALL, noise=0)
+    returns = replace(returns_from_arrays(points, None), times=np.linspace(0, 0.1, len(points)))
+    for k, speed in enumerate((0, 0, 0, 20)):
+        posed = PosedFrame('laser', k / 10, returns, mount(0.5), twist=np.eye(6)[0] * speed)
+        places = tracker.step(posed).frame.members()[1]
+    assert places[:, :2] == pytest.approx(points[:, :2], abs=1e-6)
+
+
+@pytest.mark.parametrize(('boxes', 'lost'), [(HALL, False), (CORRIDOR, True)])
+def test_estimated_poses_are_doubted_where_the_scene_cannot_bear_them_out(boxes, lost):
+    tracker = Tracker(load_settings('lidar_people'), print, print)
+    for k in range(25):
+        pose = mount(0.8, x=k / 10)
+        returns = returns_from_arrays(see(SPARSE, pose, boxes, seed=k), None)
+        tracker.step(PosedFrame('lidar', k / 10, returns, pose, estimated=True))
+    assert ('lost its way' in tracker.health.doubts.get('lidar: motion', '')) == lost

@@ -7,7 +7,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import Returns
-from soekf_tracker.inputs.transforms import TransformBuffer, frame_name
+from soekf_tracker.inputs.transforms import MOUNTS, Placement, TransformBuffer, frame_name
 from soekf_tracker.settings.schema import Source
 
 WORLD = re.compile(r'odom|world|earth|global|(^|[/_])(map|init|utm|enu)($|[/_])')
@@ -45,10 +45,20 @@ def sensor_frame(tf: TransformBuffer, frame: str, source: Source, base: str) -> 
             return len(words & set(child.split('/'))), child in carried, child == base
 
         return max(sensors or vehicles or [frame], key=rank)
-    # On a vehicle with several, the cloud may be merged from all. A driver's own frames are one.
-    several = sum(tf.parent(child) not in sensors for child in sensors) > 1
-    on_vehicle = frame == base or VEHICLE.search(frame.lower())
-    return sensors[0] if sensors and on_vehicle and not several else frame
+    if not (sensors and (frame == base or VEHICLE.search(frame.lower()))):
+        return frame
+    mounts = [child for child in sensors if tf.parent(child) not in sensors]  # A driver's are one.
+    if len(mounts) == 1:
+        return sensors[0]
+    return _amid(tf, frame, mounts) if source.model == 'outline' else frame
+
+
+def _amid(tf: TransformBuffer, frame: str, lidars: list[str]) -> str:
+    """Make a frame in the middle of a vehicle's lidars, since its cloud may be merged from all."""
+    pose = np.eye(4)
+    pose[:3, 3] = np.mean([tf.lookup(frame, lidar, None)[:3, 3] for lidar in lidars], axis=0)
+    tf.place(Placement(frame, f'{frame}_rays', pose, True), 0, MOUNTS)
+    return f'{frame}_rays'
 
 
 def seen_from(returns: Returns, pose: Array, deskewed: bool) -> Returns:
