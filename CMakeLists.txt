@@ -1,10 +1,14 @@
 cmake_minimum_required(VERSION 3.12)
 project(soekf_tracker)
 
+option(SOEKF_FETCH_NUMBA "Install a private copy of Numba if the system has none that fits" ON)
+option(SOEKF_COMPILE "Compile the tracker with Numba, so that its first start is fast" ON)
+
 find_package(ament_cmake REQUIRED)
 find_package(ament_cmake_python REQUIRED)
 find_package(builtin_interfaces REQUIRED)
 find_package(geometry_msgs REQUIRED)
+find_package(Python3 REQUIRED COMPONENTS Interpreter)
 find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
@@ -46,3 +50,18 @@ endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()
+
+# These come last, since they run on the installed package.
+function(prepare_numba step)
+  install(CODE "execute_process(COMMAND \"${CMAKE_COMMAND}\" -E env
+    \"PYTHONPATH=\$ENV{DESTDIR}\${CMAKE_INSTALL_PREFIX}/${python_dir}:\$ENV{PYTHONPATH}\"
+    \"${Python3_EXECUTABLE}\" \"${CMAKE_CURRENT_SOURCE_DIR}/scripts/prepare_numba.py\" ${step}
+    WORKING_DIRECTORY \"${CMAKE_CURRENT_BINARY_DIR}\")"
+  )
+endfunction()
+if(SOEKF_FETCH_NUMBA)
+  prepare_numba(fetch)
+endif()
+if(SOEKF_COMPILE)
+  prepare_numba(compile)
+endif()

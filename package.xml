@@ -9,6 +9,7 @@
 
   <buildtool_depend>ament_cmake</buildtool_depend>
   <buildtool_depend>ament_cmake_python</buildtool_depend>
+  <buildtool_depend>python3-pip</buildtool_depend>
   <buildtool_depend>rosidl_default_generators</buildtool_depend>
 
   <depend>builtin_interfaces</depend>
@@ -39,9 +40,9 @@
   <exec_depend>tf_transformations</exec_depend>
   <exec_depend>vision_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
-  <!-- Optional: Numba, of which not every platform has a system package; rviz2, which a headless
-       robot can do without; and radar_msgs, Livox's and Autoware's messages, which come with the
-       programs that use them. -->
+  <!-- Ubuntu 24.04 has no package of Numba, so the build installs a private copy with pip.
+       Optional: rviz2, which a headless robot can do without; and radar_msgs, Livox's and Autoware's
+       messages, which come with the programs that use them. -->
 
   <test_depend>ament_cmake_pytest</test_depend>
   <test_depend>python3-hypothesis</test_depend>

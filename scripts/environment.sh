@@ -68,7 +68,7 @@ build_package() {
   cp -a "${package[@]}" "$workspace/src/soekf_tracker"
   ln -s "$root/test" "$workspace/src/soekf_tracker/test"
   [ -z "$from_pypi" ] || python "$root/scripts/stand_ins.py" "$workspace/src" tf2_msgs
-  build "$workspace"
+  SOEKF_NO_NUMBA=1 build "$workspace"  # Compiling is a step of its own, which shows its progress.
 }
 
 compile_kernels() {

@@ -158,6 +158,63 @@ def test_tracks_are_the_same_where_numba_fails_to_import(soekf, short_bag, tmp_p
     np.testing.assert_allclose(*tables, atol=1e-4)
 
 
+def test_all_compiles():
+    """Otherwise it falls back, and the tests above would compare the NumPy path with itself."""
+    compiled.load_kernels()
+    assert (compiled.failure, compute_path()) == (None, 'numba')
+
+
+def command(*arguments, before='pass', **environment):
+    """Run `soekf` in a session of its own, and see that it leaves no process in that."""
+    code = f'import sys; {before}; from soekf_tracker.offline.cli import main; sys.exit(main())'
+    with subprocess.Popen(
+        [sys.executable, '-c', code, *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=os.environ | {name: str(value) for name, value in environment.items()},
+        cwd=Path(soekf_tracker.__file__).parents[1],
+        start_new_session=True,
+    ) as process:
+        said = process.communicate()[0]
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.pid, 0)
+    return process.returncode, said
+
+
+def short_run_is(seconds):
+    return f'from soekf_tracker.offline.commands import track; track.SHORT_RUN = {seconds}'
+
+
+@pytest.mark.parametrize('seconds', [0, 600])
+def test_a_first_run_does_not_wait_for_the_compiler(short_bag, tmp_path, seconds):
+    code, said = command('track', short_bag, before=short_run_is(seconds), NUMBA_CACHE_DIR=tmp_path)
+    assert code == 0 and '30 frames' in said and 'not compiled yet' in said
+    assert ('Compiling in the background' in said) == (seconds == 0)
+    assert len(list(tmp_path.rglob('*.nbi'))) < len(compiled._loaders) / 2
+
+
+def test_a_first_inspection_compiles_nothing(short_bag, tmp_path):
+    assert command('inspect', short_bag, NUMBA_CACHE_DIR=tmp_path)[0] == 0
+    assert not list(tmp_path.rglob('*.nbi'))
+
+
+@pytest.mark.parametrize(
+    'change',
+    [
+        'import numba.cpython.unsafe.numbers as private; del private.leading_zeros',
+        'import numba.core.codegen as private; del private.CPUCodegen.magic_tuple',
+    ],
+)
+def test_it_warns_and_tracks_on_where_numbas_private_parts_change(short_bag, change):
+    compiled.load_kernels()
+    code, said = command('track', short_bag, before=change)
+    assert code == 0 and '30 frames' in said
+    assert said.count('warning: Numba cannot compile the tracker') == 1
+    code, said = command('compile', before=change)
+    assert code != 0 and 'Traceback' in said
+
+
 def test_the_cache_works_where_neither_install_nor_home_can_be_written(tmp_path):
     package = tmp_path / 'soekf_tracker'
     shutil.copytree(

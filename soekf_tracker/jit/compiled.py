@@ -11,20 +11,20 @@ tuples of those.
 
 import functools
 import importlib
+import logging
 import os
-import subprocess
 import sys
 import tempfile
 import typing
 import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 
-from soekf_tracker.jit.cores import usable_cores
+from soekf_tracker.jit.importing import NEWEST, why_no_numba
 from soekf_tracker.jit.records import DTYPES, as_objects, is_table
 
 Function = TypeVar('Function', bound=Callable[..., Any])
@@ -36,49 +36,47 @@ OPTIONS: dict[str, Any] = {
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
 SOURCES = 'jit', 'filter', 'sensing', 'tracking'  # with compiled code; each calls only earlier ones
-# A child's input closes when its parent ends, however that ends, and then the child ends too.
-CHILD = """
-import os, sys, threading
-threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
-sys.path[:] = sys.argv[1:]
-import soekf_tracker.pipeline
-"""
 _loaders: list[Callable[[], object]] = []
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
 _postponed = False
+failure: Exception | None = None  # after which Numba is no longer used
 
 
 def compute_path() -> str:
-    """Return 'numba' where it imports and is not switched off or postponed, else 'numpy'."""
-    return 'numpy' if _postponed else _installed_path()
-
-
-def postpone() -> None:
-    """Run without Numba until `resume`, while another process compiles."""
-    global _postponed
-    _postponed = True
-
-
-def resume() -> None:
-    global _postponed
-    _postponed = False
-    load_kernels()
+    """Return 'numba' where it works and is not switched off or postponed, else 'numpy'."""
+    return 'numpy' if _postponed or failure or why_no_numba() else 'numba'
 
 
 def is_cached() -> bool:
     """Tell whether `load_kernels` has nothing to compile."""
-    return _installed_path() == 'numpy' or _mark().exists()
+    with _falling_back():
+        return bool(failure or why_no_numba()) or _mark().exists()
+    return True
 
 
-@functools.cache
-def _installed_path() -> str:
-    if any(os.environ.get(name, '0') != '0' for name in ('SOEKF_NO_NUMBA', 'NUMBA_DISABLE_JIT')):
-        return 'numpy'
+@contextmanager
+def postponed() -> Iterator[bool]:
+    """Do without Numba in the block if it would have to compile, and yield whether that is so."""
+    global _postponed
+    _postponed = not is_cached()
     try:
-        import numba  # noqa: F401
-    except Exception:  # Beside the wrong NumPy it raises more than ImportError.
-        return 'numpy'
-    return 'numba'
+        yield _postponed
+    finally:
+        _postponed = False
+
+
+@contextmanager
+def _falling_back() -> Iterator[None]:
+    """Some of Numba's private parts are used, which another release may change."""
+    global failure
+    try:
+        yield
+    except Exception as error:
+        failure, cause = error, f'{type(error).__name__}: {error}'.splitlines()[0]
+        logging.getLogger('soekf_tracker').warning(
+            f'Numba cannot compile the tracker ({cause}), so it takes the slower numpy path. '
+            f'Install Numba {NEWEST[0]}.{NEWEST[1]} or older; `soekf compile` shows the whole error'
+        )
 
 
 def has_kernel(function: Function) -> Function:
@@ -121,34 +119,14 @@ def entry(function: Callable[..., Any]) -> Callable[..., Any]:
     return _either(interpreted, native)
 
 
-def load_kernels() -> None:
+def load_kernels(backwards: bool = False) -> None:
     """Compile everything, or read it from the cache, now rather than on first use."""
+    for load in _loaders[:: -1 if backwards else 1]:
+        if compute_path() == 'numba':
+            load()
     if compute_path() == 'numba':
-        with ExitStack() as stack:
-            if usable_cores() > 1 and not is_cached():  # A second process starts at the other end.
-                with suppress(OSError):
-                    code = 'soekf_tracker.jit.compiled._load_backwards()'
-                    stack.enter_context(compiler_process(code, stderr=subprocess.DEVNULL))
-            for load in _loaders:
-                load()
-        with suppress(OSError):
+        with _falling_back(), suppress(OSError):
             _mark().touch()
-
-
-@contextmanager
-def compiler_process(code: str, **streams: Any) -> Iterator['subprocess.Popen[bytes]']:
-    """Run code on this copy of the package, in a process that cannot outlive the block."""
-    command = [sys.executable, '-c', CHILD + code, *sys.path]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, **streams) as process:
-        try:
-            yield process
-        finally:
-            process.kill()
-
-
-def _load_backwards() -> None:
-    for load in reversed(_loaders):
-        load()
 
 
 def kernel(*signatures: Any) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
@@ -195,7 +173,13 @@ def _mark() -> Path:
 
 def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable[..., Any]:
     """Run the plain form, or the compiled one where Numba is in use."""
-    fast = functools.cache(lambda: _direct(make_fast()))
+
+    @functools.cache
+    def fast() -> Callable[..., Any]:
+        with _falling_back():
+            return _direct(make_fast())
+        return plain
+
     _loaders.append(fast)
 
     @functools.wraps(plain)

@@ -16,8 +16,8 @@ from std_srvs.srv import Trigger
 
 from soekf_tracker.inputs.packed import PACKED
 from soekf_tracker.inputs.setup.topics import ACCEPTED, split
+from soekf_tracker.jit.background import compiling_aside
 from soekf_tracker.outputs.stream import Stream
-from soekf_tracker.ros.compiling import compiling_aside
 from soekf_tracker.ros.diagnostics import Diagnostics
 from soekf_tracker.ros.inlet import Inlet
 from soekf_tracker.ros.outlets import Outlets
@@ -145,16 +145,18 @@ def serve(node_class: Any, set_up: Callable[[Any, Parameters], Callable[[], floa
         # Undeclared names reach the parameter callback, which names the nearest right one.
         node = node_class(NODE_NAME, allow_undeclared_parameters=True)
         stack.callback(node.destroy_node)
+        log = node.get_logger()
         try:
             parameters = Parameters(node, sources)
-            stack.enter_context(compiling_aside(node))
+            follow_compiler = stack.enter_context(compiling_aside(log.info, log.warning))
             turn = set_up(node, parameters)
         except SettingsError as error:
-            node.get_logger().fatal(str(error))
+            log.fatal(str(error))
             return 2
         stop, executor = Stop(), SingleThreadedExecutor()
         executor.add_node(node)
         while not stop:
+            follow_compiler()
             executor.spin_once(turn())
         executor.shutdown()
     return 0

@@ -85,9 +85,7 @@ def test_it_tracks_while_it_compiles_and_keeps_its_tracks_when_done(live):
     compiled._mark().unlink(missing_ok=True)
     pid = live.start('tracker', '--params-file', find_config('radar')).pid
     live.until(lambda: 'Compiling in the background' in live.log)
-    child = int(live.until(Path(f'/proc/{pid}/task/{pid}/children').read_text))
-    # Stopped before it has become the compiler, it would hold up the node too.
-    live.until(lambda: b'Pipeline' in Path(f'/proc/{child}/cmdline').read_bytes())
+    child = int(Path(f'/proc/{pid}/task/{pid}/children').read_text().split()[0])
     os.kill(child, signal.SIGSTOP)
     try:
         live.status(lambda _, values: values['compute path'] == 'numpy')
@@ -328,17 +326,12 @@ def is_running(pid):
 )
 @pytest.mark.parametrize('number', [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
 def test_no_compiler_outlives_the_node(live, tmp_path, number):
-    def child_of(pid):
-        return int(live.until(Path(f'/proc/{pid}/task/{pid}/children').read_text).split()[0])
-
     process = live.tracker(NUMBA_CACHE_DIR=str(tmp_path))
-    compiler = child_of(process.pid)
-    live.until(
-        lambda: b'_load_backwards' in Path(f'/proc/{child_of(compiler)}/cmdline').read_bytes()
-    )
-    helper = child_of(compiler)
+    live.until(lambda: 'Compiling in the background' in live.log)
+    compilers = Path(f'/proc/{process.pid}/task/{process.pid}/children').read_text().split()
+    assert len(compilers) == 2
     process.send_signal(number)
-    live.until(lambda: not (is_running(compiler) or is_running(helper)))
+    live.until(lambda: not any(map(is_running, compilers)))
     assert len(list(tmp_path.rglob('*.nbi'))) < len(compiled._loaders) / 2  # They did not finish.
 
 

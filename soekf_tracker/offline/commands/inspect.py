@@ -24,6 +24,7 @@ from soekf_tracker.inputs.setup.topics import (
     unreadable_sensors,
 )
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
+from soekf_tracker.jit.compiled import postponed
 from soekf_tracker.offline.bags.reader import Recording
 from soekf_tracker.offline.commands.choices import Choices, choose, first_messages
 from soekf_tracker.offline.files import InputError, replacing
@@ -62,6 +63,7 @@ class Sample:
             list(self._rig.sense(delivery.frame, self._feed.settings))
 
 
+@postponed()
 def run(options: Namespace) -> None:
     warnings: list[str] = []
     choices = choose(options, warnings.append)

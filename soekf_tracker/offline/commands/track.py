@@ -17,10 +17,10 @@ from tqdm import tqdm
 
 from soekf_tracker.inputs.health import why_nothing
 from soekf_tracker.inputs.setup.topics import fitting, one_topic_each, suitable_preset
+from soekf_tracker.jit.background import compiling_aside
 from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.offline.bags.reader import STORAGE, Recording
 from soekf_tracker.offline.commands.choices import choose
-from soekf_tracker.offline.commands.compile import telling_of_compilation
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.sinks import is_folder, output_sink, picture_sink
@@ -28,17 +28,19 @@ from soekf_tracker.offline.smoothing import smoothed
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.tracking.estimate import columns_of
 
+SHORT_RUN = 5.0  # s; it would end before any compiled code could be kept
+
 
 def run(options: Namespace) -> None:
     _check_outputs(options)
     bag, config, _, settings = choose(options, _warn)
     topics = sources_by_topic(bag, one_topic_each(settings), _warn)
     _say(f'Using {config} on {", ".join(topics)}')
-    with telling_of_compilation(_say):
-        stream = Stream(settings, _warn, _say)
     total = sum(bag.counts[topic] for topic in topics)
 
     with ExitStack() as stack:
+        follow_compiler = stack.enter_context(compiling_aside(_say, _warn))
+        stream = Stream(settings, _warn, _say)
         sinks = [output_sink(stack, text, stream, options) for text in options.output]
         sinks += [picture_sink(stack, path, _title(options.bag)) for path in options.plot]
         stats_file = stack.enter_context(replacing(options.stats)) if options.stats else None
@@ -47,7 +49,13 @@ def run(options: Namespace) -> None:
         with tqdm(
             total=total, unit=' frames', leave=False, mininterval=0.1 if sys.stderr.isatty() else 5
         ) as bar:
-            items = replay(bag, stream, bar.update)
+
+            def progress() -> None:
+                bar.update()
+                if monotonic() - options.started > SHORT_RUN:
+                    follow_compiler()
+
+            items = replay(bag, stream, progress)
             if options.smooth:
                 items = smoothed(items, stream.settings, options)
             for time, item in items:
