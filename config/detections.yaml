@@ -11,3 +11,5 @@
     motion:
       model: adaptive
       acceleration_noise: 1.1
+    tracks:
+      confirm_frames: 1  # The scores decide.

@@ -102,7 +102,8 @@ class Tracker:
     def _published(self, stamp: float, left: dict[str, int], tuning: Tuning) -> Estimates:
         tracks, settings = self._tracks, self.settings
         self._last_id, alive, left['confirmed'] = lifecycle.confirm(tracks, self._last_id, tuning)
-        found = Estimates(tracks, stamp, tuning, list(settings.sizes), settings.moving_only)
+        kinds = [*settings.sizes, *self._rig.classes]
+        found = Estimates(tracks, stamp, tuning, kinds, settings.moving_only)
         left['tracks'], left['published'] = min(alive, lifecycle.MAX_TRACKS), len(found)
         if alive > lifecycle.MAX_TRACKS:
             left['refused'] = alive - lifecycle.MAX_TRACKS

@@ -46,6 +46,7 @@ class Viewpoint(NamedTuple):
     labelled: bool  # The sender made the clusters, so each is one object.
     speed: float = 0.0  # m/s; how fast it travels
     has_rays: bool = True  # It shows free space, as a lidar does and a radar does not.
+    has_boxes: bool = False  # Each column is the centre of a detector's box.
 
     @property
     def origin(self) -> Array:
@@ -63,6 +64,7 @@ class Frame:
     left: dict[str, int]  # what remained after each stage
     members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1
     doppler: Doppler | None  # if the columns have speeds
+    detections: Array  # of `Detection`, one for each column if the view has boxes
 
     @property
     def stamp(self) -> float:

@@ -22,6 +22,7 @@ class Rig:
 
     def __init__(self, health: Health) -> None:
         self._health, self._said = health, set[str]()
+        self.classes: dict[str, int] = {}  # the names that detectors have given, in order
         self._sensors: dict[str, Sensor] = {}
         self._fits: dict[str, int] = {}  # of each source's calibration, when it was last told of
         self._held: PosedFrame | None = None
@@ -42,14 +43,16 @@ class Rig:
         needs_motion = posed.returns.times is not None or posed.returns.speeds is not None
         may_wait = not self._sensors and settings.tracks.confirm_frames > 1
         if needs_motion and may_wait and posed.twist is None:
-            yield Sensor(partial(self._report, posed.source)).sense(posed, settings, blank=True)
+            yield Sensor(partial(self._report, posed.source), self.classes).sense(
+                posed, settings, blank=True
+            )
             self._held = deepcopy(posed)
         else:
             yield self._frame(posed, settings)
 
     def _frame(self, posed: PosedFrame, settings: Settings) -> Frame:
         if posed.source not in self._sensors:
-            self._sensors[posed.source] = Sensor(partial(self._report, posed.source))
+            self._sensors[posed.source] = Sensor(partial(self._report, posed.source), self.classes)
         frame = self._sensors[posed.source].sense(posed, settings)
         if frame.jump is not None:
             for name in self._sensors.keys() - {posed.source}:

@@ -15,6 +15,7 @@ from soekf_tracker.sensing.body import OwnBody
 from soekf_tracker.sensing.calibration import Calibration
 from soekf_tracker.sensing.clustering import cluster, count_clusters
 from soekf_tracker.sensing.coverage import Coverage
+from soekf_tracker.sensing.detections import NO_DETECTIONS, Detector
 from soekf_tracker.sensing.doppler import FASTEST, Doppler, SpeedReader, speed_depth
 from soekf_tracker.sensing.edges import without_edges
 from soekf_tracker.sensing.ego import STALE
@@ -36,7 +37,8 @@ USUAL_SWEEP = 0.1  # s
 class Sensor:
     """What is remembered of one source. `report` takes a line on what its data showed."""
 
-    def __init__(self, report: Callable[..., object]) -> None:
+    def __init__(self, report: Callable[..., object], classes: dict[str, int]) -> None:
+        self._detector = Detector(classes)
         self._report = report
         self.poses, self._history, self._skew = PoseCheck(), History(), SkewCheck()
         self._ego, self.beams = self.poses.ego, BeamOrder()
@@ -116,6 +118,12 @@ class Sensor:
         else:  # Without rays nothing has settled, and `depth` alone parts the movers.
             clusters = cluster(x, y, depth, foreground & has_rays, settled, *gap)
         count = left['clusters'] = count_clusters(clusters)
+        detections, boxes = NO_DETECTIONS, posed.returns.boxes
+        if boxes is not None:
+            detections = self._detector.place(boxes, chosen, posed.pose[:3, :3], source.min_score)
+            made.rows[thinning.BOTTOM : thinning.FLOOR + 1] += np.outer(
+                [-0.5, 0.5, -0.5], boxes.size[2, chosen]
+            )
         columns = Columns._make(
             [*made.rows, moving, appeared, stood, foreground, settled, clusters]
         )
@@ -123,7 +131,9 @@ class Sensor:
             partial(made.members, points, kept, chosen, origin, posed.returns.count),
             self._history.rays,
         )
-        return Frame(posed.source, view, columns, count, rays, jump, left, members, doppler)
+        return Frame(
+            posed.source, view, columns, count, rays, jump, left, members, doppler, detections
+        )
 
     def shift(self, jump: Array) -> None:
         """Follow a jump (4, 4) of the fixed frame."""
@@ -175,10 +185,12 @@ class Sensor:
             half_width=float(half_width),
             nearest=source.min_range,
             farthest=float(farthest),
-            planar=returns.sector is not None or not source.remove_ground and _is_flat(returns.z),
+            planar=returns.boxes is None
+            and (returns.sector is not None or not source.remove_ground and _is_flat(returns.z)),
             labelled=returns.labels is not None,
             speed=math.hypot(*twist[:2].tolist()),
             has_rays=source.has_rays,
+            has_boxes=returns.boxes is not None,
         )
 
     def _cast(

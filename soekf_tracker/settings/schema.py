@@ -136,7 +136,8 @@ class Source:
     @property
     def has_rays(self) -> bool:
         """Tell whether it is a lidar, a laser or a depth camera, whose rays show free space."""
-        return self.model == 'outline' or self.type == 'scan' or self.remove_ground
+        lidar = self.model == 'outline' or self.type == 'scan' or self.remove_ground
+        return lidar and self.type != 'detections'
 
 
 # Defaults that follow from a source's type and model.

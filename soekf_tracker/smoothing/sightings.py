@@ -72,6 +72,7 @@ class Run(NamedTuple):
     sightings: Array  # in the order of the frames
     heirs: dict[int, int]  # by serial
     serials: int
+    kinds: list[str]  # the names of the sightings' kinds
 
 
 class Recorder:
@@ -81,7 +82,7 @@ class Recorder:
         self._new_frames: list[tuple[Any, ...]] = []
         self._copies: dict[str, list[Any]] = defaultdict(list)
         self._count = self._waiting = self._serial = 0
-        self._time = 0.0
+        self._time, self._kinds = 0.0, list[str]()
         self.cut()
 
     def cut(self) -> None:
@@ -93,7 +94,7 @@ class Recorder:
         if view.stamp < self._stamp:
             self.cut()
         self._time += PAUSE if self._stamp == math.inf else view.stamp - self._stamp
-        self._stamp = view.stamp
+        self._stamp, self._kinds = view.stamp, outcome.estimates.kinds
         if (jump := frame.jump) is not None:
             turn = cmath.rect(1, math.atan2(jump[1, 0], jump[0, 0]))
             self._turn, self._shift = turn * self._turn, turn * self._shift + complex(*jump[:2, 3])
@@ -115,7 +116,7 @@ class Recorder:
     def run(self) -> Run:
         self._condense()
         self._frames, self._sightings = [joined(self._frames)], [joined(self._sightings)]
-        return Run(self._frames[0], self._sightings[0], self._heirs, self._serial)
+        return Run(self._frames[0], self._sightings[0], self._heirs, self._serial, self._kinds)
 
     def _condense(self) -> None:
         copies, frames = self._copies, np.array(self._new_frames, FRAME)

@@ -58,7 +58,7 @@ class Smoother:
                 start = first
                 tracks = self._tracks(rows_of(self._states, order[first : last + AT_ONCE]))
             part = tracks[first - start : last - start]
-            yield Estimates(part, stamp, self._tuning, list(settings.sizes), settings.moving_only)
+            yield Estimates(part, stamp, self._tuning, self._run.kinds, settings.moving_only)
 
     def _fit(self, objects: Array, sorts: tuple[int, ...], passes: int) -> Array:
         """Return the states of the confirmed objects of these sorts, object after object."""

@@ -137,7 +137,7 @@ def _add_model_error(found: Array, lives: Lives, grid: Grid) -> None:
 
 def _name(found: Array, lives: Lives, grid: Grid, tuning: Tuning) -> None:
     """Give each object the kind that most of its points spoke for, and a rigid one one height."""
-    rows, kinds = lives.rows, len(tuning.kinds)
+    rows, kinds = lives.rows, max(int(lives.rows['kind'].max()) + 1, 0)
     if is_rigid(tuning):
         found['height'] = lives.quantile(rows['height'], rows['returns'])[grid.after]
     votes = np.zeros((len(lives.first), kinds + 1))  # The last column is NO_KIND's.

@@ -17,6 +17,7 @@ from soekf_tracker.filter.algebra import distance_squared, major_axis, norm
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry, has_kernel
 from soekf_tracker.jit.records import Ints, record, table
+from soekf_tracker.sensing.detections import Detections
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.tracking.gates import REACH, Candidates, Gate, Gates, gated, local
@@ -29,7 +30,7 @@ from soekf_tracker.tracking.groups import (
     strip,
     sweepline,
 )
-from soekf_tracker.tracking.models import speeds
+from soekf_tracker.tracking.models import detections, speeds
 from soekf_tracker.tracking.tracks import GATE, Match, Matches, Track, Tracks, radius_of
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -84,7 +85,18 @@ def associate(tracks: Array, gates: Array, frame: Frame, tuning: Tuning) -> Asso
         cost -= np.append(gates['prior_cost'], 0)[owner]
     rest, line = (owner < 0).nonzero()[0], sweepline(np.asarray(clusters.rows)['x'])
     count = _share_out(
-        tracks, gates, matches, clusters.rows, shares, line, columns, rest, owner, view, tuning
+        tracks,
+        gates,
+        matches,
+        clusters.rows,
+        shares,
+        line,
+        columns,
+        frame.detections,
+        rest,
+        owner,
+        view,
+        tuning,
     )
     left = {'small enough': objects, 'with enough points': dense}
     return Association(owner, cost, matches[:count], grouped(columns, owner, count), left)
@@ -206,6 +218,7 @@ def _share_out(
     shares: Sequence[Share],
     line: Sweepline,
     columns: Columns,
+    detected: Detections,
     rest: Ints,
     owner: Ints,
     view: Viewpoint,
@@ -226,7 +239,15 @@ def _share_out(
         bidder = index if matches[index].cluster < 0 and gates[index].bids else -1
         while bidder >= 0:
             bidder = _bid(
-                bidder, tracks[bidder], gates[bidder], clusters, shares, line, view, tuning
+                bidder,
+                tracks[bidder],
+                gates[bidder],
+                clusters,
+                shares,
+                line,
+                detected,
+                view,
+                tuning,
             )
 
     count = len(gates)
@@ -262,6 +283,7 @@ def _bid(
     clusters: Sequence[Group],
     shares: Sequence[Share],
     line: Sweepline,
+    detected: Detections,
     view: Viewpoint,
     tuning: Tuning,
 ) -> int:
@@ -274,6 +296,8 @@ def _bid(
             continue
         if view.labelled or share.length <= 4 * radius_of(track) + tuning.gap:
             cost = _cost_of_cluster(track, gate, cluster, view)
+            if view.has_boxes:
+                cost += detections.cost(track, detected[index], tuning)
             if cost < lowest and (share.taker < 0 or cost < share.bid):
                 best, lowest = index, cost
     if best < 0:
@@ -292,6 +316,8 @@ def _cost_of_cluster(track: Track, gate: Gate, cluster: Group, view: Viewpoint) 
         return math.inf
     if 2 * cluster.stood > cluster.count and x * x + y * y > GATE**2 * gate.variance_at_rest:
         return math.inf  # Nothing has travelled to where this has stood all along.
+    if view.has_boxes:
+        return distance + 2 * math.log(gate.xx + gate.yy)
     returns, height = track.sighting.returns, track.shape.height
     unlike = math.log(cluster.returns / returns) ** 2 / (0.2 + 2 / returns)
     if unlike > GATE**2 and not (track.movement.moving or view.labelled):

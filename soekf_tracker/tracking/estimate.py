@@ -27,6 +27,7 @@ from soekf_tracker.filter.manoeuvre import (
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats2, Floats3
+from soekf_tracker.tracking.lifecycle import is_lost
 from soekf_tracker.tracking.movement import is_still
 from soekf_tracker.tracking.prediction import manoeuvring
 from soekf_tracker.tracking.tracks import Tracks
@@ -57,7 +58,7 @@ class Estimate:
     heading_known: bool
     point_count: int
     age: float
-    kind: str = 'unknown'  # a name from the `sizes` setting
+    kind: str = 'unknown'  # a name from the `sizes` setting, or a detector's class
     kind_probability: float = 0.0
     turn_rate: float = 0.0  # rad/s, anticlockwise
     # What `predict` needs besides: a frame's rows, covariances and dynamics, and the row's index.
@@ -122,7 +123,7 @@ class Estimates(Sequence[Estimate]):
         count = _describe(tracks, stamp, moving_only, rows, covs)
         order = rows[:, ID].argsort()[len(tracks) - count :]
         self._motion = rows.take(order, axis=0), covs.take(order, axis=0), tuning.dynamics
-        self._kinds = kinds
+        self.kinds = kinds
 
     def __len__(self) -> int:
         return len(self._motion[0])
@@ -149,7 +150,7 @@ class Estimates(Sequence[Estimate]):
             'heading_known': rows[:, HEADING_KNOWN] > 0,
             'point_count': rows[:, POINTS].astype(int),
             'age': rows[:, AGE],
-            'kind': np.array([*self._kinds, 'unknown'], object)[rows[:, KIND].astype(int)],
+            'kind': np.array([*self.kinds, 'unknown'], object)[rows[:, KIND].astype(int)],
             'kind_probability': rows[:, KIND_PROBABILITY],
             'turn_rate': rows[:, TURN],
         }
@@ -174,7 +175,7 @@ def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, co
     for index in range(len(tracks)):
         track = tracks[index]
         life, shape, moving, still = track.life, track.shape, track.movement.moving, is_still(track)
-        if track.id == 0 or track.ended or moving_only and not moving:
+        if track.id == 0 or track.ended or is_lost(track) or moving_only and not moving:
             continue
         if still and track.cov[X, X] + track.cov[Y, Y] > VAGUE**2:
             continue

@@ -24,6 +24,7 @@ from soekf_tracker.tracking.models.kinds import is_person, is_vehicle
 from soekf_tracker.tracking.movement import is_resting, is_slow, is_still
 from soekf_tracker.tracking.tracks import (
     CORNERS,
+    DETECTED,
     GATE,
     NO_KIND,
     YOUNG,
@@ -116,7 +117,7 @@ def _open(
         gate.in_field = not (moving or not view.has_rays) or _is_in_field(track, rays, view)
         present = gate.in_field or not (life.missed and view.has_rays)
         gate.claims, gate.bids = present and not view.labelled, present and not sparse
-        if tuning.outline and track.shape.model == CORNERS:
+        if tuning.outline and track.shape.model in (CORNERS, DETECTED):
             _about_box(track, gate, tuning)
         else:
             _about_centre(track, gate, view, sparse, tuning)
@@ -156,7 +157,9 @@ def _about_box(track: Track, gate: Gate, tuning: Tuning) -> None:
     gate.log_area = math.log(radius_of(track))  # Where boxes overlap, the smaller one wins.
     seen = track.shape.seen
     gate.variance_at_rest = tuning.noise**2 + (seen[0] ** 2 + seen[1] ** 2) / 16
-    gate.claims &= track.life.hits > 1  # Without a velocity, a fast car has left its box.
+    gate.claims &= (
+        track.life.hits > 1 or track.shape.model == DETECTED
+    )  # Without a velocity, a fast car has left its box.
 
 
 @compiled

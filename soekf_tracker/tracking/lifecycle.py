@@ -11,6 +11,7 @@ from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking import movement
 from soekf_tracker.tracking.groups import Groups
 from soekf_tracker.tracking.tracks import (
+    DETECTED,
     GATE,
     NO_KIND,
     Matches,
@@ -24,6 +25,7 @@ from soekf_tracker.tracking.tuning import Tuning
 MAX_TRACKS = 10_000
 # Existence probabilities: of a new track, at which it ends, that confirms any, and at most.
 AT_BIRTH, AT_LEAST, CONVINCING, AT_MOST = 0.3, 0.15, 0.85, 0.99
+BY_SCORE = 0.75
 SUPPORT = 3.6  # the likelihood ratio that a sighting must bring, to count towards `confirm_frames`
 FIRST_TURN_RATE = 0.15  # rad/s; the deviation of a new track's
 
@@ -87,7 +89,16 @@ def decide(
         life.missed = groups.rows[index].count == 0
         if not life.missed:
             life.hits, life.last_seen = life.hits + 1, view.stamp
-        track.ended = life.existence <= AT_LEAST or not _may_be_object(track, view, tuning)
+        track.ended = not _may_be_object(track, view, tuning)
+        if is_lost(track):  # A detector cannot say what is hidden, so its tracks are looked for.
+            life.existence = AT_LEAST
+            track.ended |= not (track.id and track.shape.model == DETECTED)
+
+
+@compiled
+def is_lost(track: Track) -> bool:
+    """Tell whether it probably does not exist, and is not to be published."""
+    return track.life.existence <= AT_LEAST
 
 
 @compiled
@@ -108,7 +119,10 @@ def confirm(tracks: Tracks, last_id: int, tuning: Tuning) -> tuple[int, int, int
             continue
         alive += 1
         track.ended = alive > MAX_TRACKS
-        ready = track.life.hits >= tuning.confirm_frames and track.life.existence >= needed
+        life, scored = track.life, track.shape.model == DETECTED
+        ready = life.hits >= tuning.confirm_frames and life.existence >= (
+            BY_SCORE if scored else needed
+        )
         if ready and not (track.id or track.ended):
             track.id = last_id = last_id + 1
         confirmed += track.id > 0

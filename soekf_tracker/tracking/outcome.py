@@ -1,6 +1,5 @@
 """All that one step of the tracker gives."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.estimate import Estimates
 from soekf_tracker.tracking.groups import Groups
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -24,7 +23,7 @@ class TrackedPoints(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    estimates: Sequence[Estimate]
+    estimates: Estimates
     frame: Frame
     left: dict[str, int]  # what remained after each stage
     owner: Array  # for each of the frame's columns, its row in `tracks`, or -1

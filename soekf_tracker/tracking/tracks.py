@@ -17,7 +17,8 @@ UNBOUNDED = 1e6  # m
 # The measurement models.
 SURFACE = 0  # the paper's update, on points from all over the object
 ROUND = 1  # the same on the near side of a person, or of another small thing
-CORNERS = 2  # the corners of a box
+CORNERS = 2  # the corners of the box that a lidar outlines
+DETECTED = 3  # those of a detector's box
 
 
 @record
@@ -51,7 +52,9 @@ class Shape:
     bulge: float  # of a round thing's near side, towards the sensor
     bottom: float
     height: float
-    kind: int  # a row of the kinds, or NO_KIND
+    detected: Array = shaped(2)  # the mean size of a detector's boxes,
+    votes: int  # and how many there were lately
+    kind: int  # a row of the kinds, after those a detector's class, or NO_KIND
     kind_probability: float
     steered: bool  # It points the way it travels.
     model_error: Array = shaped(2)  # variances of place and velocity that the filter cannot know of
@@ -159,4 +162,4 @@ def middle_of(track: Track) -> tuple[float, float]:
 @compiled
 def is_outlined(track: Track, stamp: float) -> bool:
     """Tell whether a lidar has its place and shape in hand, which scattered points would blur."""
-    return track.shape.model != SURFACE and stamp - track.measured < OUTLINE_LASTS
+    return track.shape.model in (ROUND, CORNERS) and stamp - track.measured < OUTLINE_LASTS

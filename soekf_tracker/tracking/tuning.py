@@ -44,7 +44,7 @@ def tuning_for(settings: Settings, source: Source) -> Tuning:
     kinds = np.reshape(list(settings.sizes.values()), (-1, 3)) * [0.5, 0.5, 1]
     is_round = kinds[:, 0] < ELONGATED * kinds[:, 1]
     return Tuning(
-        outline=source.model == 'outline',
+        outline=source.model == 'outline' and source.has_rays,
         noise=max(source.noise, LEAST_NOISE),
         bearing_noise=math.radians(source.bearing_noise),
         spread_along=source.spread[0],

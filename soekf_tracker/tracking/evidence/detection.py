@@ -46,6 +46,8 @@ def add(
             continue
         if group.count == 0:
             visible = _visibility(track, rays) if view.has_rays else 1.0 * match.in_field
+            if view.has_boxes and track.shape.votes == 0:  # The detector may not know its kind.
+                visible = 0.0
             movement[index] += (UNSEEN + visible * SLOW) * min(seconds, LONGEST_LOOK)
             existence[index] += math.log(1 - visible * tuning.detection_probability)
         elif track.life.hits and not has_leapt(track, match, view, tuning):

@@ -7,7 +7,7 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking.association import Association
-from soekf_tracker.tracking.evidence import detection, doppler, rays, velocity
+from soekf_tracker.tracking.evidence import detection, doppler, rays, score, velocity
 from soekf_tracker.tracking.tuning import Tuning
 
 
@@ -25,6 +25,8 @@ def gather(
     view, columns, matches, groups = frame.view, frame.columns, found.matches, found.groups
     existence, movement = np.zeros(len(tracks)), np.zeros(len(tracks))
     detection.add(tracks, matches, groups, frame.rays, view, seconds, tuning, existence, movement)
+    if view.has_boxes:
+        score.add(tracks, groups, frame.detections, existence)
     if view.has_rays:
         rays.add(tracks, matches, groups, columns, frame.rays, view, tuning, movement)
     if frame.doppler:

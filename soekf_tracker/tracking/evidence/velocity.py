@@ -2,6 +2,7 @@
 
 from soekf_tracker.filter.algebra import distance_squared
 from soekf_tracker.filter.manoeuvre import VX, VY
+from soekf_tracker.filter.state import CHI2_95
 from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats
 from soekf_tracker.sensing.frame import Viewpoint
@@ -21,7 +22,7 @@ def add(tracks: Tracks, matches: Matches, view: Viewpoint, movement: Floats) -> 
             continue
         mean, cov = track.mean, track.cov
         significance = distance_squared(mean[VX], mean[VY], cov[VX, VX], cov[VX, VY], cov[VY, VY])
-        rate = FOR if significance > 1 else 2 * SLOW
+        rate = FOR if significance > (CHI2_95 if view.has_boxes else 1) else 2 * SLOW
         if speed_of(track) < SLIDING * view.speed and not view.labelled:
             rate = AGAINST
         movement[index] += rate * min(match.seconds, LONGEST_LOOK)

@@ -133,7 +133,7 @@ def _finish(tracks: Tracks, boxes: Boxes, tuning: Tuning) -> None:
             continue
         if box.time:
             coast(mean, track.cov, -box.time)
-        _steer(track, tuning)
+        steer(track, tuning)
         # No number of views takes away the error that comes of a thing being no box.
         named = shape.kind != NO_KIND
         bulge = max(mean[WIDTH] - usual_size(track, 1, tuning), 0.0) if named else mean[WIDTH] / 4
@@ -142,7 +142,7 @@ def _finish(tracks: Tracks, boxes: Boxes, tuning: Tuning) -> None:
 
 
 @compiled
-def _steer(track: Track, tuning: Tuning) -> None:
+def steer(track: Track, tuning: Tuning) -> None:
     """Tie a vehicle's heading to its travel, unless it drifts sideways as a boat may."""
     mean, shape, squared = track.mean, track.shape, speed_of(track) ** 2
     slip = wrapped(math.atan2(mean[VY], mean[VX]) - mean[HEADING], math.pi)

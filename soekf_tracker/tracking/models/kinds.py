@@ -26,14 +26,17 @@ VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
 
 @compiled
 def usual_size(track: Track, axis: int, tuning: Tuning) -> float:
-    """Return a semi-axis of the track's kind, or zero."""
+    """Return a semi-axis of a detector's boxes, else of the track's kind, else zero."""
+    if track.shape.votes:
+        return float(track.shape.detected[axis])
     return 0.0 if track.shape.kind == NO_KIND else tuning.kinds[track.shape.kind, axis]
 
 
 @compiled
 def is_person(track: Track, tuning: Tuning) -> bool:
     """Tell whether its kind is a round one."""
-    return usual_size(track, 0, tuning) < ELONGATED * usual_size(track, 1, tuning)
+    one, other = usual_size(track, 0, tuning), usual_size(track, 1, tuning)
+    return max(one, other) < ELONGATED * min(one, other)
 
 
 @compiled
@@ -45,6 +48,8 @@ def is_vehicle(track: Track, tuning: Tuning) -> bool:
 def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
     """Set the track's kind and the box's `size_variance`. Return whether it lies crosswise."""
     shape, kinds, present = track.shape, tuning.kinds, track.shape.kind
+    if shape.votes:  # A detector has named and sized it.
+        return False
     lively = track.movement.has_moved or not is_still(track)
     shape.kind, shape.kind_probability = NO_KIND, 0.0
     # What stands still, and goes on above or beside what is seen of it, is a wall or a tree.

@@ -64,7 +64,7 @@ def _expected_heading(track: Track) -> tuple[float, float]:
     travel, squared = math.atan2(mean[VY], mean[VX]), speed_of(track) ** 2
     if abs(wrapped(travel - mean[HEADING], math.pi)) > math.pi / 4:
         sizes.swap(track)
-        track.shape.kind = NO_KIND
+        track.shape.kind = track.shape.kind if track.shape.votes else NO_KIND
     travel_weight = squared / ((cov[VX, VX] + cov[VY, VY]) / 2 + SLIP**2 * squared)
     weight = 1 / (cov[HEADING, HEADING] + SLIP**2) + travel_weight
     turn = wrapped(travel - mean[HEADING], math.pi) * travel_weight / weight

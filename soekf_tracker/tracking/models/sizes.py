@@ -137,5 +137,5 @@ def room(track: Track, tuning: Tuning) -> tuple[float, float, float]:
 def swap(track: Track) -> None:
     """Describe the same shape with its other axis first."""
     swap_axes(track.mean, track.cov)
-    seen, limit = track.shape.seen, track.shape.limit
-    seen[0], seen[1], limit[0], limit[1] = seen[1], seen[0], limit[1], limit[0]
+    for size in (track.shape.seen, track.shape.limit, track.shape.detected):
+        size[0], size[1] = size[1], size[0]

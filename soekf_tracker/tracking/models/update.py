@@ -9,12 +9,13 @@ from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import table
 from soekf_tracker.sensing.frame import Frame, Viewpoint
 from soekf_tracker.tracking.groups import Group, Groups
-from soekf_tracker.tracking.models import corners, outline, points, sizes, speeds
+from soekf_tracker.tracking.models import corners, detections, outline, points, sizes, speeds
 from soekf_tracker.tracking.models.boxes import Box
 from soekf_tracker.tracking.movement import is_resting, is_scenery
 from soekf_tracker.tracking.prediction import note_innovation, predict_one
 from soekf_tracker.tracking.tracks import (
     CORNERS,
+    DETECTED,
     ROUND,
     SURFACE,
     Matches,
@@ -38,7 +39,10 @@ def update(tracks: Array, matches: Array, groups: Groups, frame: Frame, tuning: 
     if tuning.outline:
         boxes = outline.classify(tracks, matches, groups, frame, tuning)
         corners.update(tracks, boxes, view, tuning)
-    points.update(tracks, matches, groups, boxes, frame, tuning)
+    if view.has_boxes:
+        detections.update(tracks, matches, groups, frame, tuning)
+    else:
+        points.update(tracks, matches, groups, boxes, frame, tuning)
     if frame.doppler:
         speeds.update(tracks, matches, groups, frame.columns, view, frame.doppler, tuning)
     _finish(tracks, matches, groups, view, tells_stillness, tuning)
@@ -62,7 +66,7 @@ def _prepare(
         if not tuning.outline:
             if is_outlined(track, view.stamp):
                 continue
-            track.shape.model = SURFACE
+            track.shape.model = DETECTED if view.has_boxes else SURFACE
             track.shape.model_error[0] = track.shape.model_error[1] = 0.0
         if track.predicted < view.stamp:
             predict_one(track, view.stamp, tuning)
@@ -87,7 +91,7 @@ def _stays_put(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> b
     if not is_resting(track) or view.stamp - track.predicted > REST_PERIOD:
         return False
     if not view.has_rays:  # Scattered points are never twice in one place.
-        return group.moves == 0
+        return group.moves == 0 and not view.has_boxes
     slack = tuning.noise / (2 if track.shape.model == ROUND else 4)  # It may be setting off.
     if track.shape.model == CORNERS and is_scenery(track):
         slack = tuning.gap / 2 + track.shape.seen[0] / 8

@@ -1,0 +1,182 @@
+"""A detector's box: its four corners go through the update, and its class is a vote on the kind."""
+
+import math
+
+from soekf_tracker.filter.algebra import observe, restart, wrapped
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, X, Y
+from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.sensing.detections import Detection, Detections
+from soekf_tracker.sensing.frame import Frame, Viewpoint
+from soekf_tracker.tracking.groups import Group, Groups
+from soekf_tracker.tracking.models import sizes
+from soekf_tracker.tracking.models.batch import Batch, apply, empty_batch
+from soekf_tracker.tracking.models.corners import ENDS, steer
+from soekf_tracker.tracking.prediction import predict_one
+from soekf_tracker.tracking.tracks import GATE, NO_KIND, YOUNG, Matches, Track, Tracks
+from soekf_tracker.tracking.tuning import Tuning
+
+SPREAD = 0.0005, 0.0005  # of a box's corners about the object's, in semi-axes squared
+ASKEW = 0.35  # rad from the track's heading, beyond which a box's is taken for a mistake
+SPEED_NOISE = 0.5  # m/s, of a velocity that comes without a variance
+FULL_SPEED_FROM = 2.0  # m of semi-axis; smaller things are slower than `max_speed`, in proportion
+VOTES = 20  # boxes over which the class and the size are averaged
+OTHER_CLASS = 6.0  # the cost of a box whose class is not the track's
+SIZE_NOISE = 0.25  # the deviation of the log ratio of two boxes' sizes
+
+
+@compiled
+def cost(track: Track, detection: Detection, tuning: Tuning) -> float:
+    """Return how unlike a track's earlier boxes this one is."""
+    shape = track.shape
+    if shape.votes == 0:
+        return 0.0
+    ratio = (detection.size[0] + detection.size[1]) / (shape.detected[0] + shape.detected[1])
+    other = detection.label >= 0 and shape.kind != len(tuning.kinds) + detection.label
+    return (math.log(ratio) / SIZE_NOISE) ** 2 + OTHER_CLASS * other
+
+
+def update(tracks: Array, matches: Array, groups: Groups, frame: Frame, tuning: Tuning) -> None:
+    batch = empty_batch(len(tracks), len(ENDS) * len(frame.detections))
+    if _measure(tracks, matches, groups, frame.detections, frame.view, tuning, batch):
+        apply(batch, tracks, SPREAD)
+
+
+@entry
+def _measure(
+    tracks: Tracks,
+    matches: Matches,
+    groups: Groups,
+    detections: Detections,
+    view: Viewpoint,
+    tuning: Tuning,
+    batch: Batch,
+) -> int:
+    """Start the new tracks, and list the corners of the others. Return how many those are."""
+    row = 0
+    for index in range(len(tracks)):
+        track, match, group = tracks[index], matches[index], groups.rows[index]
+        if group.count == 0:
+            continue
+        detection = detections[groups.items[group.first]]
+        if track.predicted < view.stamp:
+            predict_one(track, view.stamp, tuning)
+        given = detection.covariance[0] > 0 and detection.covariance[2] > 0
+        noise = (tuning.noise**2, 0.0, tuning.noise**2)
+        if given:
+            noise = (detection.covariance[0], detection.covariance[1], detection.covariance[2])
+        match.centre[0], match.centre[1] = group.x, group.y
+        match.centre_variance[0] = match.centre_variance[1] = (noise[0] + noise[2]) / 2
+        if track.life.hits == 0:
+            _start(track, detection, group, noise, tuning)
+        turns = _quarter_turns(track, detection)
+        _vote(track, detection, turns, tuning)
+        _take_velocity(track, detection)
+        if match.measured:
+            track.shape.model_error[0] = match.centre_variance[0] / 4  # Its errors last a while.
+            steer(track, tuning)
+        if track.life.hits:
+            _list(track, detection, group, turns, noise, batch, row)
+            batch.counts[index + 1], row = len(ENDS), row + len(ENDS)
+    return row
+
+
+@compiled
+def _start(
+    track: Track,
+    detection: Detection,
+    group: Group,
+    noise: tuple[float, float, float],
+    tuning: Tuning,
+) -> None:
+    mean, cov = track.mean, track.cov
+    restart(mean, cov, X, group.x, noise[0])
+    restart(mean, cov, Y, group.y, noise[2])
+    cov[X, Y] = cov[Y, X] = noise[1]
+    restart(mean, cov, HEADING, detection.heading, (ASKEW / 2) ** 2)
+    speed = tuning.max_speed * min(max(detection.size[0], detection.size[1]) / FULL_SPEED_FROM, 1.0)
+    for axis in range(2):
+        restart(mean, cov, LENGTH + axis, detection.size[axis], tuning.noise**2)
+        restart(mean, cov, VX + axis, 0.0, TINY if tuning.static else (speed / GATE) ** 2)
+
+
+@compiled
+def _quarter_turns(track: Track, detection: Detection) -> int:
+    """Return how many lead from the box's axes to the track's. Half a turn is the same box.
+
+    A track that knows no better takes the box's length for its first axis.
+    """
+    turns = round((track.mean[HEADING] - detection.heading) / (math.pi / 2))
+    if turns % 2 and track.shape.votes < YOUNG:
+        sizes.swap(track)
+        return turns + 1
+    return turns
+
+
+@compiled
+def _vote(track: Track, detection: Detection, turns: int, tuning: Tuning) -> None:
+    shape = track.shape
+    if shape.votes == 0:  # What an outline suggested counts for nothing beside a detector.
+        shape.kind, shape.kind_probability = NO_KIND, 0.0
+        for axis in range(2 if track.life.hits else 0):
+            size = detection.size[(axis + turns) % 2]
+            sizes.restart_size(track, axis, size, tuning.noise**2, sizes.known_end(track, axis))
+    shape.votes = min(shape.votes + 1, VOTES)
+    for axis in range(2):  # Size is by the box's own axes, whichever way it was turned.
+        longer = (axis == 0) == (track.mean[LENGTH] >= track.mean[LENGTH + 1])
+        size = (
+            max(detection.size[0], detection.size[1])
+            if longer
+            else min(detection.size[0], detection.size[1])
+        )
+        shape.detected[axis] += (size - shape.detected[axis]) / shape.votes
+    if detection.label >= 0:
+        kind = len(tuning.kinds) + detection.label
+        shape.kind_probability += ((kind == shape.kind) - shape.kind_probability) / shape.votes
+        if kind != shape.kind and shape.kind_probability < 0.5:
+            shape.kind, shape.kind_probability = kind, 1 - shape.kind_probability
+
+
+@compiled
+def _take_velocity(track: Track, detection: Detection) -> None:
+    for axis in range(2):
+        residual = detection.velocity[axis] - track.mean[VX + axis]
+        if not math.isnan(residual):
+            noise = detection.velocity_variance or SPEED_NOISE**2
+            terms = (VX + axis, 1.0), (X, 0.0), (Y, 0.0)
+            observe(track.mean, track.cov, terms, residual, noise, track.work)
+
+
+@compiled
+def _list(
+    track: Track,
+    detection: Detection,
+    group: Group,
+    turns: int,
+    noise: tuple[float, float, float],
+    batch: Batch,
+    row: int,
+) -> None:
+    """List the corners. Each has four times the centre's covariance, since all four measure it."""
+    heading = detection.heading + turns * math.pi / 2
+    length, width = detection.size[turns % 2], detection.size[1 - turns % 2]
+    if (
+        track.shape.votes > YOUNG
+        and abs(wrapped(track.mean[HEADING] - detection.heading, math.pi)) > ASKEW
+    ):
+        heading, length, width = (
+            track.mean[HEADING],
+            track.shape.detected[0],
+            track.shape.detected[1],
+        )
+    cos, sin = math.cos(heading), math.sin(heading)
+    for one, other in ENDS:
+        batch.anchors[row, 0], batch.anchors[row, 1] = 2 * one - 1, 2 * other - 1
+        u, v = batch.anchors[row, 0] * length, batch.anchors[row, 1] * width
+        batch.points[row, 0], batch.points[row, 1] = (
+            group.x + cos * u - sin * v,
+            group.y + sin * u + cos * v,
+        )
+        batch.noises[row, 0, 0], batch.noises[row, 1, 1] = 4 * noise[0], 4 * noise[2]
+        batch.noises[row, 0, 1] = batch.noises[row, 1, 0] = 4 * noise[1]
+        row += 1
