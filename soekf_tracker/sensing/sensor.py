@@ -37,8 +37,10 @@ USUAL_SWEEP = 0.1  # s
 class Sensor:
     """What is remembered of one source. `report` takes a line on what its data showed."""
 
-    def __init__(self, report: Callable[..., object], classes: dict[str, int]) -> None:
-        self._detector = Detector(classes)
+    def __init__(
+        self, report: Callable[..., object], classes: dict[str, int] | None = None
+    ) -> None:
+        self._detector = Detector({} if classes is None else classes)
         self._report = report
         self.poses, self._history, self._skew = PoseCheck(), History(), SkewCheck()
         self._ego, self.beams = self.poses.ego, BeamOrder()
