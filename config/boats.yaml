@@ -5,13 +5,15 @@
       lidar:
         type: detections
         topic: lidar/detections
-        noise: 3.0
+        noise: 2.0  # It sees one part of a hull at a time.
         gap: 20.0
+        detection_probability: 0.3  # A low boat falls between its rings.
       radar:
         type: detections
         topic: radar/detections
-        noise: 5.0
+        noise: 4.0
         gap: 20.0
+        detection_probability: 0.6  # Waves hide a small boat.
     motion:
       acceleration_noise: 0.25
       max_speed: 15.0

@@ -15,7 +15,7 @@
         min_points: 3
     motion:
       model: adaptive
-      acceleration_noise: 1.2
+      acceleration_noise: 0.9
       turn_noise: 0.2
       moving_speed: 1.0
     tracks:

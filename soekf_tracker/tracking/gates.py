@@ -38,7 +38,8 @@ from soekf_tracker.tracking.tracks import (
 from soekf_tracker.tracking.tuning import Tuning
 
 REACH = 2.5  # standard deviations beyond its size, within which a track looks for a radar's points
-DOUBTFUL = 4.0  # the cost of being tentative or lost, and to background of taking foreground
+PENALTY = 4.0  # the cost of being tentative or lost, and to background of taking foreground
+STALE = 1.0  # s unseen, after which a track pays all of that
 
 
 @record
@@ -121,9 +122,10 @@ def _open(
             _about_box(track, gate, tuning)
         else:
             _about_centre(track, gate, view, sparse, tuning)
-        gate.prior_cost += DOUBTFUL * (track.id == 0)
-        if tuning.outline:  # Its gate is wide, but its velocity may be anything.
-            gate.prior_cost += DOUBTFUL * (life.hits == 1 or life.missed)
+        gate.prior_cost += PENALTY * (track.id == 0)
+        if tuning.outline:  # A track whose place is a guess yields to one that was just seen.
+            unseen = life.missed * min((view.stamp - life.last_seen) / STALE, 1.0)
+            gate.prior_cost += PENALTY * (1.0 if life.hits == 1 else unseen)
         gate.limit_length, gate.limit_width = _limits(track, tuning)
 
         still = is_still(track)
@@ -270,5 +272,5 @@ def gated(gates: Array, columns: Columns) -> tuple[Array, Array, Array]:
     squared += np.maximum(np.abs(across) - of('core_width'), 0) ** 2 / of('variance_across')
     allowed &= ~of('compact') | (squared < GATE**2)
     cost = squared / 2 + of('log_area') + of('prior_cost')
-    cost += DOUBTFUL * (of('background') & columns.foreground[column])
+    cost += PENALTY * (of('background') & columns.foreground[column])
     return column[allowed], track[allowed], cost[allowed]

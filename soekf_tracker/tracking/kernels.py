@@ -12,7 +12,7 @@ from soekf_tracker.jit.records import DTYPES
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.sensing.history import APPEARED
 from soekf_tracker.tracking.association import Claim
-from soekf_tracker.tracking.gates import DOUBTFUL, Candidates, Gate, Gates, in_room, local
+from soekf_tracker.tracking.gates import PENALTY, Candidates, Gate, Gates, in_room, local
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.tracks import GATE
 
@@ -143,7 +143,7 @@ def _cost(gate: Gate, columns: Columns, k: int) -> float:
     if gate.compact and cost >= GATE**2:
         return np.inf
     cost = cost / 2 + gate.log_area + gate.prior_cost
-    return float(cost + DOUBTFUL * (gate.background and columns.foreground[k]))
+    return float(cost + PENALTY * (gate.background and columns.foreground[k]))
 
 
 @kernel((numba_type(Candidates), numba_type(Columns), types.i8))

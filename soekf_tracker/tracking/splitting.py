@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from soekf_tracker.filter.algebra import major_axis
-from soekf_tracker.filter.manoeuvre import VX, VY, X, Y
+from soekf_tracker.filter.manoeuvre import VX, VY
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Ints, extended
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.tracking.association import Association
 from soekf_tracker.tracking.groups import Group, Groups, grouped
-from soekf_tracker.tracking.tracks import Track, Tracks, speed_of
+from soekf_tracker.tracking.tracks import Track, Tracks, middle_of, speed_of
 from soekf_tracker.tracking.tuning import Tuning
 
 # Standard deviations of the points, in a person's radii. They are the most for:
@@ -58,7 +58,8 @@ def _cut(
         cos, sin = _line_of_two(track, group, view, tuning)
         if not (cos or sin):
             continue
-        if cos * (track.mean[X] - group.x) + sin * (track.mean[Y] - group.y) > 0:
+        x, y = middle_of(track)
+        if cos * (x - group.x) + sin * (y - group.y) > 0:
             cos, sin = -cos, -sin  # The track keeps the half that it is nearer to.
         items = groups.items[group.first : group.first + group.count]
         middle, low, high, returns = cos * group.x + sin * group.y, 0.0, 0.0, 0.0

@@ -190,7 +190,7 @@ def test_a_garbled_message_is_skipped(track, short_bag, tmp_path):
 def test_a_bag_without_definitions_whose_stamps_are_simulated(track, data):
     table, stats, _ = track(data / 'recordings/rosbag2-v4', '--config', 'laser')
     assert (stats['frames'], stats['fixed_frame']) == (187, 'odom')
-    assert table.splitlines()[1].startswith('549.')
+    assert table.splitlines()[1].startswith('548.8')
 
 
 def test_two_scanners_without_tf(track, data, root):

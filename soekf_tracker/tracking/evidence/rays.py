@@ -19,7 +19,7 @@ from soekf_tracker.tracking.evidence.detection import has_leapt, stride_of
 from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.movement import is_resting, is_slow
-from soekf_tracker.tracking.tracks import ROUND, Match, Matches, Track, Tracks, speed_of
+from soekf_tracker.tracking.tracks import ROUND, YOUNG, Match, Matches, Track, Tracks, speed_of
 from soekf_tracker.tracking.tuning import Tuning
 
 SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that are looked back at
@@ -46,30 +46,28 @@ def add(
     movement: Floats,
 ) -> None:
     for index in range(len(tracks)):
-        track, match = tracks[index], matches[index]
-        if match.measured and track.life.hits == 0:
-            if view.planar and track.shape.model == ROUND:
-                movement[index] += _arrival(groups.rows[index], groups, columns)
-        elif match.measured:
-            rate = _rate(
-                track, match.seconds, groups.rows[index], groups, columns, rays, view, tuning
-            )
+        track, match, group = tracks[index], matches[index], groups.rows[index]
+        if not match.measured:
+            continue
+        if view.planar and track.shape.model == ROUND and track.life.hits < YOUNG:
+            movement[index] += _arrival(group, groups, columns)
+        if track.life.hits:
+            rate = _rate(track, match.seconds, group, groups, columns, rays, view, tuning)
             if not (track.movement.moving or _points_went_along(track, match, tuning)):
                 rate = min(rate, 0.0)
-            log_ratio = rate * min(match.seconds, LONGEST_LOOK)
-            movement[index] += (
-                min(log_ratio, 1.0) if has_leapt(track, match, view, tuning) else log_ratio
-            )
+            most = 1.0 if has_leapt(track, match, view, tuning) else math.inf
+            movement[index] += min(rate * min(match.seconds, LONGEST_LOOK), most)
 
 
 @compiled
 def _arrival(group: Group, groups: Groups, columns: Columns) -> float:
     """What is where nothing was has come there. Legs give too few returns to wait for more."""
-    count, entered = min(group.count, SAMPLE), 0.0
-    for rank in range(count):
-        column = groups.items[sampled(group, rank, count)]
+    if group.count >= FAINT:  # So many that were silent are a dark wall that has come into range.
+        return ARRIVAL * group.appeared / (group.count + STRAY)
+    entered = 0.0
+    for column in groups.items[group.first : group.first + group.count]:
         entered += columns.appeared[column] * (columns.stood[column] == 0)
-    return ARRIVAL * entered / (count + STRAY)
+    return ARRIVAL * entered / (group.count + STRAY)
 
 
 @compiled
@@ -126,7 +124,7 @@ def _rate(
     low, high = columns.bottom[foremost], columns.top[foremost]
     front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
-    trust, tall, flat = _trust(group, rays.views[slot], view, ahead_x, ahead_y, tuning.gap)
+    trust, tall, flat = _trust(track, group, rays.views[slot], view, ahead_x, ahead_y, tuning.gap)
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
@@ -164,7 +162,13 @@ def _rate(
 
 @compiled
 def _trust(
-    group: Group, then: View, view: Viewpoint, ahead_x: float, ahead_y: float, gap: float
+    track: Track,
+    group: Group,
+    then: View,
+    view: Viewpoint,
+    ahead_x: float,
+    ahead_y: float,
+    gap: float,
 ) -> tuple[float, float, float]:
     """Return what any sign of movement is worth, and the silence at a tall and at a flat column."""
     if not view.planar:
@@ -175,7 +179,7 @@ def _trust(
     across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
     patch = across < SLENDER**2 * (group.xx + group.yy) or group.count < FAINT
     x, y = view.x - then.x, view.y - then.y
-    if patch and norm(x, y) > gap and x * ahead_x + y * ahead_y > 0:
+    if patch and norm(x, y) > gap and (x * ahead_x + y * ahead_y > 0 or track.shape.model != ROUND):
         return PATCH, PATCH**2, PATCH**2
     return 1.0, SILENCE, SILENCE
 
