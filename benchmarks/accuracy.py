@@ -1,17 +1,17 @@
-"""The presets beside the baseline on the recordings, and the covariance against truth."""
+"""The presets beside the baseline on the recordings, and the covariance against truth.
+
+Arguments choose tables by their names in `RECORDED` and `SIMULATED`.
+"""
 
 import csv
 import io
-import json
-import os
-import shlex
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import redirect_stderr, redirect_stdout
 from itertools import count
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +24,9 @@ from soekf_tracker.offline.evaluation import Evaluation, evaluate
 from soekf_tracker.offline.tables import read_table, writing_table
 from soekf_tracker.simulation.scenes import SCENES
 
-from common import SHARED, SOEKF, has_recordings, python, table
+from common import DATA, SHARED, print_tables, python, tool
 
-DATA, TOOLS = SHARED / 'data', SHARED / 'tools'
+TOOLS = SHARED / 'tools'
 KITTI = DATA / 'kitti-0005'
 RECORDINGS = [  # scene, preset, and for the NEES the fewest points and the cutoff
     ('kitti-0005', 'lidar', 20, 2.0),
@@ -36,16 +36,31 @@ RECORDINGS = [  # scene, preset, and for the NEES the fewest points and the cuto
     ('radar-walkers', 'radar_people', 3, 1.0),
     ('cars-overtakes', 'model_cars', 5, 0.3),
     ('cars-overtake-red', 'model_cars', 5, 0.3),
+    ('legs-moving', 'laser', 3, 0.7),
+    ('legs-following', 'laser', 3, 0.7),
+    ('boats-2', 'boats', 2, 15.0),
+    ('boats-16', 'boats', 2, 15.0),
     ('groups-zara01', 'groups', 2, 0.7),
     ('groups-zara01', 'clusters', 2, 0.7),
 ]
+DRIVES, FOG = ('kitti-0005', 'aimotive-motorway'), ('fog', 'fog-no-poses')
 JITTERED = 'lidar', 'radar', 'radar_people'
+UNSCORED = {  # what a recording's truth cannot judge
+    'legs-following': {'velocity_error', 'moving_recall', 'ghosts_per_frame'},
+    'boats-2': {'d_eot'},
+    'boats-16': {'d_eot'},
+}
+MODES = (), ('--smooth',)
+COPY = Path('copy')  # a changed bag
 KINDS = {'person': 'person', 'pedestrian': 'person', 'cyclist': 'cyclist', 'unknown': 'unknown'}
 SCORES = 'coverage centre_error d_eot velocity_error id_switches duplicate_rate moving_recall'
 SCORES += ' ghosts_per_frame'
+SCORES_HEADER = 'Coverage, Centre (m), d_EOT (m), Velocity (m/s), Id switches, Duplicates'
+SCORES_HEADER += ', Moving recall, Ghosts a frame'
+ERRORS_HEADER = 'Coverage, Centre (m), Velocity (m/s), Id switches'
 ERRORS = 'coverage', 'centre_error', 'velocity_error', 'id_switches'
-HONESTY = 'position_nees', 'position_in_95', 'velocity_nees', 'velocity_in_95'
-HONESTY_HEADER = 'Position NEES, in 95% region, Velocity NEES, in 95% region'
+CONSISTENCY = 'position_nees', 'position_in_95', 'velocity_nees', 'velocity_in_95'
+CONSISTENCY_HEADER = 'Position NEES, in 95% region, Velocity NEES, in 95% region'
 
 
 def soekf(*arguments: object) -> None:
@@ -64,25 +79,39 @@ def track(bag: Path, config: str, *flags: str) -> str:
     return output
 
 
+def track_copy(config: str) -> Path:
+    """Track the changed bag, remove it, and return the table."""
+    soekf('track', COPY, '--config', config, '--output', output := Path('copy.csv'))
+    shutil.rmtree(COPY)
+    return output
+
+
 def baseline(bag: Path) -> str:
     if not Path(output := f'{bag.parent.name}-baseline.csv').exists():
         python(TOOLS / 'baseline.py', bag, output)
     return output
 
 
-def score(scene: Path, given: str, tool: str = 'score.py') -> list[object]:
-    """Score a table; or with `steady.py`, a preset by the medians of jittered runs."""
-    command = shlex.join([sys.executable, *SOEKF])
-    figures = json.loads(python(TOOLS / tool, scene, given, SOEKF=command))
-    return [figures.get(name) for name in SCORES.split()]
+def score(scene: Path, tracks: str | Path) -> list[Any]:
+    figures, unscored = tool('score').score(scene, Path(tracks)), UNSCORED.get(scene.name, ())
+    return [np.nan if name in unscored else figures.get(name, np.nan) for name in SCORES.split()]
+
+
+def median_score(scene: Path, config: str) -> list[float]:
+    """Return each figure's median over runs with jittered points."""
+    steady, scores = tool('steady'), []
+    for seed in range(steady.COPIES):
+        steady.jitter(scene / 'bag', COPY, seed)
+        scores.append(score(scene, track_copy(config)))
+    return np.median(scores, axis=0).tolist()
 
 
 def compare(tracks: str, truth: Path, min_points: int, cutoff: float) -> Evaluation:
     return evaluate(read_table(Path(tracks)), read_table(truth), cutoff, min_points)
 
 
-def honesty(*results: Evaluation) -> list[float]:
-    samples = ([v for result in results for _, v in result.samples[name]] for name in HONESTY)
+def consistency(*results: Evaluation) -> list[float]:
+    samples = ([v for result in results for _, v in result.samples[name]] for name in CONSISTENCY)
     return [round(float(np.mean(values)), 3) for values in samples]
 
 
@@ -113,7 +142,7 @@ def recorded() -> Iterator[list[object]]:
     for name, config, *_ in RECORDINGS:
         scene, bag = DATA / name, DATA / name / 'bag'
         if config in JITTERED:
-            yield [name, f'`{config}`, median', *score(scene, config, 'steady.py')]
+            yield [name, f'`{config}`, median', *median_score(scene, config)]
         yield [name * (config not in JITTERED), f'`{config}`', *score(scene, track(bag, config))]
         yield ['', 'with `--smooth`', *score(scene, track(bag, config, '--smooth'))]
         if scene == KITTI:
@@ -121,6 +150,39 @@ def recorded() -> Iterator[list[object]]:
             yield ['', 'with 16 beams', *thinned_kitti(4, 1)]
         if config in ('lidar', 'model_cars', 'groups'):
             yield ['', 'baseline', *score(scene, baseline(bag))]
+
+
+def fog() -> Iterator[list[object]]:
+    for name in FOG:
+        scene = DATA / name
+        tables = (track(scene / 'bag', 'lidar', *flags) for flags in MODES)
+        yield [name, *(score(scene, tracks)[-1] for tracks in tables)]
+
+
+def degraded() -> Iterator[list[object]]:
+    """Score the drives with thinned clouds, and with wrong poses."""
+    degrade = tool('degrade')
+    for name in DRIVES:
+        scene = DATA / name
+        yield [name, 'as recorded', *score(scene, track(scene / 'bag', 'lidar'))]
+        for way in *degrade.POINTS, *degrade.POSES:
+            poses = degrade.rewrite(scene / 'bag', COPY, way)
+            tracks = track_copy('lidar')
+            degrade.carry_back(tracks, *poses, np.radians(1) * (way == 'mount_askew'))
+            yield ['', way.replace('_', ' '), *score(scene, tracks)]
+
+
+def hota() -> Iterator[list[object]]:
+    sequences = DATA / 'detections-kitti-tune'
+    for flags in MODES:
+        (tables := Path(f'hota{"".join(flags)}')).mkdir(exist_ok=True)
+        for bag in sorted(sequences.glob('*/bag')):
+            shutil.copyfile(track(bag, 'detections', *flags), tables / f'{bag.parent.name}.csv')
+        found = tool('hota').score(sequences, tables)
+        for kind in 'car', 'pedestrian', 'pedestrian_projected':
+            figures = [f'{found[kind][key]:.2f}' for key in ('HOTA', 'DetA', 'AssA', 'MOTA')]
+            tracker = ' '.join(['`detections`', *flags])
+            yield [tracker, kind.replace('_', ', '), *figures, found[kind]['id_switches']]
 
 
 def open_ground() -> Iterator[list[object]]:
@@ -144,7 +206,7 @@ def kinds() -> Iterator[list[object]]:
             for row in csv.DictReader(Path(path).read_text().splitlines())
         ]
 
-    for flags in ((), ('--smooth',)):
+    for flags in MODES:
         tracks, right = rows(track(KITTI / 'bag', 'lidar', *flags)), []
         for stamp, place, kind, row in rows(KITTI / 'truth.csv'):
             if np.hypot(float(row['vx']), float(row['vy'])) > 0.8 and int(row['points']) >= 20:
@@ -154,12 +216,12 @@ def kinds() -> Iterator[list[object]]:
         yield [' '.join(['`lidar`', *flags]), len(right), float(np.mean(right))]
 
 
-def recorded_honesty() -> Iterator[list[object]]:
+def recorded_consistency() -> Iterator[list[object]]:
     for name, config, *rules in RECORDINGS:
         tracks = track(DATA / name / 'bag', config)
-        movers = json.loads(python(TOOLS / 'score.py', DATA / name, tracks))
-        position = honesty(compare(tracks, DATA / name / 'truth.csv', *rules))[:2]
-        yield [name, f'`{config}`', *position, *map(movers.get, HONESTY[2:])]
+        movers = tool('score').score(DATA / name, Path(tracks))
+        position = consistency(compare(tracks, DATA / name / 'truth.csv', *rules))[:2]
+        yield [name, f'`{config}`', *position, *map(movers.get, CONSISTENCY[2:])]
 
 
 def simulated() -> Iterator[list[object]]:
@@ -173,30 +235,33 @@ def simulated() -> Iterator[list[object]]:
             compare(
                 track(Path(name), scene.preset, *flags), Path(name, 'truth.csv'), min_points, cutoff
             )
-            for flags in ((), ('--smooth',))
+            for flags in MODES
         )
         errors = [round(live.summary()[key] or 0, 3) for key in ERRORS]
         yield [
             name,
             f'`{scene.preset}`',
             *errors,
-            *honesty(live),
+            *consistency(live),
             smooth.summary()['velocity_error'],
         ]
 
 
-def main() -> None:
-    if has_recordings():
-        errors = 'Coverage, Centre (m), d_EOT (m), Velocity (m/s), Id switches, Duplicates'
-        table(f'Scene, Tracker, {errors}, Moving recall, Ghosts a frame', recorded())
-        table('Open ground covered (m² a frame), `lidar`, Baseline', open_ground())
-        table('kitti-0005, Frames of movers, Right kind', kinds())
-        table(f'Scene, Preset, {HONESTY_HEADER}', recorded_honesty())
-    errors = 'Coverage, Centre (m), Velocity (m/s), Id switches'
-    table(f'Scene, Preset, {errors}, {HONESTY_HEADER}, Smoothed velocity (m/s)', simulated())
-
+RECORDED = {
+    'scores': (f'Scene, Tracker, {SCORES_HEADER}', recorded),
+    'fog': ('Ghosts a frame, `lidar`, with `--smooth`', fog),
+    'degraded': (f'Scene, Recorded, {SCORES_HEADER}', degraded),
+    'hota': ('detections-kitti-tune, Class, HOTA, DetA, AssA, MOTA, Id switches', hota),
+    'open_ground': ('Open ground covered (m² a frame), `lidar`, Baseline', open_ground),
+    'kinds': ('kitti-0005, Frames of movers, Right kind', kinds),
+    'covariance': (f'Scene, Preset, {CONSISTENCY_HEADER}', recorded_consistency),
+}
+SIMULATED = {
+    'simulation': (
+        f'Scene, Preset, {ERRORS_HEADER}, {CONSISTENCY_HEADER}, Smoothed velocity (m/s)',
+        simulated,
+    )
+}
 
 if __name__ == '__main__':
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        main()
+    print_tables(RECORDED, SIMULATED)

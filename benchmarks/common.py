@@ -1,20 +1,26 @@
 """What the benchmarks share."""
 
+import importlib
 import math
 import os
 import subprocess
 import sys
-from collections.abc import Iterable
+import tempfile
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
+from types import ModuleType
 
 SHARED = Path(os.environ.get('SOEKF_SHARED', Path(__file__).resolve().parents[2] / 'shared'))
+DATA = SHARED / 'data'
 SOEKF = '-c', 'import sys; from soekf_tracker.offline.cli import main; sys.exit(main())'
+
+Table = tuple[str, Callable[[], Iterable[Iterable[object]]]]  # a header, and what makes the rows
 
 
 def has_recordings() -> bool:
-    if not (SHARED / 'data').is_dir():
+    if not DATA.is_dir():
         print(f'\nSkipped the recordings: {SHARED} has none; SOEKF_SHARED names their folder.')
-    return (SHARED / 'data').is_dir()
+    return DATA.is_dir()
 
 
 def python(*arguments: object, **environment: str) -> str:
@@ -24,6 +30,33 @@ def python(*arguments: object, **environment: str) -> str:
     if done.returncode:
         sys.exit(done.stderr)
     return done.stdout
+
+
+def warn(text: str) -> None:
+    """Keep the tracker's warnings out of the tables."""
+    print(f'warning: {text}', file=sys.stderr)
+
+
+def tool(name: str) -> ModuleType:
+    """Import one of the scoring tools that come with the recordings."""
+    if (folder := str(SHARED / 'tools')) not in sys.path:
+        sys.path.append(folder)
+    return importlib.import_module(name)
+
+
+def print_tables(recorded: Mapping[str, Table], simulated: Mapping[str, Table]) -> None:
+    """Print the tables that the command line names, or else all, working in a scratch folder."""
+    tables = {**recorded, **simulated}
+    names = sys.argv[1:] or list(tables)
+    if not set(names) <= set(tables):
+        sys.exit(f'error: choose among the tables {", ".join(tables)}')
+    if recorded.keys() & names and not has_recordings():
+        names = [name for name in names if name in simulated]
+    with tempfile.TemporaryDirectory() as folder:
+        os.chdir(folder)
+        for name in names:
+            header, rows = tables[name]
+            table(header, rows())
 
 
 def table(header: str, rows: Iterable[Iterable[object]]) -> None:

@@ -33,7 +33,7 @@ from soekf_tracker.simulation import contents
 from soekf_tracker.simulation.scenes import SCENES, SENSOR_FRAME
 from soekf_tracker.simulation.sensors import Lidar
 
-from common import SHARED, has_recordings, memory, table
+from common import DATA, has_recordings, memory, table
 
 FRAMES, RATE, IDLE = 400, 20, 3.0
 START = 1000 * SECOND
@@ -66,7 +66,7 @@ class Case(NamedTuple):
 
 def kitti() -> Case:
     read: dict[str, list[Any]] = {}
-    with Reader(SHARED / 'data/kitti-0005-full/bag') as reader:
+    with Reader(DATA / 'kitti-0005-full/bag') as reader:
         for connection, _, raw in reader.messages():
             kind = PointCloud2 if connection.topic == '/points' else TFMessage
             read.setdefault(connection.topic, []).append(deserialize_message(bytes(raw), kind))

@@ -1,6 +1,5 @@
 """The radar recordings: scores and frame times, also with the speeds given in other ways."""
 
-import json
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -21,7 +20,7 @@ from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.settings.runtime import tune_process
 from soekf_tracker.tracking.outcome import Outcome
 
-from common import SHARED, has_recordings, python, table
+from common import DATA, has_recordings, table, tool, warn
 
 SCENES = {'radar-scenes-108': 'radar', 'radar-aimotive': 'radar', 'radar-walkers': 'radar_people'}
 FIGURES = 'coverage velocity_error id_switches moving_recall ghosts_per_frame velocity_nees'
@@ -45,9 +44,9 @@ CHANGES: dict[str, Change] = {
 
 def measure(scene: Path, preset: str, change: Change, output: Path) -> list[object]:
     """Return the scores, and the median ms from a message to its estimates: wall and processor."""
-    bag = Bag(scene / 'bag', print)
+    bag = Bag(scene / 'bag', warn)
     settings = with_recorded_topics(load_settings(preset), bag.topics, '', radar_topics(bag))
-    stream, wall, processor = Stream(settings, print, len), [], []
+    stream, wall, processor = Stream(settings, warn, len), [], []
     step, next_result = stream.tracker.step, stream.next_result
 
     def changed_step(posed: PosedFrame) -> Outcome:
@@ -67,14 +66,14 @@ def measure(scene: Path, preset: str, change: Change, output: Path) -> list[obje
         for _, result in replay(bag, stream):
             if isinstance(result, Result):
                 tracks.write(result.stamp, result.estimates)
-    score = json.loads(python(SHARED / 'tools/score.py', scene, output))
+    score = tool('score').score(scene, output)
     return [*map(score.get, FIGURES.split()), *1e3 * np.median([wall, processor], axis=1)]
 
 
 def rows(output: Path) -> Iterator[list[object]]:
     for name, preset in SCENES.items():
         for speeds, change in CHANGES.items():
-            yield [name, speeds, *measure(SHARED / 'data' / name, preset, change, output)]
+            yield [name, speeds, *measure(DATA / name, preset, change, output)]
 
 
 if __name__ == '__main__' and has_recordings():

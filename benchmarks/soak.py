@@ -1,4 +1,4 @@
-"""Many small frames of every kind of input, with faults mixed in.
+"""Many small frames of every kind of input, with faults and wrong poses mixed in.
 
 It fails on an error, on an estimate that is not finite, or on growing memory.
 """
@@ -16,8 +16,9 @@ import numpy as np
 from tqdm import trange
 
 from soekf_tracker import load_settings
-from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.packed import LIVOX, OLD_CLOUD, RADAR_SCAN, cloud_of
+from soekf_tracker.filter.state import Array, rotation
+from soekf_tracker.inputs.detectors import DETECTED_OBJECTS, DETECTIONS
+from soekf_tracker.inputs.packed import LIVOX, OLD_CLOUD, POSE_ARRAY, RADAR_SCAN, cloud_of
 from soekf_tracker.inputs.setup.topics import MULTI_ECHO, SCAN, TRANSFORMS
 from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.offline.bags.writer import build
@@ -28,25 +29,65 @@ from soekf_tracker.simulation import contents
 from soekf_tracker.simulation.scenes import BASE_FRAME, FIXED_FRAME, SCENES, SENSOR_FRAME, Sweep
 from soekf_tracker.simulation.sensors import Lidar, Scatter
 
-from common import memory, table
+from common import SOEKF, memory, python, table
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / 'test'))
+from boxes import detected_object, detection, listed, pose  # noqa: E402
 from messages import odometry, packed  # noqa: E402
 
 SOURCES = {
     'lidar': {'max_range': 25.0},
     'radar': {'type': 'cloud', 'model': 'surface', 'noise': 0.3, 'gap': 2.0, 'min_points': 3},
     'laser': {'type': 'scan', 'max_range': 20.0},
+    'boxes': {'type': 'detections', 'noise': 0.15, 'min_score': 0.3},
+    'positions': {'type': 'detections', 'noise': 0.3},
 }
 BEAMS = 120
 FAULTS = 200  # One message in so many has each kind of fault.
+BOX_FAULTS = [  # One box in twenty has one of these.
+    {'centre': (np.nan, 0, 0)},
+    {'centre': (1e30, np.inf, 0)},
+    {'centre': (0, 0, 0)},
+    {'size': (0, 0, 0)},
+    {'size': (np.nan, 2, 1)},
+    {'size': (-4, 1e-9, 900)},
+    {'size': (900, 900, 0)},
+    {'yaw': None},  # a quaternion of zeros
+    {'yaw': np.nan},
+    *({'score': score} for score in (np.nan, np.inf, -3.0, 0.0, 1.0, 85.0)),
+    {'covariance': -np.eye(3)},
+    {'covariance': 1e-30 * np.eye(3)},
+]
+POSE_ERRORS = 'none', 'lag', 'slip', 'jitter'  # Each lasts a phase.
 PHASE = 1500  # steps with one source of poses: tf, odometry, or none and so levelling
 Random = np.random.Generator
 Form = tuple[str, Any]  # A type with a packed message's bytes, or '' with a message.
 
 
+def detected(source: str, sweep: Sweep, random: Random) -> list[Form]:
+    """Return the true objects as a detector lists them, some wrongly, and one twice."""
+    found = []
+    for body in *sweep.truth, sweep.truth[random.integers(len(sweep.truth))]:
+        place = (body.centre - sweep.position[:2]) @ rotation(sweep.yaw) + random.normal(0, 0.1, 2)
+        box = {
+            'centre': (*place, 0),
+            'size': (*2 * body.semi_axes, body.height),
+            'yaw': body.heading - sweep.yaw,
+            'score': random.uniform(0.2, 1),
+        }
+        found.append(box | (random.choice(BOX_FAULTS) if random.random() < 0.05 else {}))
+    if source == 'positions':
+        return [(POSE_ARRAY, listed(POSE_ARRAY, [pose(b['centre'], b['yaw']) for b in found]))]
+    objects = [detected_object(**box, twist=(3, 0), has_twist=True) for box in found]
+    boxes = [detection(results=[('car', box.pop('score'))], **box) for box in found]
+    kinds = (DETECTED_OBJECTS, objects), (DETECTIONS, boxes)
+    return [(kind, listed(kind, items)) for kind, items in kinds]
+
+
 def forms(source: str, sweep: Sweep, random: Random) -> list[Form]:
     """Return one frame in each form that its source takes, made once and stamped later."""
+    if SOURCES[source].get('type') == 'detections':
+        return detected(source, sweep, random)
     points = sweep.points
     if source == 'laser':
         fields = messages.scan(0, SENSOR_FRAME, points, BEAMS, 30.0) | {'time_increment': 1e-4}
@@ -96,6 +137,19 @@ def send(stream: Stream, source: str, form: Form, stamp: int, now: float, random
     stream.feed.add_frame(source, type(message)(**fields | changes), now, clock)
 
 
+def misplaced(sweep: Sweep, before: Sweep, error: str, random: Random) -> Sweep:
+    """Return a sweep with its pose a frame late, as slipping wheels tell it, or jittered."""
+    position, yaw = sweep.position.copy(), sweep.yaw
+    if error == 'lag':
+        position, yaw = before.position, before.yaw
+    elif error == 'slip':  # 3% too far, and turning by half a degree a second
+        turn = np.radians(0.5) * sweep.time
+        position[:2], yaw = 1.03 * rotation(turn / 2) @ position[:2], yaw + turn
+    elif error == 'jitter':
+        position, yaw = random.normal(position, 0.03), random.normal(yaw, np.radians(0.15))
+    return sweep._replace(position=position, yaw=yaw)
+
+
 def send_pose(stream: Stream, sweep: Sweep, stamp: int, by_tf: bool, random: Random) -> None:
     fault = int(random.integers(FAULTS))
     stamp += {0: 10**6 * SECOND, 1: -2 * SECOND}.get(fault, 0)
@@ -103,19 +157,21 @@ def send_pose(stream: Stream, sweep: Sweep, stamp: int, by_tf: bool, random: Ran
     if fault != 4 and by_tf:
         stream.feed.add_transforms(build(TRANSFORMS, contents.odometry(sweep, stamp)), False)
     elif fault != 4:
-        pose = sweep.pose.copy()
-        pose[:3, 3] = sweep.position
-        stream.feed.add_odometry(odometry(stamp / SECOND, FIXED_FRAME, BASE_FRAME, pose))
+        base = np.eye(4)
+        base[:2, :2], base[:3, 3] = rotation(sweep.yaw), sweep.position
+        stream.feed.add_odometry(odometry(stamp / SECOND, FIXED_FRAME, BASE_FRAME, base))
 
 
 def main(frames: int) -> None:
     tune_process()
+    python(*SOEKF, 'compile')  # Compiling here would take memory, in which a leak could hide.
     random, street = np.random.default_rng(0), SCENES['street']
     scenes = {
         'lidar': replace(street, sensor=Lidar(beams=8, elevations=(-12, 2), columns=90)),
         'radar': replace(street, sensor=Scatter(points=4, clutter=5), scenery=()),
         'laser': replace(street, sensor=Lidar(1.0, 1, (0, 0), BEAMS, 30.0)),
     }
+    scenes |= dict.fromkeys(('boxes', 'positions'), scenes['radar'])
     steps = cycle(
         [
             (sweeps[0], {n: forms(n, s, random) for n, s in zip(scenes, sweeps, strict=True)})
@@ -129,12 +185,14 @@ def main(frames: int) -> None:
         stream.feed.add_transforms(build(TRANSFORMS, contents.mount(street, 0)), static=True)
     stamp, estimates, unsound, sizes = 10**6 * SECOND, 0, 0, []
     count, started = frames // len(scenes), time.monotonic()
+    sweep, _ = next(steps)
     for step in trange(count, disable=None):
-        phase = step // min(PHASE, count // 30 + 1) % 3
-        stream, (sweep, made) = streams[phase], next(steps)
+        lap, phase = divmod(step // min(PHASE, count // 30 + 1), len(streams))
+        stream, before, (sweep, made) = streams[phase], sweep, next(steps)
         stamp += SECOND // 10 + {0: -60 * SECOND, 1: 90 * SECOND}.get(random.integers(5000), 0)
         if phase < 2:
-            send_pose(stream, sweep, stamp, phase == 0, random)
+            told = misplaced(sweep, before, POSE_ERRORS[lap % len(POSE_ERRORS)], random)
+            send_pose(stream, told, stamp, phase == 0, random)
         for source, options in made.items():
             send(stream, source, options[random.integers(len(options))], stamp, step / 10, random)
         while result := stream.next_result(step / 10):
@@ -150,6 +208,7 @@ def main(frames: int) -> None:
     rows = [
         ('frames sent', sum(health.received.total() for health in healths)),
         ('frames processed', sum(health.processed.total() for health in healths)),
+        *((f'of those, {s}', sum(health.processed[s] for health in healths)) for s in SOURCES),
         *((f'dropped: {kind}', number) for kind, number in sorted(dropped.items())),
         ('estimates', estimates),
         ('estimates not finite', unsound),

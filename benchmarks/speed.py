@@ -1,7 +1,8 @@
 """Speed and memory beside the peers, in one run, on one core.
 
 A machine's speed drifts, so the contestants take turns, and ratios come from the same round.
-With the argument `compile`, it times the first compilation instead.
+Arguments choose tables by their names in `RECORDED` and `SIMULATED`. With the argument `compile`
+alone, it times the first compilation.
 """
 
 import json
@@ -10,12 +11,14 @@ import sys
 import tempfile
 import time
 import tracemalloc
-from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import numpy as np
 
@@ -24,15 +27,15 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.offline.bags.reader import Bag
 from soekf_tracker.offline.commands.simulate import write_scene
 from soekf_tracker.offline.replay import replay
+from soekf_tracker.outputs.products import Products
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.sensing import sensor, thinning
+from soekf_tracker.sensing import mirrors, pose_check, scenery, sensor, thinning
 from soekf_tracker.settings.runtime import tune_process
 from soekf_tracker.simulation.experiments import moving_rectangle
 from soekf_tracker.simulation.scenes import SCENES
 from soekf_tracker.simulation.sensors import Lidar
 
-from common import SHARED, SOEKF, has_recordings, python, table
-from peers import multiplicative
+from common import DATA, SHARED, SOEKF, print_tables, python, table, warn
 
 ROUNDS = 5
 RECORDINGS = {
@@ -41,7 +44,30 @@ RECORDINGS = {
     'cars-overtakes': 'model_cars',
     'groups-zara01': 'groups',
 }
-FULL_FRAMES = SHARED / 'data/kitti-0005-full/bag'
+FULL_FRAMES = DATA / 'kitti-0005-full/bag'
+BOXES = DATA / 'detections-kitti-tune/0020/bag'  # the busiest sequence
+STAGES = {  # and the functions that are timed for each; none of them calls another
+    'placing and de-skewing': [(sensor, 'place')],
+    'ground': [(sensor, 'find_ground')],
+    'heights': [(thinning, 'standing')],
+    'range image, edges and rain': [(sensor.Sensor, '_cast')],
+    'columns': [(sensor, 'pooled')],
+    'mirror search': [(mirrors.Mirrors, 'images')],
+    'pose check': [
+        (pose_check.PoseCheck, 'expect'),
+        (pose_check.PoseCheck, 'correct'),
+        (scenery.Scenery, 'renew'),
+    ],
+    'earlier rays, own body': [(sensor.Sensor, '_by_rays')],
+    'clustering': [(sensor, 'cluster')],
+    'prediction and gates': [(pipeline, 'predict'), (pipeline, 'open_gates')],
+    'association and splitting': [(pipeline, 'associate'), (pipeline, 'split')],
+    'boxes, sizes and SOEKF update': [(pipeline, 'update')],
+    'evidence and merging': [(pipeline, 'gather'), (pipeline, 'merge')],
+    'estimates': [(pipeline.Tracker, '_published')],
+}
+
+Arguments = dict[str, Any]  # of `Pipeline.process`
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -51,6 +77,8 @@ def seconds(work: Callable[[], object]) -> float:
 
 
 def filter_updates() -> Iterator[list[object]]:
+    from peers import multiplicative  # Only this table needs PyRecEst.
+
     trial = moving_rectangle(np.random.default_rng(0))
     points = np.random.default_rng(0).normal(0, 1, (20_000, 2))
 
@@ -91,7 +119,7 @@ def baseline(bag: Path) -> list[float]:
 
 def recordings() -> Iterator[list[object]]:
     for scene, config in RECORDINGS.items():
-        bag = SHARED / 'data' / scene / 'bag'
+        bag = DATA / scene / 'bag'
         runs = {scene: partial(ours, bag, config)}
         if bag == FULL_FRAMES:
             runs[f'{scene}, without Numba'] = partial(ours, bag, config, SOEKF_NO_NUMBA='1')
@@ -104,62 +132,86 @@ def recordings() -> Iterator[list[object]]:
             yield [name, median, p99, their_median, ratio, whole, their_whole]
 
 
-def stages() -> Iterator[list[object]]:
-    spent: Counter[str] = Counter()
-    watched = {
-        'placing and de-skewing': (sensor, 'place'),
-        'ground': (sensor, 'find_ground'),
-        'heights': (thinning, 'standing'),
-        'range image and rain': (sensor.Sensor, '_cast'),
-        'columns': (sensor, 'pooled'),
-        'looking back, own body': (sensor.Sensor, '_by_rays'),
-        'clustering': (sensor, 'cluster'),
-        'gates': (pipeline.outline, 'claim'),
-        'association': (pipeline, 'associate'),
-        'boxes, sizes, SOEKF, moving or still': (pipeline.outline, 'update'),
-        'estimates': (pipeline.Tracker, '_published'),
-    }
-    originals = {stage: getattr(*place) for stage, place in watched.items()}
-    for stage, place in watched.items():
+def detections() -> Iterator[list[object]]:
+    for name, environment in ('with Numba', {}), ('without', {'SOEKF_NO_NUMBA': '1'}):
+        rounds = [ours(BOXES, 'detections', **environment) for _ in range(ROUNDS)]
+        yield [name, *np.median(rounds, axis=0)]
 
-        def timed(*arguments: Any, stage: str = stage) -> Any:
-            started, result = time.perf_counter(), originals[stage](*arguments)
+
+def full_frames() -> Iterator[Result]:
+    items = replay(Bag(FULL_FRAMES, warn), Stream(load_settings(), warn, len))
+    return (item for _, item in items if isinstance(item, Result))
+
+
+def stages() -> Iterator[list[object]]:
+    spent = dict.fromkeys(STAGES, 0.0)
+
+    def timed(stage: str, original: Callable[..., Any]) -> Callable[..., Any]:
+        def call(*arguments: Any, **options: Any) -> Any:
+            started, result = time.perf_counter(), original(*arguments, **options)
             spent[stage] += time.perf_counter() - started
             return result
 
-        setattr(*place, timed)
-    runs = (
-        replay(Bag(FULL_FRAMES, print), Stream(load_settings(), print, len)) for _ in range(ROUNDS)
-    )
-    total = sum(item.seconds for run in runs for _, item in run if isinstance(item, Result))
-    for stage, place in watched.items():
-        setattr(*place, originals[stage])
-    spent['decoding, tf, prediction, merging and the rest'] = total - spent.total()
+        return call
+
+    runs = [full_frames() for _ in range(ROUNDS)]  # Their warming up is not to be counted.
+    with ExitStack() as stack:
+        for stage, places in STAGES.items():
+            for owner, name in places:
+                stack.enter_context(patch.object(owner, name, timed(stage, getattr(owner, name))))
+        total = sum(result.seconds for run in runs for result in run)
+    spent['decoding, tf and the rest'] = total - sum(spent.values())
     return ([stage, f'{share / total:.0%}'] for stage, share in spent.items())
 
 
+def markers() -> Iterator[list[object]]:
+    """Time the way from estimates to a serialised MarkerArray, once the tracks are confirmed."""
+    settings, counts, times = load_settings(), [], []
+    for _ in range(ROUNDS):
+        draw = partial(Products().messages, settings=settings, wanted=['markers'])
+        for result in islice(full_frames(), 5, None):
+            counts.append(len(result.estimates))
+            times.append(seconds(partial(list, draw(result))))
+    yield ['kitti-0005-full', round(np.median(counts)), *1e3 * np.percentile(times, [50, 99])]
+
+
+def street(factor: int) -> list[Arguments]:
+    scene = replace(SCENES['street'], sensor=Lidar(columns=1500 * factor), duration=1.5)
+    return [{'points': sweep.points.astype('f4'), 'pose': sweep.pose} for sweep in scene.sweeps()]
+
+
+def centres(factor: int) -> list[Array]:
+    """Return a grid of objects in each frame. They scatter, or the sensor would seem to move."""
+    places = np.mgrid[1:41, 1:26].reshape(2, -1).T[: 100 * factor] * 8.0
+    angles = np.random.default_rng(0).uniform(0, 2 * np.pi, len(places))
+    return [places + k / 5 * np.c_[np.cos(angles), np.sin(angles)] for k in range(15)]
+
+
+def crowd(factor: int) -> list[Arguments]:
+    random, shape = np.random.default_rng(0), (100 * factor, 20, 2)
+    return [
+        {'points': (places[:, None] + random.uniform(-0.5, 0.5, shape)).reshape(-1, 2)}
+        for places in centres(factor)
+    ]
+
+
+def boxes(factor: int) -> list[Arguments]:
+    random, count = np.random.default_rng(0), 100 * factor
+    cars = {'boxes': np.tile([4, 1.8, 1.5, 0], (count, 1)), 'scores': np.full(count, 0.9)}
+    return [
+        {'points': random.normal(places, 0.1), 'kinds': ['car'] * count, **cars}
+        for places in centres(factor)
+    ]
+
+
 def scaling() -> Iterator[list[object]]:
-    def street(factor: int) -> list[Array]:
-        scene = replace(SCENES['street'], sensor=Lidar(columns=1500 * factor), duration=1.5)
-        return [sweep.points.astype('f4') for sweep in scene.sweeps()]
-
-    def crowd(factor: int) -> list[Array]:
-        random = np.random.default_rng(0)
-        places = np.mgrid[1:41, 1:26].reshape(2, -1).T[: 100 * factor, None] * 8.0
-        return [
-            (places + [k / 5, 0] + random.uniform(-0.5, 0.5, (len(places), 20, 2))).reshape(-1, 2)
-            for k in range(15)
-        ]
-
     def cost(
-        config: str, overrides: dict[str, Any], frames: list[Array], trace: bool = False
+        config: str, overrides: dict[str, Any], frames: list[Arguments], trace: bool = False
     ) -> float:
-        tracker = Pipeline(load_settings(config, overrides))
+        process = Pipeline(load_settings(config, overrides)).process
         if trace:
             tracemalloc.start()
-        times = [
-            seconds(lambda k=k: tracker.process(frames[k], k / 10)) for k in range(len(frames))
-        ]
+        times = [seconds(partial(process, stamp=k / 10, **frame)) for k, frame in enumerate(frames)]
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return peak if trace else float(np.median(times[5:]))
@@ -170,9 +222,10 @@ def scaling() -> Iterator[list[object]]:
         ('points, 44,000 to 440,000', 'lidar', {}, street),
         ('objects, 100 to 1,000, outline', 'lidar', wide, crowd),
         ('objects, 100 to 1,000, surface', 'radar', wide_radar, crowd),
+        ('boxes, 100 to 1,000', 'detections', {}, boxes),
     ):
         small, large = (config, overrides, make(1)), (config, overrides, make(10))
-        ratio = np.median([cost(*large) / cost(*small) for _ in range(5)])
+        ratio = np.median([cost(*large) / cost(*small) for _ in range(ROUNDS)])
         yield [name, ratio, cost(*large, trace=True) / cost(*small, trace=True)]
 
 
@@ -186,8 +239,26 @@ def streaming() -> Iterator[list[object]]:
 
 
 def compilation() -> Iterator[list[object]]:
-    for name in ('first', 'second'):  # The folder starts empty.
-        yield [name, seconds(lambda: python(*SOEKF, 'compile', NUMBA_CACHE_DIR=os.getcwd()))]
+    with tempfile.TemporaryDirectory() as cache:
+        for name in ('first', 'second'):
+            yield [name, seconds(lambda: python(*SOEKF, 'compile', NUMBA_CACHE_DIR=cache))]
+
+
+RECORDED = {
+    'frames': (
+        'Recording, Frame (ms), p99 (ms), Baseline (ms), Times faster, Process (s), '
+        "Baseline's process (s)",
+        recordings,
+    ),
+    'detections': ('Boxes of KITTI 0020, Frame (ms), p99 (ms), Process (s)', detections),
+    'stages': ('Stage, Share', stages),
+    'markers': ('Markers, Tracks, Frame (ms), p99 (ms)', markers),
+}
+SIMULATED = {
+    'scaling': ('Ten times the, Time ratio, Memory ratio', scaling),
+    'streaming': ('`soekf track` frames, Bag (MB), Peak memory (MB)', streaming),
+    'update': ('Update of 7 states, Microseconds a point, Times ours', filter_updates),
+}
 
 
 def main() -> None:
@@ -197,16 +268,8 @@ def main() -> None:
         return
     python(*SOEKF, 'compile')
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[:1])
-    if has_recordings():
-        header = 'Recording, Frame (ms), p99 (ms), Baseline (ms), Times faster'
-        table(f"{header}, Process (s), Baseline's process (s)", recordings())
-        table('Stage, Share', stages())
-    table('Ten times the, Time ratio, Memory ratio', scaling())
-    table('`soekf track` frames, Bag (MB), Peak memory (MB)', streaming())
-    table('Update of 7 states, Microseconds a point, Times ours', filter_updates())
+    print_tables(RECORDED, SIMULATED)
 
 
 if __name__ == '__main__':
-    with tempfile.TemporaryDirectory() as folder:
-        os.chdir(folder)
-        main()
+    main()
