@@ -7,7 +7,7 @@
         topic: detections
         min_score: 0.5
         noise: 0.15
-        detection_probability: 0.9
+        detection_probability: 0.95
     motion:
       model: adaptive
       acceleration_noise: 1.1

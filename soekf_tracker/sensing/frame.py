@@ -65,6 +65,7 @@ class Frame:
     members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1
     doppler: Doppler | None  # if the columns have speeds
     detections: Array  # of `Detection`, one for each column if the view has boxes
+    fleeting: bool  # Nothing in view keeps its place, so the rays cannot tell what moves.
 
     @property
     def stamp(self) -> float:

@@ -129,12 +129,18 @@ class Sensor:
         columns = Columns._make(
             [*made.rows, moving, appeared, stood, foreground, settled, clusters]
         )
-        members, rays = (
-            partial(made.members, points, kept, chosen, origin, posed.returns.count),
-            self._history.rays,
-        )
         return Frame(
-            posed.source, view, columns, count, rays, jump, left, members, doppler, detections
+            posed.source,
+            view,
+            columns,
+            count,
+            self._history.rays,
+            jump,
+            left,
+            partial(made.members, points, kept, chosen, origin, posed.returns.count),
+            doppler,
+            detections,
+            self.poses.scenery.is_fleeting,
         )
 
     def shift(self, jump: Array) -> None:

@@ -39,8 +39,8 @@ COPIED: dict[str, list[Any]] = {  # from a track, by its parts
     'movement': [('moving', '?')],
     'sighting': [('returns', 'f4')],
     'shape': [
-        *((name, 'f4') for name in ('bottom', 'height', 'kind_probability')),
-        *(('kind', 'i4'), ('steered', '?'), ('model_error', 'f4', 2)),
+        *((name, 'f4') for name in ('height', 'kind_probability')),
+        *(('kind', 'i4'), ('model', 'i1'), ('steered', '?'), ('model_error', 'f4', 2)),
     ],
 }
 SIGHTING = np.dtype(
@@ -52,6 +52,7 @@ SIGHTING = np.dtype(
         ('variances', 'f4', 5),  # the variances of PLACE, SPEED, ANGLE and SIZES
         ('frame', 'i4'),
         ('object', 'i4'),
+        ('floor', 'f4'),  # the ground under it
         ('delay', 'f4'),  # s after the stamp, at which it was measured
         ('angle', 'f4'),  # of the axes along which it was
         ('ends', 'f4', (2, 2)),  # along those from `place`: a box's, or twice the points' middle
@@ -200,7 +201,7 @@ def _sightings(
     rows['place'] = (place - frames['shift']) * undo
     rows['velocity'] = (mean[:, VX] + 1j * mean[:, VY]) * undo
     rows['heading'], rows['angle'] = mean[:, HEADING] - turned, angle - turned
-    rows['bottom'] -= frames['lift']
+    rows['floor'] = groups['floor'] - frames['lift']
     return rows
 
 

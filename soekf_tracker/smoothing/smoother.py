@@ -26,10 +26,11 @@ from soekf_tracker.smoothing.sightings import AT_ONCE, COPIED, Run, as_pairs, jo
 from soekf_tracker.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
 from soekf_tracker.tracking.estimate import Estimates
 from soekf_tracker.tracking.movement import PRIOR
-from soekf_tracker.tracking.tracks import NO_KIND, Track
+from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, Track
 from soekf_tracker.tracking.tuning import tuning_for
 
 PASSES = 2
+CERTAIN = 0.98  # an existence probability
 
 
 class Smoother:
@@ -77,7 +78,9 @@ class Smoother:
         order = np.lexsort((-rows['returns'], rows['frame'], owner))
         # Of two sightings in one frame, the one with more points stays.
         order = order[np.diff(owner[order] * len(frames) + rows['frame'][order], prepend=-1) != 0]
-        order = order[(count(rows['id'] > 0) > 0)[owner[order]]]
+        # Live, a detector's box is published at first sight. A real object becomes certain later.
+        real = (rows['id'] > 0) & ((rows['model'] != DETECTED) | (rows['existence'] > CERTAIN))
+        order = order[(count(real) > 0)[owner[order]]]
         found = [np.zeros(0, STATE)]
         for each in sorts:
             chosen = order[sort[owner[order]] == each]
@@ -95,7 +98,7 @@ class Smoother:
             for name in {name for name, *_ in fields} & set(STATE.names or ()):
                 tracks[part][name] = found[name]
         tracks['id'], life = self._ids[found['object']], tracks['life']
-        tracks['shape']['bottom'] += frames['lift']
+        tracks['shape']['bottom'] = found['bottom'] + frames['lift']
         life['born'], life['last_seen'] = frames['stamp'] - found['age'], frames['stamp']
         tracks['movement']['log_odds'] = PRIOR
         tracks['sighting']['looks_still'] = found['velocity'] == 0

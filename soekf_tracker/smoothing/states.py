@@ -3,6 +3,7 @@
 import numpy as np
 
 from soekf_tracker.filter.manoeuvre import TINY
+from soekf_tracker.filter.smoothing import wander
 from soekf_tracker.filter.state import Array
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.paths import Knots, path
@@ -23,6 +24,7 @@ SCENERY, STANDS, MOVES = range(3)
 LAG, UNNOTICED = 0.5, 2.0  # s, and then gaps, that a thing can move before the tracker is sure
 SLIDE = 3.0  # gaps; the most that a still thing's centre seems to travel
 KNOT = 0.04  # s; frames that follow more closely share one state of the path
+RISE = 2.0  # variances of one sighting's bottom, by which the true one changes in a second
 
 STATE = np.dtype(
     [
@@ -85,7 +87,7 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
     )
     found['returns'][grid.seen] = rows['returns']
     found['existence'] = np.maximum.reduceat(rows['existence'], lives.first)[grid.of]
-    found['bottom'], found['height'] = grid.filled(rows['bottom']), grid.filled(rows['height'])
+    found['bottom'], found['height'] = grid.filled(_bottom(lives)), grid.filled(rows['height'])
     found['kind'] = NO_KIND
 
     if sort == SCENERY:
@@ -106,6 +108,12 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
     if sort == MOVES:
         _move(found, lives, grid, means, covs, tuning)
     return found
+
+
+def _bottom(lives: Lives) -> Array:
+    """Smooth the bottoms that were seen, as a random walk."""
+    seen = lives.rows['floor'].astype(float)[:, None]
+    return wander(seen, np.ones(len(seen)), lives.steps(RISE))[0][:, 0]
 
 
 def _scenery(lives: Lives) -> tuple[Array, Shapes]:

@@ -25,7 +25,7 @@ from soekf_tracker.tracking.tuning import Tuning
 MAX_TRACKS = 10_000
 # Existence probabilities: of a new track, at which it ends, that confirms any, and at most.
 AT_BIRTH, AT_LEAST, CONVINCING, AT_MOST = 0.3, 0.15, 0.85, 0.99
-BY_SCORE = 0.75
+BY_SCORE = 0.75  # It confirms a detector's box, whose score alone may bring it there.
 SUPPORT = 3.6  # the likelihood ratio that a sighting must bring, to count towards `confirm_frames`
 FIRST_TURN_RATE = 0.15  # rad/s; the deviation of a new track's
 
@@ -119,10 +119,8 @@ def confirm(tracks: Tracks, last_id: int, tuning: Tuning) -> tuple[int, int, int
             continue
         alive += 1
         track.ended = alive > MAX_TRACKS
-        life, scored = track.life, track.shape.model == DETECTED
-        ready = life.hits >= tuning.confirm_frames and life.existence >= (
-            BY_SCORE if scored else needed
-        )
+        least = BY_SCORE if track.shape.model == DETECTED else needed
+        ready = track.life.hits >= tuning.confirm_frames and track.life.existence >= least
         if ready and not (track.id or track.ended):
             track.id = last_id = last_id + 1
         confirmed += track.id > 0

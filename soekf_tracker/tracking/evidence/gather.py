@@ -27,7 +27,7 @@ def gather(
     detection.add(tracks, matches, groups, frame.rays, view, seconds, tuning, existence, movement)
     if view.has_boxes:
         score.add(tracks, groups, frame.detections, existence)
-    if view.has_rays:
+    if view.has_rays and not frame.fleeting:
         rays.add(tracks, matches, groups, columns, frame.rays, view, tuning, movement)
     if frame.doppler:
         given = tracks, matches, groups, columns, found.cost, view, frame.doppler, seconds, tuning

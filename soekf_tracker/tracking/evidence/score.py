@@ -11,7 +11,7 @@ from soekf_tracker.tracking.tracks import Tracks
 
 MOST = 3.0  # log-odds from one box
 AGAIN = 0.7  # log-odds besides, for a box that is where an earlier one was
-FIRST = -1.0
+FIRST, LEAST_FIRST = -1.0, -0.5  # likewise for a track's first box, and the least that it counts
 
 
 @entry
@@ -23,6 +23,6 @@ def add(tracks: Tracks, groups: Groups, detections: Detections, existence: Float
         detection = detections[groups.items[group.first]]
         log_ratio = clamp(detection.log_odds, -MOST, MOST)
         if track.life.hits == 0:
-            existence[index] = -math.inf if detection.weak else max(log_ratio + FIRST, -0.5)
+            existence[index] = -math.inf if detection.weak else max(log_ratio + FIRST, LEAST_FIRST)
         else:  # However weak, it keeps a confirmed track alive.
             existence[index] = max(log_ratio + AGAIN, 0.0 if track.id else -MOST)

@@ -2,7 +2,7 @@
 
 import math
 
-from soekf_tracker.filter.algebra import norm
+from soekf_tracker.filter.algebra import gain_over, norm
 from soekf_tracker.filter.manoeuvre import VX, VY
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
@@ -27,7 +27,7 @@ from soekf_tracker.tracking.tracks import (
 from soekf_tracker.tracking.tuning import Tuning
 
 REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
-HEIGHT_GAIN = 0.3
+BOTTOM_LAG, HEIGHT_LAG = 0.15, 0.3  # s over which they are averaged; roads rise and fall
 NO_BOXES = table(Box, 0)
 
 
@@ -78,11 +78,19 @@ def _prepare(
         match.residual[0], match.residual[1] = _residual(track, group)
         if track.life.hits == 0:
             _note_sighting(track, group, view, tells_stillness)
-        if not view.planar:
-            gain = max(HEIGHT_GAIN, 1 / (track.life.hits + 1))
-            track.shape.height += gain * (group.top - group.floor - track.shape.height)
-        if not (view.planar and track.shape.height):  # It leaves what other sensors found.
-            track.shape.bottom = group.floor
+        _follow_height(track, group, match.seconds, view)
+
+
+@compiled
+def _follow_height(track: Track, group: Group, seconds: float, view: Viewpoint) -> None:
+    """The filter is planar, so the bottom and the height are running means."""
+    shape, least_gain = track.shape, 1 / (track.life.hits + 1)
+    if view.planar and shape.height:  # It leaves what other sensors found.
+        return
+    shape.bottom += max(gain_over(seconds, BOTTOM_LAG), least_gain) * (group.floor - shape.bottom)
+    if not view.planar:
+        height = group.top - group.floor
+        shape.height += max(gain_over(seconds, HEIGHT_LAG), least_gain) * (height - shape.height)
 
 
 @compiled
