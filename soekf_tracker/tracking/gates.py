@@ -27,6 +27,7 @@ from soekf_tracker.tracking.tracks import (
     DETECTED,
     GATE,
     NO_KIND,
+    ROUND,
     YOUNG,
     Track,
     Tracks,
@@ -133,7 +134,8 @@ def _open(
         gate.stands = (
             not (gate.compact and view.has_rays) or life.hits > YOUNG and is_slow(track, tuning)
         )
-        gate.foreground = moving or track.sighting.foreground
+        walking = track.shape.model == ROUND and not (still or is_slow(track, tuning))
+        gate.foreground = moving or walking or track.sighting.foreground
         gate.lingers = track.sighting.lingers
         fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG or is_slow(track, tuning))
         gate.background = view.has_rays and still and fixed and not gate.foreground

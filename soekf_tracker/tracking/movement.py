@@ -23,7 +23,9 @@ from soekf_tracker.tracking.tuning import Tuning
 # Log-odds. Most things stand still, no verdict is beyond revision, and a parked vehicle is likelier
 # to set off than a wall.
 PRIOR, MOST, LEAST, LEAST_PARKED = -2.0, 6.0, -3.0, -2.3
-KEEP_MOVING = 0.7  # It takes this share of the speed to stay moving, so the flag does not flicker.
+# So that the flag does not flicker, a mover in view keeps it down to this share of `moving_speed`,
+# and down to these log-odds.
+KEEP_MOVING, KEEP_FLAG = 0.7, -1.0
 
 
 @compiled
@@ -41,14 +43,14 @@ def decide(tracks: Tracks, matches: Matches, log_ratios: Floats, tuning: Tuning)
         movement, slow = track.movement, is_slow(track, tuning)
         movement.log_odds = clamp(movement.log_odds + log_ratio, _least(track), MOST)
         if movement.moving:
-            movement.moving = movement.log_odds > PRIOR / 2 and not slow
+            least = KEEP_FLAG if match.measured else 0.0
+            movement.moving = movement.log_odds > least and not slow
         elif log_ratio > 0:
             movement.moving = movement.log_odds > 0 and speed_of(track) > tuning.moving_speed
         movement.has_moved |= movement.moving
         if match.measured and track.life.hits >= YOUNG:
-            movement.travelled = (0.0 if slow else movement.travelled) + speed_of(
-                track
-            ) * match.seconds
+            before = 0.0 if slow else movement.travelled
+            movement.travelled = before + speed_of(track) * match.seconds
 
 
 @compiled
