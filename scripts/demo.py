@@ -19,7 +19,7 @@ from soekf_tracker.filter.state import length
 from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
 from soekf_tracker.inputs.transforms import SECOND, TransformBuffer, TransformError, nanoseconds
 from soekf_tracker.offline.pictures import Show, writing_picture
-from soekf_tracker.offline.top_view import Follower
+from soekf_tracker.offline.top_view import Camera
 from soekf_tracker.ros.process import Stop, ros_process
 from soekf_tracker.ros.publishing import LATCHED
 from soekf_tracker.settings.files import find_config
@@ -35,7 +35,7 @@ class Watcher:
 
     def __init__(self, node: Node, scene: Scene, show: Show) -> None:
         self.frames, self.errors = 0, list[tuple[float, float]]()
-        self._scene, self._show, self._follower = scene, show, Follower()
+        self._scene, self._show, self._camera = scene, show, Camera()
         self._parts: dict[int, dict[str, Any]] = {}
         self._tf = TransformBuffer()
         node.create_subscription(
@@ -91,7 +91,7 @@ class Watcher:
         returns = decode_scan(sensor) if self._scene.is_scan else decode_cloud(sensor)
         points = np.column_stack([returns.x, returns.y, returns.z]) @ pose[:3, :3].T + pose[:3, 3]
         raised = points[:, 2] > self._scene.road.grade * points[:, 0] + 0.3
-        self._show(self._follower.see(stamp / SECOND, points[raised, :2], pose[:2, 3], found))
+        self._show(self._camera.capture(stamp / SECOND, points[raised, :2], pose[:2, 3], found))
 
 
 def _estimate(m: Any) -> Estimate:

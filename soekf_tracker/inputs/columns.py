@@ -1,4 +1,4 @@
-"""What a cloud's named columns mean: places, labels, point times and Doppler speeds."""
+"""What a cloud's named columns mean: positions, labels, point times and Doppler speeds."""
 
 import functools
 import re
@@ -12,7 +12,7 @@ from soekf_tracker.inputs.sampling import spread
 
 Note = Callable[[str, str], object]  # takes a subject, and what was found about it
 
-# Names in lower case, the most telling first.
+# Field names in lower case, in order of preference.
 TIME_FIELDS = (
     *('time', 't', 'timestamp', 'time_stamp', 'offset_time', 'time_offset'),
     *('time_offset_ns', 'point_time_offset', 'timestamps', 'times', 'stamps'),
@@ -23,11 +23,11 @@ DOPPLER_FIELDS = (
     *('v_r', 'vr', 'velocity', 'vel', 'speed', 'v', 'v_r_compensated', 'vr_compensated'),
 )
 AMBIGUOUS_FIELDS = 'velocity', 'vel', 'speed', 'v'  # Their values must look like speeds too.
-LIKE_TIMES = re.compile(r'time|stamp|(^|_)(ts?|[mun]?secs?|[mun]s)$', re.IGNORECASE)
+TIME_LIKE_NAME = re.compile(r'time|stamp|(^|_)(ts?|[mun]?secs?|[mun]s)$', re.IGNORECASE)
 PADDING = re.compile(r'_*$|_+(pad|\d)|padding|#', re.IGNORECASE)  # pypcd4 renames `_` to `#...`.
 TIME_UNITS = {1.0: 'seconds', 1e-3: 'milliseconds', 1e-6: 'microseconds', 1e-9: 'nanoseconds'}
-SHORTEST_SWEEP, LONGEST_SWEEP = 0.002, 0.6  # s; only one unit can put a sweep between them
-SAMPLE = 250  # points by which times are judged
+SHORTEST_SWEEP, LONGEST_SWEEP = 0.002, 0.6  # s; their ratio is under 1000, so one unit fits
+TIME_SAMPLE = 250  # points from which the unit and origin of the times are found
 
 
 def returns_from_columns(
@@ -94,7 +94,7 @@ def _find_times(columns: Mapping[str, Array], stamp: float, note: Note) -> Array
             times, finding = point_times(columns[name], columns['x'], stamp)
             findings[name] = f"the point times in the field '{name}' {finding}"
     remedy = "; if it holds them, name it 'time'" if times is None else ''
-    for name in filter(LIKE_TIMES.search, columns):
+    for name in filter(TIME_LIKE_NAME.search, columns):
         findings.setdefault(name, f"the field '{name}' is not used for point times{remedy}")
     if findings:
         note('point times', '; '.join(findings.values()))
@@ -104,11 +104,11 @@ def _find_times(columns: Mapping[str, Array], stamp: float, note: Note) -> Array
 def point_times(values: Array, x: Array, stamp: float) -> tuple[Array | None, str]:
     """Return seconds after the stamp, or None, and how the values were read.
 
-    Drivers agree on neither unit nor origin, even under one name, so the sweep's length tells the
-    unit. Only a sample is looked at: a stray value elsewhere stays as wild as it was.
+    Drivers differ in unit and origin, even under one field name. So the unit is the one that gives
+    the sweep a plausible duration. Only a sample is checked, so the result may contain outliers.
     """
     with np.errstate(invalid='ignore'):
-        sample, places = spread(values, SAMPLE).astype(float), spread(x, SAMPLE)
+        sample, places = spread(values, TIME_SAMPLE).astype(float), spread(x, TIME_SAMPLE)
         sample = sample[np.isfinite(sample) & np.isfinite(places) & (places != 0)]
     first, last = (float(sample.min()), float(sample.max())) if len(sample) else (0.0, 0.0)
     if first == last:

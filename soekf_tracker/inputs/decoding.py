@@ -1,6 +1,6 @@
 """Sensor messages to returns.
 
-Messages are read by attribute, so those of rclpy and of rosbags both serve.
+Messages are read by attribute, so both rclpy's and rosbags' classes work.
 """
 
 import functools
@@ -72,15 +72,14 @@ def decode_cloud(
 
 
 class Fields(Mapping[str, Array]):
-    """A PointCloud2's fields. Each is checked as it is read, so a broken unused one is no harm."""
+    """A PointCloud2's fields. Each is checked when read, so an unused one may be broken."""
 
     def __init__(self, cloud: Any) -> None:
         check_point_count(cloud.width * cloud.height)
         self._cloud, self._fields = cloud, {field.name: field for field in cloud.fields}
         self._data = np.frombuffer(cloud.data, dtype=np.uint8)
         size, row_size = len(self._data), cloud.width * cloud.point_step
-        # Drivers often leave row_step wrong when the rows are simply packed.
-        row_step = row_size if size == row_size * cloud.height else max(cloud.row_step, row_size)
+        row_step = row_step_of(cloud)
         self._strides = row_step, cloud.point_step
         if size < (needed := row_step * (cloud.height - 1) + row_size):
             raise FrameError(
@@ -114,6 +113,12 @@ class Fields(Mapping[str, Array]):
             return np.empty(0, dtype)
         shape = cloud.height, cloud.width
         return np.ndarray(shape, dtype, self._data, field.offset, self._strides).reshape(-1)
+
+
+def row_step_of(cloud: Any) -> int:
+    """Return the bytes a row. Drivers often leave row_step wrong if the rows have no padding."""
+    size: int = cloud.width * cloud.point_step
+    return size if len(cloud.data) == size * cloud.height else max(cloud.row_step, size)
 
 
 def single_echo(scan: Any) -> Any:
@@ -158,13 +163,13 @@ def decode_scan(scan: Any) -> Returns:
             (ranges > 0) & (ranges >= nearest) & (ranges < farthest), ranges, np.nan
         )
     beams, cosines, sines = _beams(first, step, count)
-    tick = float(scan.time_increment)
+    time_step = float(scan.time_increment)
     return Returns(
         distances * cosines,
         distances * sines,
         np.zeros(count),
         count,
-        times=beams * tick if 0 < abs(tick) * count < LONGEST_SWEEP else None,
+        times=beams * time_step if 0 < abs(time_step) * count < LONGEST_SWEEP else None,
         sector=(first + step * (count - 1) / 2, abs(step) * count / 2),
         beam_step=min(abs(step), 0.2),
         max_range=float(farthest),

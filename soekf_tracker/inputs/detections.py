@@ -1,4 +1,4 @@
-"""A detector's boxes, and the checks that make them fit to track."""
+"""A detector's boxes, and their validation."""
 
 from collections.abc import Callable
 from itertools import compress
@@ -9,8 +9,8 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 
 MAX_BOXES = 2000  # in one message
-LONGEST = 1000.0  # m; no object is longer
-FASTEST = 1000.0  # m/s
+MAX_SIZE = 1000.0  # m
+MAX_SPEED = 1000.0  # m/s
 # The columns of a table with a row for each box.
 CENTRE, AHEAD, SIZE, VELOCITY = (slice(first, first + 3) for first in (0, 3, 6, 9))
 SCORE, VELOCITY_VARIANCE, COVARIANCE, COLUMNS = 12, 13, slice(14, 23), 23
@@ -40,7 +40,7 @@ def checked_boxes(
 ) -> tuple[Array, Boxes | None]:
     """Return the centres (3, n) in metres, and the boxes; None if no box has a size.
 
-    What is wrong is mended or left out, and `warn` is told.
+    Invalid values are repaired or their boxes left out, with a call to `warn`.
     """
     rows = np.array(table.T, order='C')
     with np.errstate(invalid='ignore', over='ignore'):
@@ -48,7 +48,7 @@ def checked_boxes(
             for lengths in CENTRE, SIZE, VELOCITY:
                 rows[lengths] *= scale
             rows[VELOCITY_VARIANCE:] *= scale**2
-        plausible = (rows[SIZE] > 0) & (rows[SIZE] < LONGEST)
+        plausible = (rows[SIZE] > 0) & (rows[SIZE] < MAX_SIZE)
         sized, placed = plausible[0] & plausible[1], np.isfinite(rows[CENTRE]).all(axis=0)
         if not (sized & placed).all():
             if not placed.all():
@@ -61,13 +61,13 @@ def checked_boxes(
                 return rows[CENTRE], None
             if not sized.all():
                 warn(
-                    f'a box whose length or width is zero, NaN or over {LONGEST:.0f} m is left '
+                    f'a box whose length or width is zero, NaN or over {MAX_SIZE:.0f} m is left '
                     'out; check the detector'
                 )
         rows[SIZE][~plausible] = 0
         if not (kept := sized & placed).all():
             rows, kinds = rows.compress(kept, axis=1), list(compress(kinds, kept))
-        _mend(rows, warn)
+        _repair(rows, warn)
     covariance = np.ascontiguousarray(rows[COVARIANCE].T).reshape(-1, 3, 3)
     return rows[CENTRE], Boxes(
         *(rows[AHEAD], rows[SIZE], rows[SCORE], kinds),
@@ -75,14 +75,14 @@ def checked_boxes(
     )
 
 
-def _mend(rows: Array, warn: Callable[[str], object]) -> None:
+def _repair(rows: Array, warn: Callable[[str], object]) -> None:
     ahead, score, velocity = rows[AHEAD], rows[SCORE], rows[VELOCITY]
-    if (unturned := np.isnan(ahead[0])).any():
+    if (no_orientation := np.isnan(ahead[0])).any():
         warn(
             "a box whose orientation is all zero or NaN is taken to lie along its frame's x axis; "
             'have the detector give a unit quaternion'
         )
-        ahead[:, unturned] = [[1], [0], [0]]
+        ahead[:, no_orientation] = [[1], [0], [0]]
     if (np.abs(score - 0.5) > 0.5).any():
         warn(
             'scores outside 0 to 1 are clipped; have the detector give probabilities, rather than '
@@ -90,12 +90,12 @@ def _mend(rows: Array, warn: Callable[[str], object]) -> None:
         )
         score.clip(0, 1, out=score)
     if not np.isnan(velocity).all():
-        velocity[:, ~(np.abs(velocity) < FASTEST).all(axis=0)] = np.nan
+        velocity[:, ~(np.abs(velocity) < MAX_SPEED).all(axis=0)] = np.nan
     if rows[VELOCITY_VARIANCE:].any():
         variance = rows[VELOCITY_VARIANCE]
-        variance[~((variance > 0) & (variance < FASTEST**2))] = 0
+        variance[~((variance > 0) & (variance < MAX_SPEED**2))] = 0
         matrices = rows[COVARIANCE].T.reshape(-1, 3, 3)
-        finite = (np.abs(matrices) < LONGEST**2).all(axis=(1, 2), keepdims=True)
+        finite = (np.abs(matrices) < MAX_SIZE**2).all(axis=(1, 2), keepdims=True)
         matrices = np.where(finite, matrices + matrices.swapaxes(1, 2), -np.eye(3)) / 2
         valid = np.linalg.eigvalsh(matrices)[:, 0] > -1e-9
         if not valid.all():

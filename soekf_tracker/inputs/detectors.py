@@ -16,13 +16,13 @@ AUTOWARE_LABELS = (
     *('', 'car', 'truck', 'bus', 'trailer', 'motorcycle', 'bicycle', 'pedestrian'),
     *('animal', 'hazard', 'over_drivable', 'under_drivable'),
 )
-BOUNDING_BOX, CYLINDER, POLYGON = range(3)  # Autoware's shapes
+CYLINDER, POLYGON = 1, 2  # Autoware's shapes; 0 is a bounding box
 POSE = '7d' + 3 * '3d24x' + '144x'  # of a PoseWithCovariance: the pose, and the position's 3 x 3
 TWIST = '3d24xd48xd224x'  # of a TwistWithCovariance: the velocity, and its variances in x and y
 UNKNOWN, NO_COVARIANCE = (math.nan,) * 3, (0.0,) * 9
 NO_RESULT = 0.0, '', (0.0,) * 16
-FLAT = 0.01  # the depth that depthai gives a box in the image
-FEWEST_PIXELS = 20.0  # along an image's largest box; few objects have as many metres
+IMAGE_BOX_DEPTH = 0.01  # the depth that depthai gives a box in the image
+FEWEST_PIXELS = 20.0  # A flat box that is larger is taken to be in pixels, not metres.
 MOST_CORNERS = 100  # of a footprint, along whose edges a rectangle is tried
 
 Vector = tuple[float, ...]
@@ -38,7 +38,7 @@ class Detected(NamedTuple):
 
 def read_detection_array(cursor: Cursor, header: Any) -> Detected:
     rows: list[Vector] = []
-    class_ids, places = [], []
+    class_ids, positions = [], []
     is_blank = not (header.frame_id and header.stamp.sec)
     for _ in range(_box_count(cursor)):
         if is_blank and not rows:  # Some detectors fill in only the boxes' own headers.
@@ -55,18 +55,18 @@ def read_detection_array(cursor: Cursor, header: Any) -> Detected:
         else:
             cursor.blob()  # the id
         place = box if any(box[:3]) or not any(pose[:3]) else pose
-        ahead, score = _turned(place[3:7], 1, 0, 0), score or math.nan
+        ahead, score = _rotated(place[3:7], 1, 0, 0), score or math.nan
         rows.append((*place[:3], *ahead, *box[7:], *UNKNOWN, score, 0, *pose[7:]))
         class_ids.append(class_id)
-        places.append(pose[:3])
+        positions.append(pose[:3])
     table = np.array(rows, float).reshape(-1, COLUMNS)
-    if rows and _are_pixels(table, places):
-        if not np.any(places):
+    if rows and _are_pixels(table, positions):
+        if not np.any(positions):
             raise FrameError(
                 'its boxes seem to be in pixels; give bbox in metres and with a height, or the '
                 'position in metres in results[0].pose'
             )
-        table[:, CENTRE], table[:, SIZE] = places, 0  # as depthai sends them
+        table[:, CENTRE], table[:, SIZE] = positions, 0  # as depthai sends them
     return Detected(header, table, class_ids)
 
 
@@ -86,14 +86,14 @@ def read_detected_objects(cursor: Cursor, header: Any) -> Detected:
             width = length
         elif shape == POLYGON and footprint:
             middle, along, length, width = _smallest_rectangle(footprint)
-            shift = _turned(quaternion, middle.real, middle.imag, 0)
+            shift = _rotated(quaternion, middle.real, middle.imag, 0)
             shift = (middle.real, middle.imag, 0) if math.isnan(shift[0]) else shift
             centre = tuple(map(sum, zip(centre, shift, strict=True)))
         rows.append(
             (
-                *(*centre, *_turned(quaternion, along.real, along.imag, 0), length, width, height),
-                *(_turned(quaternion, *velocity) if has_twist else UNKNOWN),
-                score or math.nan,  # Clustering leaves it at zero.
+                *(*centre, *_rotated(quaternion, along.real, along.imag, 0), length, width, height),
+                *(_rotated(quaternion, *velocity) if has_twist else UNKNOWN),
+                score or math.nan,  # Autoware's clustering gives 0 for no score.
                 (variance_x + variance_y) / 2 if has_twist and has_variance else 0,
                 *(pose[7:] if has_covariance else NO_COVARIANCE),
             )
@@ -144,7 +144,7 @@ def _skip_cloud(cursor: Cursor) -> None:
     cursor.numbers('x', 1)
 
 
-def _turned(quaternion: Vector, x: float, y: float, z: float) -> Vector:
+def _rotated(quaternion: Vector, x: float, y: float, z: float) -> Vector:
     """Rotate a vector. A quaternion of zeros, or with a NaN, gives NaN."""
     i, j, k, w = quaternion
     if not 1e-12 < (norm := i * i + j * j + k * k + w * w) < 1e12:
@@ -169,13 +169,17 @@ def _smallest_rectangle(footprint: list[complex]) -> tuple[complex, complex, flo
     return middle * along, along, length, width
 
 
-def _are_pixels(table: Array, places: list[Vector]) -> bool:
-    """Tell whether the boxes are flat, and away from their results' `places` or like an image's."""
+def _are_pixels(table: Array, positions: list[Vector]) -> bool:
+    """Tell whether the boxes are in image coordinates.
+
+    Such boxes are flat. They also lie away from the 3D `positions` that their results give, or
+    without those, they are large and have no negative coordinate.
+    """
     centres, sizes = table[:, CENTRE], table[:, SIZE]
-    if centres[:, 2].any() or (sizes[:, 2] > FLAT).any():
+    if centres[:, 2].any() or (sizes[:, 2] > IMAGE_BOX_DEPTH).any():
         return False
-    if np.any(places):
+    if np.any(positions):
         return any(
-            any(p) and math.dist(p[:2], c[:2]) > 1 for p, c in zip(places, centres, strict=True)
+            any(p) and math.dist(p[:2], c[:2]) > 1 for p, c in zip(positions, centres, strict=True)
         )
     return bool((centres >= 0).all() and sizes.max() > FEWEST_PIXELS)

@@ -10,7 +10,7 @@ from soekf_tracker.inputs.poses import USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
 from soekf_tracker.inputs.setup.survey import Survey
 from soekf_tracker.inputs.setup.viewpoint import WORLD, seen_from, sensor_frame
-from soekf_tracker.inputs.timeline import MAX_FRAMES, PATIENCE, Entry, Timeline
+from soekf_tracker.inputs.timeline import GRACE_TIME, MAX_FRAMES, Entry, Timeline
 from soekf_tracker.inputs.transforms import (
     SECOND,
     NotYet,
@@ -32,8 +32,8 @@ OVERLOAD = {  # by compute path
 class Delivery(NamedTuple):
     entry: Entry
     frame: PosedFrame
-    afresh: bool  # Time has jumped back or the fixed frame is another, so old tracks mean nothing.
-    transforms: tuple[Placement, ...]  # that tf lacks
+    needs_reset: bool  # Time has jumped back, or the fixed frame has changed.
+    transforms: tuple[Placement, ...]  # computed here, since tf lacks them
 
 
 class _Late(Exception):
@@ -49,11 +49,11 @@ class Feed:
 
     def __init__(self, settings: Settings, health: Health, live: bool = False) -> None:
         self.settings, self.health = settings, health
-        self.work = 0.0  # s spent on frames so far; the consumer adds to it
+        self.work = 0.0  # s spent processing frames so far; the consumer adds to it
         self.poses = Poses(settings, health)
         self.surveys = {name: Survey(name, self.poses, health) for name in settings.sources}
         self._timeline, self._live = Timeline(self._drop), live
-        self._latest = -math.inf  # the stamp last handed out, since the last fresh start
+        self._last_stamp = -math.inf  # the stamp last handed out; -inf asks for a reset
         self._sensors: dict[str, tuple[object, str]] = {}  # a source's frame, and what decided it
 
     @property
@@ -101,7 +101,7 @@ class Feed:
 
     def next_frame(self, now: float) -> Delivery | None:
         """Return the next frame that is ready. At `now` = infinity, none waits any longer."""
-        self._timeline.settle(now)
+        self._timeline.resolve_held(now)
         while self._timeline.queue:
             entry = self._timeline.queue[0]
             try:
@@ -129,7 +129,7 @@ class Feed:
     def _start_run(self, entry: Entry) -> None:
         entry.starts_run = False
         self.health.inform('Time jumped back; tracks and transforms start afresh')
-        self._latest = -math.inf
+        self._last_stamp = -math.inf
         self.poses.tf.rewind()
         for survey in self.surveys.values():
             if survey.odometer:
@@ -144,10 +144,10 @@ class Feed:
         timeline, max_wait = self._timeline, self.settings.max_wait
         waited = timeline.waited(entry, now)
         forced = now == math.inf or len(timeline.queue) > MAX_FRAMES
-        # Both clocks must agree that the wait is over: a replay may be slow, fast or paused.
+        # A replay may be slow, fast or paused, so max_wait must pass in wall time and in stamps.
         overdue = forced or min(waited, timeline.overtaken_by(entry)) >= max_wait
-        given_up = overdue or waited > max_wait + 2 * PATIENCE
-        if timeline.expects_earlier(entry) and not given_up:
+        timed_out = overdue or waited > max_wait + 2 * GRACE_TIME
+        if timeline.expects_earlier(entry) and not timed_out:
             return None
 
         frame, sensor = self.frames_of(entry.source, entry.message)
@@ -156,17 +156,18 @@ class Feed:
         if entry.returns is None:
             entry.returns = self._read(entry, sensor)
         self._choose_frame(sensor, entry)
-        if (behind := self._latest - entry.stamp / SECOND) > 0:
+        if (behind := self._last_stamp - entry.stamp / SECOND) > 0:
             raise _Late(f"it came {behind:.3f} s behind another sensor's; raise max_wait")
         try:
             posed = self._posed(entry, entry.returns, frame, sensor)
         except TransformError as error:
-            if isinstance(error, TooOld) or (overdue if isinstance(error, NotYet) else given_up):
+            if isinstance(error, TooOld) or (overdue if isinstance(error, NotYet) else timed_out):
                 raise
             return None
         self.poses.report(sensor)
-        afresh, self._latest = self._latest == -math.inf, posed.stamp
-        return Delivery(entry, posed, afresh, self.poses.news(sensor, entry.stamp))
+        needs_reset, self._last_stamp = self._last_stamp == -math.inf, posed.stamp
+        missing = self.poses.missing_transforms(sensor, entry.stamp)
+        return Delivery(entry, posed, needs_reset, missing)
 
     def frames_of(self, name: str, message: Any) -> tuple[str, str]:
         """Return the frame of a message's points, and that of the sensor."""
@@ -176,21 +177,21 @@ class Feed:
             self.health.warn_once(
                 f"{name} sends no frame_id, so '{frame}' is used; sources.{name}.frame sets it"
             )
-        grounds = frame, source.frame, tf.version
-        if name not in self._sensors or self._sensors[name][0] != grounds:
+        cache_key = frame, source.frame, tf.version
+        if name not in self._sensors or self._sensors[name][0] != cache_key:
             sensor = sensor_frame(tf, frame, source, frame_name(self.settings.base_frame))
-            self._sensors[name] = grounds, sensor
+            self._sensors[name] = cache_key, sensor
             comes = f"{name}: the cloud comes in the frame '{frame}'"
             if sensor != frame:
                 how = f"its rays start at '{sensor}'; sources.{name}.frame sets another"
                 self.health.find(f'{name}: rays', f'{comes}, and {how}')
-            lost = sensor == frame and WORLD.search(frame.lower()) and not source.frame
-            doubt = (
+            origin_unknown = sensor == frame and WORLD.search(frame.lower()) and not source.frame
+            warning = (
                 f'{comes}, and nothing says yet where the sensor is, so rays are taken to start at '
                 f'its origin. Publish tf or odometry of the sensor, or set sources.{name}.frame'
             )
             outline = source.model == 'outline' and source.type == 'cloud'
-            self.health.doubt(f'{name}: rays', doubt if lost and outline else None)
+            self.health.doubt(f'{name}: rays', warning if origin_unknown and outline else None)
         return frame, self._sensors[name][1]
 
     def _read(self, entry: Entry, sensor: str) -> Returns:
@@ -206,11 +207,11 @@ class Feed:
         )
         placed = self.poses.tf.connects(sensor, self.fixed_frame)
         if not (placed or self._better_frame(sensor, entry)):
-            return returns  # It will be dropped, and must not upset the frame that others use.
-        if self.surveys[name].look(self.settings, sensor, returns, entry.stamp):
-            self._latest = -math.inf
+            return returns  # It will be dropped, so it must not change the fixed frame.
+        if self.surveys[name].check(self.settings, sensor, returns, entry.stamp):
+            self._last_stamp = -math.inf
         for other, survey in self.surveys.items():
-            if survey.odometer and entry.stamp / SECOND >= self._latest:
+            if survey.odometer and entry.stamp / SECOND >= self._last_stamp:
                 survey.estimate(sensor, entry.stamp, returns if other == name else None)
         return returns
 
@@ -230,10 +231,10 @@ class Feed:
         return PosedFrame(entry.source, seconds, returns, pose, to_base, twist, estimated)
 
     def _better_frame(self, sensor: str, entry: Entry) -> str:
-        """Return a better fixed frame, as tf grows, or ''."""
+        """Return the fixed frame to switch to now that tf knows more, or '' to keep it."""
         if self.settings.fixed_frame or (best := self.poses.best_frame(sensor)) == self.fixed_frame:
             return ''
-        in_use = entry.stamp / SECOND - self._latest < self.settings.tracks.max_coast
+        in_use = entry.stamp / SECOND - self._last_stamp < self.settings.tracks.max_coast
         return '' if in_use and not self.poses.tf.connects(best, self.fixed_frame) else best
 
     def _is_about_to_choose(self, sensor: str, entry: Entry) -> bool:
@@ -241,7 +242,7 @@ class Feed:
 
     def _choose_frame(self, sensor: str, entry: Entry) -> None:
         if better := self._better_frame(sensor, entry):
-            self.poses.fixed_frame, self._latest = better, -math.inf
+            self.poses.fixed_frame, self._last_stamp = better, -math.inf
 
     def _drop(self, entry: Entry, kind: str, reason: str) -> None:
         self.health.drop(entry.source, kind, reason)

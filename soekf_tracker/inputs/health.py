@@ -1,11 +1,11 @@
-"""What happened to the frames, and why nothing is tracked when nothing is."""
+"""Frame counts, faults and warnings, for the log and the diagnostics."""
 
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 
 MAX_EXPLAINED = 1000
-# Each stage, in order, and what to say if it left nothing. {s} is the source's prefix.
+# Each stage, in order, and the remedy if nothing passes it. {s} is the source's prefix.
 STAGES = {
     'received': 'the messages are empty; check the driver',
     'valid': "every point is NaN, infinite, zero or outside the scan's limits; check the driver",
@@ -40,9 +40,9 @@ class Health:
         self.processed: Counter[str] = Counter()
         self.dropped: Counter[str] = Counter()  # by kind of fault
         self.reasons: dict[str, str] = {}  # the latest of each kind
-        self.left: dict[str, dict[str, int]] = {}  # after each stage of a source's latest frame
+        self.left: dict[str, dict[str, int]] = {}  # by source: how much passed each stage last time
         self.findings: dict[str, str] = {}  # what the data showed about the set-up, by subject
-        self.doubts: dict[str, str] = {}  # why the tracks may be wrong, by subject
+        self.doubts: dict[str, str] = {}  # warnings that still hold, by subject
         self._warn, self._inform = warn, inform
         self._explained: set[str] = set()
 
@@ -57,7 +57,7 @@ class Health:
             self._once(self._inform, text)
 
     def doubt(self, subject: str, text: str | None) -> None:
-        """Raise a doubt, or lay it to rest with None."""
+        """Set a warning that stays in the diagnostics, or clear it with None."""
         if text is None:
             self.doubts.pop(subject, None)
         else:
@@ -74,14 +74,14 @@ class Health:
         self._inform(_with_real_keys(text))
 
     def _once(self, say: Callable[[str], object], text: str) -> None:
-        gist = re.sub(r'(?<![\w/])[-+]?\d[\d.,]*', '', text)  # Digits within a name stay.
-        if gist not in self._explained and len(self._explained) < MAX_EXPLAINED:
-            self._explained.add(gist)
+        template = re.sub(r'(?<![\w/])[-+]?\d[\d.,]*', '', text)  # without numbers, but with names
+        if template not in self._explained and len(self._explained) < MAX_EXPLAINED:
+            self._explained.add(template)
             say(_with_real_keys(text))
 
 
 def _with_real_keys(text: str) -> str:
-    """The copies of a source for its several topics are set by the original's keys."""
+    """Shorten `sources.NAME on TOPIC.`, a source's copy for one topic, to the user's own key."""
     return re.sub(r'(sources\.[^\s.]+) on [^\s.]+\.', r'\1.', text)
 
 

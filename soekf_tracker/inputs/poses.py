@@ -1,4 +1,4 @@
-"""Where the sensors are: tf, odometry and what was worked out here, and the frame to track in."""
+"""The sensors' poses, from tf, odometry or the package's own estimates, and the fixed frame."""
 
 import math
 import os
@@ -24,8 +24,8 @@ from soekf_tracker.inputs.transforms import (
 from soekf_tracker.settings.schema import Settings
 
 USUAL_FRAME = 'odom'
-OWN = Origin(False, -1, 0, 'KISS-ICP')  # Any tf or odometry overrides what was worked out here.
-SHORTEST_SPAN = SECOND // 20  # Over less, the noise of poses drowns a velocity
+ESTIMATED = Origin(False, -1, 0, 'KISS-ICP')  # Any tf or odometry overrides this.
+SHORTEST_SPAN = SECOND // 20  # Over a shorter time, pose noise would dominate the velocity.
 
 
 class Poses:
@@ -36,8 +36,8 @@ class Poses:
         self._base, self._health = frame_name(settings.base_frame), health
         self._sensors = [absolute(source.topic) for source in settings.sources.values()]
         self._origins: dict[str, Origin] = {}  # by topic
-        self._news: list[Placement] = []
-        self._sent: deque[tuple[str, int]] = deque(maxlen=50)  # to know their echo on tf
+        self._new_static: list[Placement] = []
+        self._sent: deque[tuple[str, int]] = deque(maxlen=50)  # to ignore them when tf returns them
         self._reported: tuple[str, int] | None = None
 
     def add_transforms(self, message: Any, static: bool, topic: str) -> None:
@@ -62,10 +62,10 @@ class Poses:
             self._health.warn_once(f'Ignored odometry on {topic}: {error}')
 
     def level(self, frame: str, pose: Array) -> None:
-        """Hang a level frame on this one. As a child, it can never contradict the robot's tf."""
+        """Add a level frame as a child of this one, so that it cannot contradict the robot's tf."""
         self.levels[frame] = f'{frame}_level'
-        self._news.append(Placement(frame, self.levels[frame], pose, True))
-        self.tf.place(self._news[-1], 0, OWN)
+        self._new_static.append(Placement(frame, self.levels[frame], pose, True))
+        self.tf.place(self._new_static[-1], 0, ESTIMATED)
 
     def best_frame(self, frame: str) -> str:
         root = self.tf.root(frame)
@@ -90,8 +90,8 @@ class Poses:
             if times is None
             else [float(times[0]), *spread(times, 16).tolist(), float(times[-1])]
         )
-        sane = [0.0, *(time for time in sample if abs(time) < LONGEST_SWEEP)]
-        first, last = round(min(sane) * SECOND), round(max(sane) * SECOND)
+        plausible = [0.0, *(time for time in sample if abs(time) < LONGEST_SWEEP)]
+        first, last = round(min(plausible) * SECOND), round(max(plausible) * SECOND)
         margin = max(SHORTEST_SPAN - (last - first), 0) // 2
         end = min(stamp + last + margin, known[1])
         start = max(min(stamp + first - margin, end - SHORTEST_SPAN), known[0])
@@ -104,24 +104,24 @@ class Poses:
         rate = SECOND / (end - start)
         velocity = ((after[:3, 3] - before[:3, 3]) * rate).tolist()
         x, y, z = (after[:3, :3] @ before[:3, :3].T).tolist()
-        axis = z[1] - y[2], x[2] - z[0], y[0] - x[1]  # twice the angle's sine long
+        axis = z[1] - y[2], x[2] - z[0], y[0] - x[1]  # Its length is 2 sin(angle).
         size = max(math.hypot(*axis), 1e-12)
         rate *= math.atan2(size, x[0] + y[1] + z[2] - 1) / size
         return np.array([*velocity, *(part * rate for part in axis)])
 
-    def news(self, frame: str, stamp: int) -> tuple[Placement, ...]:
-        """Return what tf lacks to show this frame's points in the fixed frame."""
-        news, self._news = self._news, []
+    def missing_transforms(self, frame: str, stamp: int) -> tuple[Placement, ...]:
+        """Return the transforms that RViz needs, besides tf, to show this frame's points."""
+        missing, self._new_static = self._new_static, []
         for child, parent, origin in self.tf.moving_links(frame):
             if not origin.is_tf:
                 try:
-                    news.append(
+                    missing.append(
                         Placement(parent, child, self.tf.lookup(parent, child, stamp), False)
                     )
-                except TransformError:  # The fixed frame lies below it, so it was not waited for.
+                except TransformError:  # It is above the fixed frame, so nothing waited for it.
                     continue
                 self._sent.append((child, stamp))
-        return tuple(news)
+        return tuple(missing)
 
     def report(self, frame: str) -> None:
         if self._reported == (self.fixed_frame, self.tf.version):

@@ -32,9 +32,7 @@ class Returns:
     times: Array | None = None  # s after the stamp
     speeds: Array | None = None  # m/s along each ray, as the driver gives them
     deskewed: bool = False  # The points are known to be corrected for the sensor's motion.
-    boxes: Boxes | None = (
-        None  # A detector's. The points are then their centres, each with a label.
-    )
+    boxes: Boxes | None = None  # a detector's; the points are then their centres, with labels
 
 
 @dataclass(frozen=True)
@@ -65,7 +63,7 @@ def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:
 
 
 def native(values: Array, kind: type) -> Array:
-    """Return aligned numbers of this type; the same array if it is that already."""
+    """Return the values as an aligned array of this type, copying only if needed."""
     if values.dtype == kind and values.flags.aligned:
         return values
     with np.errstate(invalid='ignore', over='ignore'):

@@ -1,4 +1,4 @@
-"""A few points that stand for a whole cloud."""
+"""Deterministic samples of a cloud."""
 
 import functools
 import math
@@ -10,7 +10,7 @@ from soekf_tracker.inputs.returns import Returns
 
 
 def spread(values: Array, count: int) -> Array:
-    """Return up to `count` of the values, from all over, without aliasing a cloud's rings."""
+    """Return up to `count` values. Golden-ratio steps avoid aliasing with a lidar's rings."""
     return values[(_golden(count) * len(values)).astype(int)] if len(values) > count else values
 
 
@@ -20,7 +20,7 @@ def _golden(count: int) -> Array:
 
 
 def sample_of(returns: Returns, count: int, reach: float) -> Array:
-    """Return up to `count` real points (n, 3) within reach."""
+    """Return up to `count` valid points (n, 3) within `reach` metres."""
     with np.errstate(invalid='ignore', over='ignore'):
         points = np.array([spread(v, count) for v in (returns.x, returns.y, returns.z)], float).T
         squared = np.einsum('ni,ni->n', points, points)

@@ -1,8 +1,8 @@
-"""Vet the stamps of arriving frames, and hand the frames on in stamp order.
+"""Check the stamps of arriving frames, and hand the frames on in stamp order.
 
-A stamp that is out of step is held until the next one shows whether it was a lone wild stamp or
-time has really jumped. Stamps are nanoseconds of the data's clock; arrivals are seconds of a
-steady one, so that pauses and replay rates change nothing.
+A frame whose stamp is far from the expected one is held, until the next shows whether it was an
+outlier or time has really jumped. Stamps are nanoseconds of the data's clock. Arrivals are seconds
+of a steady clock, scaled by the pace of the stamps so that a slow replay behaves like a live run.
 """
 
 import bisect
@@ -15,11 +15,11 @@ from typing import Any
 from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.transforms import SECOND
 
-LATE = 0.5  # s; a stamp farther back is out of step
-PATIENCE = 0.5  # s for which a held frame waits for the next, and a silent source is waited for
+MAX_STEP_BACK = 0.5  # s; a stamp farther back is out of step
+GRACE_TIME = 0.5  # s for which a held frame waits for the next, and a silent source is waited for
 LONGEST_LAG = 5.0  # s; a sensor farther behind is on another clock
 MAX_FRAMES = 100  # that one source may have waiting
-FEWEST_STEPS, MOST_STEPS = 10, 50  # between stamps, by which losses are judged
+FEWEST_STEPS, MOST_STEPS = 10, 50  # intervals between stamps, from which losses are estimated
 LONGEST_LOSS = 20  # frames in a row; a longer gap is a pause
 
 
@@ -39,7 +39,7 @@ class Entry:
 @dataclass
 class _Source:
     last: int | None = None
-    heard: float = -math.inf
+    last_arrival: float = -math.inf
     period: float = 0.0  # s; zero until known
     interval: float = 0.0  # s between arrivals
     held: deque[Entry] = field(default_factory=deque)
@@ -51,14 +51,14 @@ class _Source:
 
 
 class Timeline:
-    """Args: drop: told the entry, the kind of fault and an explanation."""
+    """The queue of frames. `drop` gets each rejected entry, the kind of fault and the reason."""
 
     def __init__(self, drop: Callable[[Entry, str, str], None]) -> None:
         self.queue: list[Entry] = []  # accepted frames, in the order to process them
         self._drop = drop
         self._sources: dict[str, _Source] = defaultdict(_Source)
         self._newest: int | None = None
-        self._heard = -math.inf
+        self._last_arrival = -math.inf
         self._run_start = 0  # where in the queue the present run begins
 
     @property
@@ -81,19 +81,21 @@ class Timeline:
         """Return the seconds since a frame arrived, at the pace of a slow replay."""
         return (now - entry.arrival) / self._sources[entry.source].slowness
 
-    def settle(self, now: float) -> None:
+    def resolve_held(self, now: float) -> None:
         """Follow a jump once it is certain, and give up on frames that stay out of step."""
         for source in list(self._sources.values()):
             if not source.held:
                 continue
             waited = self.waited(source.held[0], now)
-            others_go_on = any(
-                not other.held and now - other.heard < (PATIENCE + other.period) * other.slowness
+            others_in_step = any(
+                not other.held
+                and now - other.last_arrival < (GRACE_TIME + other.period) * other.slowness
                 for other in self._sources.values()
             )
-            if not others_go_on and (len(source.held) > 1 or waited > PATIENCE + 2 * source.period):
+            lasts = len(source.held) > 1 or waited > GRACE_TIME + 2 * source.period
+            if lasts and not others_in_step:
                 self._jump(source)
-            elif others_go_on and waited > 4 * PATIENCE or len(source.held) > MAX_FRAMES:
+            elif others_in_step and waited > 4 * GRACE_TIME or len(source.held) > MAX_FRAMES:
                 self._drop_held(source)
 
     def pop(self) -> Entry:
@@ -109,7 +111,7 @@ class Timeline:
         for name, other in self._sources.items():
             if name != entry.source and other.last is not None:
                 behind = (entry.stamp - other.last) / SECOND
-                if 0.8 * other.period < behind < 2 * PATIENCE + 2 * other.period:
+                if 0.8 * other.period < behind < 2 * GRACE_TIME + 2 * other.period:
                     return True
         return False
 
@@ -120,9 +122,9 @@ class Timeline:
     def _in_step(self, entry: Entry, source: _Source, max_wait: float) -> bool:
         if self._newest is None:
             return True
-        step, period = self._lead(entry), source.period or PATIENCE
-        silence = (entry.arrival - self._heard) / source.slowness
-        return -max(LATE, 2 * max_wait) <= step <= 2.5 * period + silence
+        step, period = self._lead(entry), source.period or GRACE_TIME
+        silence = (entry.arrival - self._last_arrival) / source.slowness
+        return -max(MAX_STEP_BACK, 2 * max_wait) <= step <= 2.5 * period + silence
 
     def _follows(self, entry: Entry, source: _Source) -> bool:
         step = (entry.stamp - source.held[-1].stamp) / SECOND
@@ -142,8 +144,9 @@ class Timeline:
                     f"a frame is {-step:.3f} s older than the one before; check the driver's clock",
                 )
             source.period = _smoothed(source.period, step)
-            source.interval = _smoothed(source.interval, entry.arrival - source.heard)
-        source.last, source.heard, self._heard = entry.stamp, entry.arrival, entry.arrival
+            source.interval = _smoothed(source.interval, entry.arrival - source.last_arrival)
+        source.last = entry.stamp
+        source.last_arrival = self._last_arrival = entry.arrival
         self._newest = max(entry.stamp, entry.stamp if self._newest is None else self._newest)
         start = self._run_start + any(e.starts_run for e in self.queue[self._run_start :][:1])
         bisect.insort(self.queue, entry, lo=start, key=lambda queued: queued.stamp)
@@ -174,8 +177,8 @@ class Timeline:
         self._drop(entry, 'wild stamp', f'a stamp is {entry.offset:+.3f} s out of step; {remedy}')
 
 
-class Gaps:
-    """Tells from one source's stamps how many of its frames never arrived."""
+class LossEstimator:
+    """Estimates from one source's stamps how many of its frames never arrived."""
 
     def __init__(self) -> None:
         self._steps: deque[int] = deque(maxlen=MOST_STEPS)
@@ -188,17 +191,17 @@ class Gaps:
         self._last = stamp
 
     def lost_share(self) -> float:
-        """Return the share of recent frames that is missing; zero if the stamps keep no beat."""
+        """Return the share of recent frames that is missing; zero if the rate is irregular."""
         if len(self._steps) < FEWEST_STEPS:
             return 0.0
         period = sorted(self._steps)[len(self._steps) // 10]
-        beats = [step / period for step in self._steps if step < LONGEST_LOSS * period]
-        whole = [round(b) for b in beats if b > 0.5 and abs(b - round(b)) < 0.15 + 0.05 * b]
+        periods = [step / period for step in self._steps if step < LONGEST_LOSS * period]
+        whole = [round(b) for b in periods if b > 0.5 and abs(b - round(b)) < 0.15 + 0.05 * b]
         gaps = sum(count > 1 for count in whole)
         regular = len(whole) > 0.8 * len(self._steps)
         return 1 - len(whole) / sum(whole) if regular and gaps > 2 else 0.0
 
 
 def _smoothed(usual: float, latest: float) -> float:
-    """Follow a time step, but hardly a lone long one."""
+    """Low-pass filter an interval. The clipping keeps one long pause from distorting it."""
     return usual + 0.2 * (min(latest, 3 * usual) - usual) if usual else latest

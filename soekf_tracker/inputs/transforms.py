@@ -14,7 +14,7 @@ SECOND = 10**9
 HISTORY = 2000  # transforms kept for each frame, at the least
 MAX_FRAMES = 10_000
 REWIND = SECOND // 2  # A transform this much older than the newest is late, or starts a new run.
-FARTHEST = 1e9  # m
+MAX_TRANSLATION = 1e9  # m
 
 
 class TransformError(LookupError):
@@ -38,7 +38,7 @@ def frame_name(frame_id: str) -> str:
 
 
 class Placement(NamedTuple):
-    """A transform that tf lacks, and that was worked out here."""
+    """A transform that this package computed, because tf lacks it."""
 
     parent: str
     child: str
@@ -61,21 +61,25 @@ class _Link:
     parent: str
     static: bool
     origin: 'Origin'
-    via: str  # Odometry gives the poses of this frame, at or below the link's child.
+    via: str  # For odometry: its child frame, which is the link's child or is fixed to it.
     matrix: Array | None = None  # if it is static
     stamps: list[int] = field(default_factory=list)
     poses: list[Sequence[float]] = field(default_factory=list)  # x, y, z and a quaternion
-    behind: list[tuple[int, Sequence[float]]] = field(default_factory=list)  # since the newest came
+    behind: list[tuple[int, Sequence[float]]] = field(default_factory=list)  # see `store`
 
     def store(self, stamp: int, pose: Sequence[float]) -> None:
+        """Insert a pose. One far in the past also goes into `behind`, which `rewind` keeps.
+
+        Only the sensor's stamps can show whether such a pose was late, or time has jumped back.
+        """
         stamps, poses = self.stamps, self.poses
         at = bisect.bisect_left(stamps, stamp)
         if at == len(stamps):
             self.behind.clear()
         elif stamp < stamps[-1] - REWIND:
             if at == len(stamps) - 1 and self.behind and self.behind[-1][0] < stamp:
-                del stamps[-1], poses[-1]  # The rest go on without it, so its stamp was wild.
-            self.behind.append((stamp, pose))  # late, or of a new run: only the sensor can tell
+                del stamps[-1], poses[-1]  # Two have come before it, so its stamp was an outlier.
+            self.behind.append((stamp, pose))
             del self.behind[:-HISTORY]
         if stamps[at : at + 1] != [stamp]:
             stamps.insert(at, stamp)
@@ -97,7 +101,7 @@ TF, MOUNTS = Origin(), Origin(True, -1, 0, 'mounts')
 
 
 class TransformBuffer:
-    """Args: mounts: [x, y, z, roll, pitch, yaw] in `base` by frame name. tf overrides them."""
+    """A tree of transforms. `mounts` are [x, y, z, roll, pitch, yaw] in `base`, until tf says."""
 
     def __init__(self, base: str = '', mounts: Mapping[str, Sequence[float]] | None = None) -> None:
         self._base = frame_name(base)
@@ -117,7 +121,7 @@ class TransformBuffer:
         self._add(*frames, nanoseconds(header.stamp), pose, static, origin)
 
     def add_odometry(self, odometry: Any, origin: Origin) -> None:
-        """Hang the tree of an Odometry's child on its frame, unless tf already moves that tree."""
+        """Attach the tree of an Odometry's child frame to its frame, unless tf moves that tree."""
         parent, pose = frame_name(odometry.header.frame_id), odometry.pose.pose
         top = via = frame_name(odometry.child_frame_id) or self._base
         while (link := self._links.get(top)) and link.origin.is_tf:
@@ -144,7 +148,7 @@ class TransformBuffer:
         link = self._links.get(child)
         if link is not None and origin < link.origin:
             return
-        if not (math.hypot(*pose[:3]) < FARTHEST and abs(math.hypot(*pose[3:]) - 1) < 0.1):
+        if not (math.hypot(*pose[:3]) < MAX_TRANSLATION and abs(math.hypot(*pose[3:]) - 1) < 0.1):
             raise TransformError(
                 f"the transform from '{parent}' to '{child}' is not finite, or its quaternion is "
                 'not of unit length; fix the node that publishes it'
@@ -198,7 +202,7 @@ class TransformBuffer:
         return self._links[frame].parent
 
     def below(self, frame: str) -> list[str]:
-        """Return the frames that hang on this one, the nearest first."""
+        """Return the frames below this one in the tree, the nearest first."""
         chains = {child: self._ancestors(child) for child in self._links}
         found = (child for child, chain in chains.items() if frame in chain[1:])
         return sorted(found, key=lambda child: (len(chains[child]), child))
@@ -287,7 +291,7 @@ def _numbers(shift: Any, turn: Any) -> Sequence[float]:
 
 
 def _matrix(pose: Sequence[float]) -> Array:
-    """SciPy's Rotation would do, but takes a twentieth of a whole frame's time for it."""
+    """Return a pose as a matrix. SciPy's Rotation would add about 5% to a frame's time."""
     scale = math.sqrt(2) / math.hypot(*pose[3:])
     x, y, z, w = pose[3] * scale, pose[4] * scale, pose[5] * scale, pose[6] * scale
     return np.array(

@@ -113,7 +113,7 @@ def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]
             )
     matches = _matching_stamps(np.array(list(true_frames)), np.array(list(found_frames)))
     for (stamp, rows), match in zip(true_frames.items(), matches, strict=True):
-        # Two sensors with one stamp give a track two rows, and the later one knows more.
+        # Two sensors with one stamp give a track two rows, and the later one includes both updates.
         latest = list({tracks['id'][row]: row for row in found_frames.get(match, [])}.values())
         yield stamp, _rows(truth, rows), _rows(tracks, latest)
 

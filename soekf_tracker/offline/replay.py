@@ -21,13 +21,13 @@ from soekf_tracker.offline.lidar_odometry import with_estimated_poses
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.settings.schema import Settings
 
-HEAD, LONGEST_HEAD = SECOND // 2, 50  # ns, and frames
+START_TIME, START_FRAMES = SECOND // 2, 50  # how much of a bag's start `_poses_first` reorders
 
 
 def sources_by_topic(
     bag: Recording, settings: Settings, warn: Callable[[str], object] = lambda _: None
 ) -> dict[str, list[str]]:
-    """Return the sources that read each topic. One without a topic is told what would fit."""
+    """Return the sources that read each topic. Warn of those whose topic is missing."""
     found: dict[str, list[str]] = {}
     problems = []
     for name, source in settings.sources.items():
@@ -104,14 +104,14 @@ def _pose_topics(bag: Recording, sensors: Collection[str], chosen: str) -> list[
 
 
 def _poses_first(messages: Iterator[Message], sensors: Collection[str]) -> Iterator[Message]:
-    """Put the first moments' poses before their frames: a recorder subscribes in any order."""
+    """Move the first poses ahead of the first frames, as a recorder subscribes in any order."""
     frames: list[Message] = []
     for message in messages:
         if message.topic in sensors:
             frames.append(message)
         else:
             yield message
-        if frames and (message.time - frames[0].time > HEAD or len(frames) > LONGEST_HEAD):
+        if frames and (message.time - frames[0].time > START_TIME or len(frames) > START_FRAMES):
             break
     while frames:
         yield frames.pop(0)

@@ -79,9 +79,9 @@ class _BagSink:
 
 def picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
     from soekf_tracker.offline.pictures import writing_picture  # Matplotlib is slow to load.
-    from soekf_tracker.offline.top_view import Follower
+    from soekf_tracker.offline.top_view import Camera
 
-    show, follower = stack.enter_context(writing_picture(path, title)), Follower()
+    show, camera = stack.enter_context(writing_picture(path, title)), Camera()
     latest: dict[str, Frame] = {}
 
     def sink(_: int, item: Result | Message) -> None:
@@ -89,6 +89,7 @@ def picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
             latest[item.source] = item.frame
             frames = [frame for frame in latest.values() if abs(item.frame.stamp - frame.stamp) < 1]
             points = np.concatenate([frame.xy for frame in frames])
-            show(follower.see(item.frame.stamp, points, frames[0].view.origin[:2], item.estimates))
+            sensor = frames[0].view.origin[:2]
+            show(camera.capture(item.frame.stamp, points, sensor, item.estimates))
 
     return sink

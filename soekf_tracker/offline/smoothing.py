@@ -1,4 +1,4 @@
-"""`soekf track --smooth`: hold a replay's results back in a file, and give them revised."""
+"""`soekf track --smooth`: keep a replay's results in a file, and yield them smoothed."""
 
 import pickle
 import tempfile
@@ -23,7 +23,7 @@ Item = tuple[int, Result | Message]
 
 
 class _Frame(NamedTuple):
-    """As much of a `Frame` as the sinks read."""
+    """The part of a `Frame` that the sinks read."""
 
     stamp: float
     view: Viewpoint
@@ -31,7 +31,7 @@ class _Frame(NamedTuple):
 
 
 class _Outcome(NamedTuple):
-    """The same of an `Outcome`. Until it is revised, its points have serials for ids."""
+    """The part of an `Outcome` that they read. Before smoothing, its ids are track serials."""
 
     estimates: Sequence[Estimate]
     frame: _Frame
@@ -89,7 +89,7 @@ def _revised(slim: Any, estimates: Sequence[Estimate], ids: Array) -> Any:
 
 
 class _Spool(pickle.Pickler):
-    """Items in a nameless file that only this process has. Message classes stay in memory."""
+    """Pickles items into a private temporary file. rosbags' message classes stay in memory."""
 
     def __init__(self, file: IO[bytes]) -> None:
         super().__init__(file, pickle.HIGHEST_PROTOCOL)

@@ -28,7 +28,7 @@ ROW = ',%d' + 7 * ',%f' + ',%d,%f,%f,%d,%f,%d,%f' + 6 * ',%g' + ',%s,%f\n'  # af
 REQUIRED = 'stamp', 'id', 'x', 'y'
 UNKNOWN = '', 'nan', 'na', 'n/a', '#n/a', 'null', 'none', '-'
 TRUTH_VALUES = {'true': 1.0, 'false': 0.0}
-FORMULA = r'[=+\-@]'  # A spreadsheet runs a cell that starts so, unless an apostrophe leads.
+FORMULA = r'[=+\-@]'  # A spreadsheet runs such a cell, unless an apostrophe comes first.
 
 Table = dict[str, Array]  # by column; ids and kinds are text, and unknown numbers NaN
 
@@ -47,7 +47,7 @@ class TableWriter:
             *(e['moving'], e['centre'][:, 2], e['height'], e['heading_known']),
             *(e['existence_probability'], e['point_count'], e['age']),
             *e['covariance'][:, [0, 0, 1, 5, 5, 6], [0, 1, 1, 5, 6, 6]].T,
-            *(np.array([_inert(kind) for kind in e['kind']]), e['turn_rate']),
+            *(np.array([_text_cell(kind) for kind in e['kind']]), e['turn_rate']),
         )
         rows = zip(*(column.tolist() for column in columns), strict=True)
         self._file.write(''.join(line % row for row in rows))
@@ -134,7 +134,7 @@ def _cell(text: str, name: str, delimiter: str, place: str) -> float | str:
 
 
 @functools.lru_cache
-def _inert(text: str) -> str:
+def _text_cell(text: str) -> str:
     """Return a name as one cell of text, whichever delimiter a spreadsheet assumes."""
     text = re.sub(f'^(?={FORMULA})', "'", re.sub(r'[\s\0;]+', ' ', text).strip())
     return '"' + text.replace('"', '""') + '"' if ',' in text or '"' in text else text

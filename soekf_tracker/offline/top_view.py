@@ -38,15 +38,15 @@ class Snapshot:
         return sum(moving), sum(e.point_count > 0 for e in self.estimates)
 
 
-class Follower:
-    """Keeps the trails, and a window that travels with the sensor and holds what it sees."""
+class Camera:
+    """Keeps the trails, and a view that follows the sensor and zooms to fit its points."""
 
     def __init__(self) -> None:
         self._trails: dict[int, deque[Array]] = {}
         self._window: Array | None = None  # relative to the sensor
         self._start: float | None = None
 
-    def see(
+    def capture(
         self, time: float, points: Array, sensor: Array, estimates: Sequence[Estimate]
     ) -> Snapshot:
         self._start = time if self._start is None else self._start

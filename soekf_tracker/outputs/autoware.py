@@ -20,10 +20,8 @@ SYNONYMS = {
 LABELS = {name: label for label, name in enumerate(AUTOWARE_LABELS)}
 LABELS |= {name: LABELS[synonym] for name, synonym in SYNONYMS.items()}
 SIGN_UNKNOWN, AVAILABLE = 1, 2  # what is known of an orientation
-NOT_ESTIMATED = 0.01 * np.eye(
-    6
-)  # Autoware's tracker gives this variance to what it does not model.
-RUN = int.from_bytes(os.urandom(8), 'little')  # A UUID's second half, so that no other run has it.
+NOT_ESTIMATED = 0.01 * np.eye(6)  # Autoware's own variance for the states that it does not model
+RUN_ID = int.from_bytes(os.urandom(8), 'little')  # the second half of each UUID, unique to this run
 OBJECT = np.dtype(  # a TrackedObject with one class, and a bounding box without a footprint
     [
         *(('id', '<u8'), ('run', '<u8'), ('existence_probability', '<f4')),
@@ -45,7 +43,7 @@ def tracked_objects(stamp: int, frame_id: str, estimates: Sequence[Estimate]) ->
     e, rows = columns_of(estimates), np.zeros(len(estimates), OBJECT)
     for name in 'id', 'existence_probability', 'centre':
         rows[name] = e[name]
-    rows['run'], rows['classes'] = RUN, 1
+    rows['run'], rows['classes'] = RUN_ID, 1
     rows['label'] = [LABELS.get(kind.lower(), 0) for kind in e['kind']]
     rows['probability'] = np.where(rows['label'], e['kind_probability'], 1)
     yaw = e['orientation']

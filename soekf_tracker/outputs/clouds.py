@@ -1,4 +1,4 @@
-"""A frame's points with their tracks, and the sensor's message without what moves."""
+"""A frame's points with their tracks, and the sensor's message without the moving objects."""
 
 import math
 from typing import Any
@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.decoding import row_step_of
 from soekf_tracker.inputs.packed import cloud_of
 from soekf_tracker.outputs import wire
 from soekf_tracker.tracking.outcome import TrackedPoints
@@ -24,7 +25,7 @@ def still_cloud(stamp: int, cloud: Any, moving: Array) -> bytes:
 
 
 def still_scan(stamp: int, scan: Any, moving: Array) -> bytes:
-    """Return a scan with NaN for these beams. Infinity would claim that their way is free."""
+    """Return a scan with NaN for these beams. Infinity would mark them as free space."""
     ranges = np.array(scan.ranges, dtype=np.float32)
     ranges[moving] = math.nan
     return wire.scan(stamp, scan, ranges)
@@ -35,7 +36,5 @@ def _records(cloud: Any) -> Array:
     step, data = cloud.point_step, np.frombuffer(cloud.data, dtype=np.uint8)
     if not cloud.height * cloud.width:
         return np.empty(0, 'V1')
-    packed = len(data) == step * cloud.width * cloud.height  # and then row_step may be wrong
-    row_step = max(step * cloud.width, 0 if packed else cloud.row_step)
-    shape, strides = (cloud.height, cloud.width), (row_step, step)
+    shape, strides = (cloud.height, cloud.width), (row_step_of(cloud), step)
     return np.ndarray(shape, f'V{step}', data, 0, strides).reshape(-1)

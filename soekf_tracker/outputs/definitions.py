@@ -2,7 +2,6 @@
 
 ESTIMATES = 'soekf_tracker/msg/EllipseEstimateArray'
 MARKERS = 'visualization_msgs/msg/MarkerArray'
-DETECTIONS = 'vision_msgs/msg/Detection3DArray'
 OBJECTS = 'autoware_perception_msgs/msg/TrackedObjects'
 
 VISION_MSGS = {

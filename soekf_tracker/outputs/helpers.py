@@ -1,4 +1,4 @@
-"""Two functions from `sensor_msgs_py` and `tf_transformations`, or equals where those are missing.
+"""Two functions from `sensor_msgs_py` and `tf_transformations`, with stand-ins if they are missing.
 
 Neither is on PyPI, and the second fails to import beside some NumPy versions.
 """

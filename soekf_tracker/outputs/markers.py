@@ -17,16 +17,16 @@ VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations
 ARROW, CUBE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 3, 4, 5, 9  # Marker's types
 REGION_95 = math.sqrt(CHI2_95)  # standard deviations, in the plane
 WHITE, GREEN, SLATE = (1.0, 1.0, 1.0), (0.1, 0.9, 0.2), (0.45, 0.6, 0.8)
-LEAST_LIGHT = 0.5  # of a mover's colour, from black at 0 to white at 1
+MIN_LUMINANCE = 0.5  # of a mover's colour, from black at 0 to white at 1
 ANGLES = np.linspace(0, 2 * np.pi, 33)
 RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
 UP = np.array([0.0, 0.0, 1.0])
-TRAIL, TRAIL_STEP = 3.0, 0.09  # s
-AHEAD = 2.0  # s of prediction
+TRAIL_TIME, TRAIL_STEP = 3.0, 0.09  # s
+PREDICTION_TIME = 2.0  # s of prediction
 DASH_ENDS = (np.arange(5)[:, None] + [0.4, 1]).reshape(-1, 1) / 5  # as shares of that time
-LETTERS_IN_REACH = 30  # A letter is this much smaller than the distance to the farther objects.
+LETTERS_IN_REACH = 30  # the distance to the farther objects, in letter heights
 LETTER_LIMITS = 0.12, 2.0  # m
-SETTLING = 3.0  # s in which the letters follow a change of scene
+LETTER_TIME = 3.0  # s; the time constant with which the letter height adapts
 
 Columns = dict[str, Array]  # the fields of some estimates
 
@@ -39,7 +39,7 @@ def colour(id: int, moving: bool) -> tuple[float, float, float]:
 class Painter:
     """Draws movers boldly, standing objects in muted colours, and scenery faintly.
 
-    People zoom to see the whole scene, so letters and lines scale with that, not with an object.
+    Users zoom to fit the scene, so letters and lines scale with its size, not with an object's.
     """
 
     def __init__(self) -> None:
@@ -59,7 +59,7 @@ class Painter:
         markers = [_scenery(_chosen(tracks, ~is_object), letter)]
         if is_object.any():
             markers += _bodies(_chosen(tracks, is_object), letter)
-        if has_moved.any():  # Until then the kind is a guess from the size, which a bush may fit.
+        if has_moved.any():  # A track that never moved has no label: its kind is a guess from size.
             markers.append(_labels(_chosen(tracks, has_moved), letter))
         movers = [estimates[index] for index in np.flatnonzero(moving).tolist()]
         self._trails = {e.id: self._trail(stamp, e) for e in movers}
@@ -71,13 +71,13 @@ class Painter:
     def _letter_height(self, stamp: float, offsets: Array) -> float:
         reach = np.sort(np.hypot(offsets[:, 0], offsets[:, 1]))[len(offsets) * 3 // 4]
         wanted = min(max(reach / LETTERS_IN_REACH, LETTER_LIMITS[0]), LETTER_LIMITS[1])
-        self._letter += min(abs(stamp - self._stamp) / SETTLING, 1) * (wanted - self._letter)
+        self._letter += min(abs(stamp - self._stamp) / LETTER_TIME, 1) * (wanted - self._letter)
         self._stamp = stamp
         return self._letter
 
     def _trail(self, stamp: float, estimate: Estimate) -> deque[tuple[float, list[float]]]:
         trail = self._trails.get(estimate.id, deque())
-        while trail and not 0 <= stamp - trail[0][0] <= TRAIL:
+        while trail and not 0 <= stamp - trail[0][0] <= TRAIL_TIME:
             trail.popleft()
         if not trail or stamp - trail[-1][0] > TRAIL_STEP:
             trail.append((stamp, estimate.centre.tolist()))
@@ -89,18 +89,18 @@ def truth_markers(truth: Sequence[Estimate]) -> list[Markers]:
     if not truth:
         return []
     bodies = columns_of(truth)
-    pose, sizes = (_level(bodies, -0.5), bodies['orientation']), _sizes(bodies, 0.05)
+    pose, sizes = (_raised(bodies, -0.5), bodies['orientation']), _sizes(bodies, 0.05)
     return [Markers('truth', CUBE, bodies['id'], *pose, sizes, GREEN, 0.6)]
 
 
 def _scenery(tracks: Columns, letter: float) -> Markers:
-    pose, rings = (_level(tracks, -0.5), tracks['orientation']), _rings(tracks['semi_axes'], 2)
+    pose, rings = (_raised(tracks, -0.5), tracks['orientation']), _rings(tracks['semi_axes'], 2)
     return Markers('still', LINE_STRIP, tracks['id'], *pose, letter / 25, SLATE, 0.4, rings)
 
 
 def _bodies(tracks: Columns, letter: float) -> list[Markers]:
     ids, yaws, moving = tracks['id'], tracks['orientation'], tracks['moving']
-    tints, top, rings = _tints(tracks), _level(tracks, 0.5), _rings(tracks['semi_axes'])
+    tints, top, rings = _tints(tracks), _raised(tracks, 0.5), _rings(tracks['semi_axes'])
     sizes = _sizes(tracks, np.maximum(tracks['height'], letter / 10))
     widths = np.where(moving, letter / 7, letter / 10)[:, None]
     return [
@@ -112,7 +112,7 @@ def _bodies(tracks: Columns, letter: float) -> list[Markers]:
 def _labels(tracks: Columns, letter: float) -> Markers:
     speeds = np.hypot(*tracks['velocity'].T)
     rows = (column.tolist() for column in (tracks['id'], tracks['kind'], tracks['moving'], speeds))
-    above, texts = _level(tracks, 0.5) + 2 * letter * UP, list(map(_label, *rows))
+    above, texts = _raised(tracks, 0.5) + 2 * letter * UP, list(map(_label, *rows))
     return Markers('label', TEXT, tracks['id'], above, 0, letter, WHITE, 1, texts=texts)
 
 
@@ -123,7 +123,7 @@ def _label(id: int, kind: str, moving: bool, speed: float) -> str:
 
 def _motion(movers: Columns, trails: list[Array], dashes: Array, letter: float) -> list[Markers]:
     ids, centres, (vx, vy) = movers['id'], movers['centre'], movers['velocity'].T
-    tints, top = _tints(movers), _level(movers, 0.5)
+    tints, top = _tints(movers), _raised(movers, 0.5)
     arrows = np.full((len(ids), 3), letter / 4)
     arrows[:, 0] = np.maximum(np.hypot(vx, vy), 1e-3)  # It ends where the centre is in one second.
     trails = [trail - centre for trail, centre in zip(trails, centres, strict=True)]
@@ -144,10 +144,11 @@ def _dashes(movers: Sequence[Estimate]) -> Array:
     """
     knots = np.zeros((len(movers), 3, 3))
     for knot, now in zip(knots, movers, strict=True):
-        later = now.predict(AHEAD)
+        later = now.predict(PREDICTION_TIME)
         knot[:, :2] = now.velocity, (later.centre - now.centre)[:2], later.velocity
     t = DASH_ENDS
-    return np.hstack([AHEAD * t * (1 - t) ** 2, t**2 * (3 - 2 * t), AHEAD * t**2 * (t - 1)]) @ knots
+    start, end = PREDICTION_TIME * t * (1 - t) ** 2, PREDICTION_TIME * t**2 * (t - 1)
+    return np.hstack([start, t**2 * (3 - 2 * t), end]) @ knots
 
 
 def _chosen(tracks: Columns, mask: Array) -> Columns:
@@ -155,7 +156,7 @@ def _chosen(tracks: Columns, mask: Array) -> Columns:
     return {name: values.take(rows, axis=0) for name, values in tracks.items()}
 
 
-def _level(tracks: Columns, share: float) -> Array:
+def _raised(tracks: Columns, share: float) -> Array:
     """Return the places that are this share of the height above the centres."""
     return tracks['centre'] + share * tracks['height'][:, None] * UP
 
@@ -181,6 +182,6 @@ def _tints(tracks: Columns) -> Array:
 def _bright(id: int, moving: bool) -> tuple[float, ...]:
     """Return an id's colour, paler where it would be too dark for RViz's background."""
     tint = colour(id, moving)
-    light = sum(share * part for share, part in zip((0.3, 0.6, 0.1), tint, strict=True))
-    paling = max(LEAST_LIGHT - light, 0) / (1 - light)
+    luminance = sum(share * part for share, part in zip((0.3, 0.6, 0.1), tint, strict=True))
+    paling = max(MIN_LUMINANCE - luminance, 0) / (1 - luminance)
     return tuple(part + paling * (1 - part) for part in tint)

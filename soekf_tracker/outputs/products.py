@@ -1,18 +1,19 @@
-"""Every output topic once: its type, and how a result becomes its bytes."""
+"""The output topics: their types, and how a result is serialised for each."""
 
 from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from soekf_tracker.inputs.detectors import DETECTIONS
 from soekf_tracker.inputs.setup.topics import CLOUD, SCAN
 from soekf_tracker.inputs.transforms import SECOND, Placement
 from soekf_tracker.outputs import autoware, clouds, wire
-from soekf_tracker.outputs.definitions import DETECTIONS, ESTIMATES, MARKERS, OBJECTS
+from soekf_tracker.outputs.definitions import ESTIMATES, MARKERS, OBJECTS
 from soekf_tracker.outputs.markers import Painter
 from soekf_tracker.outputs.stream import Result
 from soekf_tracker.settings.schema import Settings
 
-TYPES = {  # by name under the node's
+TYPES = {  # by topic, relative to the node's name
     'estimates': ESTIMATES,
     'detections': DETECTIONS,
     'objects': OBJECTS,
@@ -29,7 +30,7 @@ OBJECT_LISTS = {
 
 
 class Products:
-    """Serialises results, and keeps what outlasts a frame: trails and static transforms."""
+    """Serialises results, and keeps the trails and static transforms between frames."""
 
     def __init__(self) -> None:
         self._painter = Painter()
@@ -45,7 +46,7 @@ class Products:
             if name in wanted:
                 yield name, serialise(stamp, frame_id, result.estimates)
         source_type = settings.sources[result.source].type
-        if source_type == 'detections':  # Centres must not take the place of a sensor's points.
+        if source_type == 'detections':  # Box centres must not overwrite another sensor's cloud.
             alone = all(source.type == source_type for source in settings.sources.values())
             wanted = set(wanted) - ({'still_points'} if alone else {'still_points', 'points'})
         is_scan = source_type == 'scan'
@@ -64,7 +65,7 @@ class Products:
             yield 'markers', wire.marker_array(stamp, frame_id, markers, settings.tracks.max_coast)
 
     def static_transforms(self, result: Result, view_frame: str) -> list[Placement]:
-        """Return all static transforms if this frame changes one: tf latches one message."""
+        """Return all static transforms if one has changed, as only the last message is latched."""
         new = [placement for placement in result.transforms if placement.static]
         if view_frame and result.frame_id != self._view_parent:
             self._view_parent = result.frame_id

@@ -23,14 +23,14 @@ class SmoothingPipeline(Pipeline):
         self._recorder = Recorder()
 
     def smoothed(self) -> Iterator[list[Estimate]]:
-        """Return, for each frame processed so far, its objects as all those frames show them.
+        """Return, for each frame processed so far, its objects as estimated from all those frames.
 
         More frames may be processed afterwards.
         """
         return map(list, Smoother(self._recorder.run(), self._tracker.settings).frames())
 
     def reset(self) -> None:
-        """Forget all tracks. The frames so far stay in `smoothed`, apart from those that follow."""
+        """Forget all tracks. `smoothed` keeps the earlier frames, as a separate run."""
         super().reset()
         self._recorder.cut()
 

@@ -74,14 +74,14 @@ class Stream:
                 return self._process(delivery, started)
             except FrameError as error:
                 self.health.drop(source, 'malformed', str(error))
-            except Exception:  # A vehicle is better served by new tracks than by no node.
+            except Exception:  # Losing the tracks is safer for a vehicle than losing the node.
                 self.tracker.reset()
                 reason = f'please report this:\n{traceback.format_exc()}'
                 self.health.drop(source, 'internal error', reason)
 
     def _process(self, delivery: Delivery, started: float) -> Result:
         entry, name = delivery.entry, delivery.entry.source
-        if delivery.afresh:
+        if delivery.needs_reset:
             self.tracker.reset()
         outcome = self.tracker.step(delivery.frame)
         seconds = time.perf_counter() - started

@@ -19,7 +19,7 @@ from soekf_tracker.tracking.estimate import Estimate, columns_of
 
 ENCAPSULATION = b'\0\1\0\0'
 ADD, DELETE_ALL = 0, 3  # visualization_msgs/Marker's actions
-UP, UNTURNED = (0.0, 0.0, 1.0), (0.0, 0.0, 0.0, 1.0)
+UP, NO_ROTATION = (0.0, 0.0, 1.0), (0.0, 0.0, 0.0, 1.0)
 IN_POSE = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in a covariance of six
 ESTIMATE = np.dtype(  # an EllipseEstimate after its header
     [
@@ -71,7 +71,7 @@ def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) ->
     header, covariance = packed_header(stamp, frame_id), np.zeros((6, 6), '<f8')
     data = bytearray(header + struct.pack('<I', len(estimates)))
     for e in estimates:
-        pose = struct.pack('<7d', *e.centre.tolist(), *_turn(e.orientation))
+        pose = struct.pack('<7d', *e.centre.tolist(), *_quaternion(e.orientation))
         covariance[IN_POSE] = e.covariance[:3, :3]
         data += header + struct.pack('<I', 1) + _string(e.kind)
         data += padding(data)
@@ -146,8 +146,8 @@ def padding(data: bytes | bytearray) -> bytes:
     return bytes(-len(data) % 8)
 
 
-def _turn(yaw: float) -> Sequence[float]:
-    return quaternion_about_axis(yaw, UP) if yaw else UNTURNED
+def _quaternion(yaw: float) -> Sequence[float]:
+    return quaternion_about_axis(yaw, UP) if yaw else NO_ROTATION
 
 
 def packed_header(stamp: int, frame_id: str) -> bytes:

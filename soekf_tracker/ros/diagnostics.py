@@ -9,15 +9,15 @@ from rclpy.node import Node
 
 from soekf_tracker.inputs.health import why_nothing
 from soekf_tracker.inputs.setup.topics import ACCEPTED, topics_that_fit
-from soekf_tracker.inputs.timeline import Gaps
+from soekf_tracker.inputs.timeline import LossEstimator
 from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.ros.inlet import Inlet, message_class
+from soekf_tracker.ros.subscriptions import Input, message_class
 
-SILENCE = 3.0  # s without frames, or without tracks, before the node says so
+SILENCE_TIME = 3.0  # s without frames, or without tracks, before the node says so
 LOG_PERIOD, SUMMARY_PERIOD = 10.0, 60.0  # s
-LOSSY = 0.1  # the share of lost frames from which the node warns
-LARGE = 250_000  # bytes; Fast DDS's default shared memory holds no more than two such clouds
+MAX_LOSS = 0.1  # the share of lost frames from which the node warns
+LARGE_CLOUD = 250_000  # bytes; Fast DDS's default shared memory holds no more than two such clouds
 PROFILE = (
     'select config/large_clouds.xml for the driver and the tracker; see Large clouds in '
     'docs/robot.md'
@@ -25,35 +25,35 @@ PROFILE = (
 
 
 class Diagnostics:
-    def __init__(self, node: Node, stream: Stream, inlets: Mapping[str, Inlet]) -> None:
-        self._node, self._stream, self._inlets = node, stream, inlets
+    def __init__(self, node: Node, stream: Stream, inputs: Mapping[str, Input]) -> None:
+        self._node, self._stream, self._inputs = node, stream, inputs
         self._publisher = node.create_publisher(DiagnosticArray, '/diagnostics', 10)
         self._reported = now = time.monotonic()
-        self._heard = dict.fromkeys(inlets, now)
+        self._last_arrival = dict.fromkeys(inputs, now)
         self._next_warning, self._next_summary = now, now + LOG_PERIOD
         self._received, self._dropped = stream.health.received.copy(), stream.health.dropped.copy()
         self._frames: list[tuple[float, float]] = []  # work and delay, since the last report
-        self._gaps = {name: Gaps() for name in inlets}
-        self._drops_seen = dict.fromkeys(inlets, 0)  # the total, at each source's latest frame
+        self._losses = {name: LossEstimator() for name in inputs}
+        self._drops_seen = dict.fromkeys(inputs, 0)  # the total, at each source's latest frame
         self._empty_frames, self._empty_since = 0, now  # the run of frames without a track
 
     def close(self) -> None:
         self._node.destroy_publisher(self._publisher)
 
-    def note(self, result: Result) -> None:
+    def record(self, result: Result) -> None:
         now = time.monotonic()
         self._frames.append((result.seconds, now - result.arrival))
         if not self._empty_frames:
             self._empty_since = now
         self._empty_frames = 0 if result.estimates else self._empty_frames + 1
         name, drops = result.source, self._stream.health.dropped.total()
-        self._gaps[name].add(result.stamp, counts=drops == self._drops_seen[name])
+        self._losses[name].add(result.stamp, counts=drops == self._drops_seen[name])
         self._drops_seen[name] = drops
 
     def report(self) -> None:
         now, health = time.monotonic(), self._stream.health
         arrived = health.received - self._received
-        self._heard |= dict.fromkeys(arrived, now)
+        self._last_arrival |= dict.fromkeys(arrived, now)
         values, problems = self._values(arrived, now - self._reported), self._problems(now)
         status = DiagnosticStatus(
             level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
@@ -89,40 +89,39 @@ class Diagnostics:
             **{f'dropped: {kind}': count for kind, count in health.dropped.items()},
             **health.findings,
         }
-        for name, inlet in self._inlets.items():
+        for name, reader in self._inputs.items():
             values[f'{name}: rate (Hz)'] = round(arrived[name] / interval, 1)
-            values[f'{name}: transport'] = 'reliable' if inlet.reliable else 'best effort'
+            values[f'{name}: transport'] = 'reliable' if reader.reliable else 'best effort'
             values |= {f'{name}: {stage}': n for stage, n in health.left.get(name, {}).items()}
         return values
 
     def _problems(self, now: float) -> list[str]:
         health = self._stream.health
         problems = [
-            self._silence(name) if now - at > SILENCE else self._loss(name)
-            for name, at in self._heard.items()
+            self._silence(name) if now - at > SILENCE_TIME else self._loss(name)
+            for name, at in self._last_arrival.items()
         ]
         problems += health.doubts.values()
         dropped = health.dropped - self._dropped
         problems += [f'Dropped {n} ({kind}): {health.reasons[kind]}' for kind, n in dropped.items()]
-        if 'no transform' in dropped and any(i.size > LARGE for i in self._inlets.values()):
+        if 'no transform' in dropped and any(i.size > LARGE_CLOUD for i in self._inputs.values()):
             problems.append(f'If tf comes late, the large clouds may be holding it up: {PROFILE}')
-        had_time = self._empty_frames > self._stream.settings.tracks.confirm_frames * len(
-            self._inlets
-        )
-        if self._frames and had_time and now - self._empty_since > SILENCE:
+        frames_to_confirm = self._stream.settings.tracks.confirm_frames * len(self._inputs)
+        had_time = self._empty_frames > frames_to_confirm
+        if self._frames and had_time and now - self._empty_since > SILENCE_TIME:
             reasons = (why_nothing(name, left) for name, left in health.left.items())
             problems += [f'Nothing is tracked: {reason}' for reason in reasons if reason]
         return list(filter(None, problems))
 
     def _loss(self, name: str) -> str:
-        inlet, share = self._inlets[name], self._gaps[name].lost_share()
-        if share < LOSSY:
+        reader, share = self._inputs[name], self._losses[name].lost_share()
+        if share < MAX_LOSS:
             return ''
-        remedy = PROFILE if inlet.size > LARGE else 'check the driver and the network'
-        return f'By their stamps, {share:.0%} of the frames on {inlet.topic} are lost: {remedy}'
+        remedy = PROFILE if reader.size > LARGE_CLOUD else 'check the driver and the network'
+        return f'By their stamps, {share:.0%} of the frames on {reader.topic} are lost: {remedy}'
 
     def _silence(self, name: str) -> str:
-        inlet, own = self._inlets[name], self._node.get_fully_qualified_name() + '/'
+        reader, own = self._inputs[name], self._node.get_fully_qualified_name() + '/'
         published = {
             topic: info.topic_type
             for topic, _ in self._node.get_topic_names_and_types()
@@ -130,14 +129,14 @@ class Diagnostics:
             if not topic.startswith(own)
         }
         source = self._stream.settings.sources[name]
-        kind, key = published.get(inlet.topic, ''), f'sources.{name.partition(" on ")[0]}.topic'
+        kind, key = (published.get(reader.topic, ''), f'sources.{name.partition(" on ")[0]}.topic')
         if kind not in ACCEPTED[source.type]:
-            taken = {other.topic for other in self._inlets.values() if other is not inlet}
+            taken = {other.topic for other in self._inputs.values() if other is not reader}
             remedy = topics_that_fit(key, source.type, published, taken)
         elif not message_class(kind):
             remedy = f'its type is {kind}; install or source that package, and restart the node'
-        elif inlet.reliable:
+        elif reader.reliable:
             remedy = 'its publisher is paused or silent'
         else:
             remedy = f'its best-effort publisher is silent, or its clouds are too large; {PROFILE}'
-        return f'Nothing arrives on {inlet.topic}: {remedy}'
+        return f'Nothing arrives on {reader.topic}: {remedy}'

@@ -8,13 +8,7 @@ from typing import Any
 
 from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
 from launch import LaunchContext, LaunchDescription
-from launch.actions import (
-    DeclareLaunchArgument,
-    EmitEvent,
-    GroupAction,
-    LogInfo,
-    OpaqueFunction,
-)
+from launch.actions import DeclareLaunchArgument, EmitEvent, GroupAction, LogInfo, OpaqueFunction
 from launch.events.process import ShutdownProcess
 from launch_ros.actions import Node
 
@@ -26,10 +20,7 @@ from soekf_tracker.settings.schema import Settings
 PACKAGE = 'soekf_tracker'
 LOG_LEVELS = 'debug', 'info', 'warn', 'error', 'fatal'
 RESPAWN_DELAY = 2.0  # s
-DISPLAYS = {
-    CLOUD: 'points',
-    SCAN: 'scan',
-}  # what RViz can draw, and the topics in its configurations
+DISPLAYS = {CLOUD: 'points', SCAN: 'scan'}  # the types that RViz draws, and its topics for them
 
 
 def shared_file(name: str) -> str:
@@ -43,8 +34,9 @@ def argument(name: str, default: str | None, description: str) -> Any:
 class Description(LaunchDescription):
     """A launch description whose arguments stay out of the next include of our launch files.
 
-    `launch` keeps all arguments in one table. A group hides the defaults, but what an include
-    passes is set outside of it. So that is marked, for the next include to look behind it.
+    `launch` keeps all arguments in one table. A group scopes the defaults, but the values that an
+    include passes are set outside that group. So those are marked as `_Passed`, and the next
+    include restores the values that they replaced.
     """
 
     def __init__(self, start: Callable[['Launch'], list[Any]], *arguments: Any) -> None:
@@ -53,13 +45,13 @@ class Description(LaunchDescription):
         begin = OpaqueFunction(
             function=lambda context: start(Launch(context.launch_configurations, self._names))
         )
-        group = GroupAction([OpaqueFunction(function=self._look_behind), *arguments, begin])
+        group = GroupAction([OpaqueFunction(function=self._restore_replaced), *arguments, begin])
         super().__init__([group, OpaqueFunction(function=self._mark_passed)])
 
     def get_launch_arguments_with_include_launch_description_actions(
         self, *arguments: Any, **options: Any
     ) -> Any:
-        """An include asks this just before it sets its arguments. Only its frame has the table."""
+        """Save the table from the caller's frame. An include calls this before it writes there."""
         frame = inspect.currentframe()
         context = frame and frame.f_back and frame.f_back.f_locals.get('context')
         known = isinstance(context, LaunchContext)  # If not, arguments leak as is usual in ROS.
@@ -68,25 +60,25 @@ class Description(LaunchDescription):
             *arguments, **options
         )
 
-    def _look_behind(self, context: Any) -> None:
+    def _restore_replaced(self, context: Any) -> None:
         table = context.launch_configurations
         for name in self._names:
             while isinstance(table.get(name), _Passed):
-                if (hidden := table.pop(name).hidden) is not None:
-                    table[name] = hidden
+                if (replaced := table.pop(name).replaced) is not None:
+                    table[name] = replaced
 
     def _mark_passed(self, context: Any) -> None:
         table, before = context.launch_configurations, self._before
         for name in self._names:
             if before is not None and table.get(name) is not before.get(name):
                 table[name] = _Passed(table[name])
-                table[name].hidden = before.get(name)
+                table[name].replaced = before.get(name)
 
 
 class _Passed(str):
-    """The including file can still read it, and passing it on again makes it plain text."""
+    """A value that an include passed. It reads as usual, and loses the mark if passed again."""
 
-    hidden: str | None  # the value that it replaced
+    replaced: str | None
 
 
 class Launch:
@@ -116,7 +108,7 @@ class Launch:
     def tracker(
         self, config: str, settings: Settings, helpers: Sequence[Any], **options: Any
     ) -> Any:
-        """Return the tracker, on the topics in `settings`. Only `helpers` end when it does."""
+        """Return the tracker, on the topics in `settings`. When it exits, `helpers` do too."""
         extra: dict[str, Any] = {f'sources.{n}.topic': s.topic for n, s in settings.sources.items()}
         if self.use_sim_time:
             extra['use_sim_time'] = True
@@ -171,7 +163,7 @@ class Launch:
 
 
 def _namespace(pushed: str, asked: str) -> str:
-    """Join the two. A file that pushes its argument `namespace` hands us that argument too."""
+    """Join the two, but once only: a file that pushes its `namespace` also passes it to us."""
     outer, inner = (''.join(f'/{part}' for part in n.split('/') if part) for n in (pushed, asked))
     if outer.endswith(inner):
         return outer

@@ -7,9 +7,9 @@ from typing import Any
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
 
 from soekf_tracker.jit.compiled import load_kernels
-from soekf_tracker.ros.inlet import message_class
 from soekf_tracker.ros.parameters import Parameters
 from soekf_tracker.ros.process import STEADY
+from soekf_tracker.ros.subscriptions import message_class
 from soekf_tracker.ros.tracker import GRAPH_PERIOD, TrackerNode, serve
 from soekf_tracker.settings.rules import SettingsError
 
@@ -18,7 +18,7 @@ HEARTBEAT_PERIOD, HEARTBEAT_TIMEOUT = 0.1, 4.0  # s, as Nav2's own servers have 
 
 
 class ManagedTracker(LifecycleNode):
-    """Configured, it has its publishers; active, it listens and tracks."""
+    """Configuring creates the publishers; activating subscribes and starts tracking."""
 
     _tracker: TrackerNode | None = None
 
@@ -26,7 +26,7 @@ class ManagedTracker(LifecycleNode):
         self._settings, self._bond = parameters, _Bond(self)
         load_kernels()  # now, since a manager waits only seconds for each transition
         self.get_logger().info('Waiting to be configured and activated')
-        return lambda: self._tracker.turn() if self._tracker else GRAPH_PERIOD
+        return lambda: self._tracker.step() if self._tracker else GRAPH_PERIOD
 
     def on_configure(self, _: Any) -> Any:
         try:
@@ -59,7 +59,7 @@ class ManagedTracker(LifecycleNode):
 
 
 class _Bond:
-    """A heartbeat under the node's name. It comes from the tracker's loop, so a hang shows."""
+    """A heartbeat under the node's name. The tracker's loop sends it, so it stops on a hang."""
 
     def __init__(self, node: LifecycleNode) -> None:
         self._node, self._kind = node, message_class(BOND)

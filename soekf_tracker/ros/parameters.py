@@ -54,10 +54,10 @@ def expanded_topic(node: Node, key: str, topic: str) -> str:
 
 
 class Parameters:
-    """Reads the parameter flags in order, declares every setting, and vets each change."""
+    """Reads the parameter flags in order, declares every setting, and checks each change."""
 
     def __init__(self, node: Node, sources: Sequence[Source]) -> None:
-        # It takes the settings after each good change. Until it is set, no setting is fixed.
+        # Called after each accepted change. While it is None, start-only settings can change too.
         self.apply: Callable[[Settings], None] | None = None
         self.settings = _load(node, sources)
         self._values = dict(flattened(self.settings))
@@ -102,7 +102,7 @@ class Parameters:
 
 
 def _load(node: Node, sources: Sequence[Source]) -> Settings:
-    """Return the settings, and hand ROS its own key."""
+    """Return the settings, and pass use_sim_time on to rclpy."""
     values: dict[str, Any] = {}
     name = node.get_fully_qualified_name()
 

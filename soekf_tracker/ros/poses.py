@@ -12,22 +12,22 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from soekf_tracker.inputs.feed import Feed
 from soekf_tracker.inputs.setup.topics import ODOMETRY, TRANSFORMS, pose_topics
-from soekf_tracker.ros.inlet import Inlet, Tap
 from soekf_tracker.ros.publishing import LATCHED
+from soekf_tracker.ros.subscriptions import Input, Subscription
 from soekf_tracker.ros.tf_bytes import read_transforms
 
-DEPTH = 1000  # messages that may gather between two calls of `take`
-PROMPT = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
-USUAL = {'/tf': TRANSFORMS, '/tf_static': TRANSFORMS}
+DEPTH = 1000  # messages that may queue between two calls of `take`
+BEST_EFFORT = QoSProfile(depth=DEPTH, reliability=ReliabilityPolicy.BEST_EFFORT)
+DEFAULT_TOPICS = {'/tf': TRANSFORMS, '/tf_static': TRANSFORMS}
 
 
 class Poses:
-    """Poses gather in DDS until `take`. They wake the node only while a frame waits."""
+    """Pose messages queue in DDS until `take`. They wake the node only while a frame waits."""
 
     def __init__(self, node: Node, feed: Feed, sensors: Collection[str]) -> None:
         self._node, self._feed, self._sensors = node, feed, sensors
         self._group = _OnlyWhile(lambda: feed.waiting)
-        self._readers: dict[str, list[Tap | Inlet]] = {}  # by resolved topic
+        self._readers: dict[str, list[Subscription | Input]] = {}  # by resolved topic
         self._seen: object = None
         self.follow_graph()
 
@@ -40,9 +40,9 @@ class Poses:
         graph = self._node.get_topic_names_and_types(), self._feed.wants_odometry
         if graph != self._seen:
             self._seen = graph
-            self._choose({topic: kinds[0] for topic, kinds in graph[0]} | USUAL)
+            self._choose({topic: kinds[0] for topic, kinds in graph[0]} | DEFAULT_TOPICS)
         for readers in self._readers.values():
-            if isinstance(readers[-1], Inlet):
+            if isinstance(readers[-1], Input):
                 readers[-1].follow_publishers()
 
     def close(self, keep: Collection[str] = ()) -> None:
@@ -63,19 +63,20 @@ class Poses:
             if resolved not in self._readers:
                 self._readers[resolved] = self._subscribe(topic, resolved, available[topic])
 
-    def _subscribe(self, topic: str, resolved: str, kind: str) -> list[Tap | Inlet]:
+    def _subscribe(self, topic: str, resolved: str, kind: str) -> list[Subscription | Input]:
         node, feed, group = self._node, self._feed, self._group
         if kind == ODOMETRY:
-            return [Tap(node, kind, topic, lambda m: feed.add_odometry(m, resolved), PROMPT, group)]
+            take = partial(feed.add_odometry, topic=resolved)
+            return [Subscription(node, kind, topic, take, BEST_EFFORT, group)]
         add = partial(self._add_transforms, topic.endswith('_static'), resolved)
         if topic.endswith('_static'):
-            return [Tap(node, kind, topic, add, LATCHED, group)]
+            return [Subscription(node, kind, topic, add, LATCHED, group)]
         # Large clouds can push a transform out of the transport. A reliable subscription then
         # holds back all later ones for seconds, so a best-effort one runs beside it.
-        twins = _Twins(add)
+        once = _Deduplicator(add)
         return [
-            Tap(node, kind, topic, lambda data: twins.add(False, data), PROMPT, group),
-            Inlet(node, [kind], topic, lambda _, data: twins.add(True, data), DEPTH, group),
+            Subscription(node, kind, topic, lambda data: once.add(False, data), BEST_EFFORT, group),
+            Input(node, [kind], topic, lambda _, data: once.add(True, data), DEPTH, group),
         ]
 
     def _add_transforms(self, static: bool, topic: str, data: bytes) -> None:
@@ -94,16 +95,16 @@ class _OnlyWhile(ReentrantCallbackGroup):
         return self._condition()
 
 
-class _Twins:
-    """Passes a message on once, though it comes by two ways."""
+class _Deduplicator:
+    """Passes a message on once, though both subscriptions receive it."""
 
     def __init__(self, callback: Callable[[bytes], None]) -> None:
         self._callback = callback
-        self._single: OrderedDict[bytes, bool] = OrderedDict()  # the way by which each has come
+        self._unpaired: OrderedDict[bytes, bool] = OrderedDict()  # and whether it came reliably
 
-    def add(self, way: bool, data: bytes) -> None:
-        if self._single.pop(data, way) == way:
-            self._single[data] = way
-            if len(self._single) > DEPTH:
-                self._single.popitem(last=False)
+    def add(self, reliable: bool, data: bytes) -> None:
+        if self._unpaired.pop(data, reliable) == reliable:
+            self._unpaired[data] = reliable
+            if len(self._unpaired) > DEPTH:
+                self._unpaired.popitem(last=False)
             self._callback(data)

@@ -11,8 +11,8 @@ from rclpy.signals import SignalHandlerOptions
 STEADY = Clock(clock_type=ClockType.STEADY_TIME)  # It runs on while a bag is paused.
 
 
-class Stop:
-    """Becomes true on Ctrl-C or SIGTERM, so that a loop can finish its turn and end."""
+class StopSignal:
+    """Becomes true on Ctrl-C or SIGTERM, so that a loop can finish its step and end."""
 
     def __init__(self) -> None:
         self._asked = False
@@ -32,6 +32,6 @@ def ros_process(arguments: Sequence[str]) -> Iterator[None]:
     try:
         yield
     finally:
-        for number in (signal.SIGINT, signal.SIGTERM):  # `ros2 launch` repeats the terminal's.
+        for number in (signal.SIGINT, signal.SIGTERM):  # `ros2 launch` sends Ctrl-C a second time.
             signal.signal(number, signal.SIG_IGN)
         rclpy.try_shutdown()

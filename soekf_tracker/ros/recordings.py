@@ -1,4 +1,8 @@
-"""The topics of a bag, for the replay launch. A robot's ROS has no `rosbags` to read them."""
+"""List a bag's topics for the replay launch.
+
+The launch must work with what rosdep installs, which includes neither `rosbags` nor `mcap`. So it
+cannot use `offline.bags`, and reads the little that it needs with the standard library and PyYAML.
+"""
 
 import io
 import sqlite3

@@ -16,17 +16,17 @@ from soekf_tracker.msg import EllipseEstimateArray
 from soekf_tracker.outputs import messages, wire
 from soekf_tracker.outputs.helpers import create_cloud
 from soekf_tracker.outputs.markers import truth_markers
-from soekf_tracker.ros.process import Stop, ros_process
+from soekf_tracker.ros.process import StopSignal, ros_process
 from soekf_tracker.ros.publishing import LATCHED, fill
 from soekf_tracker.simulation import contents
 from soekf_tracker.simulation.scenes import FIXED_FRAME, SCENES, SENSOR_FRAME, Scene, Sweep
 
-INTERMISSION = 2.0  # s between two runs, in which the old tracks end
-SETTLING = 0.5  # s for a new subscriber to find tf as well
+PAUSE = 2.0  # s between two runs, in which the old tracks end
+DISCOVERY_TIME = 0.5  # s for a new subscriber to find tf as well
 
 
 class SimulatorNode:
-    def __init__(self, node: Node, scene: Scene, stop: Stop) -> None:
+    def __init__(self, node: Node, scene: Scene, stop: StopSignal) -> None:
         self._node, self._scene, self._stop = node, scene, stop
         kind, topic = (LaserScan, 'scan') if scene.is_scan else (PointCloud2, 'points')
         self._sensor = node.create_publisher(kind, topic, 10)
@@ -42,7 +42,7 @@ class SimulatorNode:
         """Play the scene in real time, once something listens to the sensor."""
         while not self._stop and not self._sensor.get_subscription_count():
             self._wait_until(time.monotonic() + 0.1)
-        self._wait_until(time.monotonic() + SETTLING)
+        self._wait_until(time.monotonic() + DISCOVERY_TIME)
         while not self._stop:
             started, first_stamp = time.monotonic(), self._node.get_clock().now().nanoseconds
             for sweep in self._scene.sweeps(seed):
@@ -50,7 +50,7 @@ class SimulatorNode:
                 if self._stop:
                     return
                 self._publish(sweep, first_stamp + round(sweep.time * SECOND))
-            self._wait_until(time.monotonic() + INTERMISSION)
+            self._wait_until(time.monotonic() + PAUSE)
             if not loop:
                 return
 
@@ -89,6 +89,6 @@ def main() -> int:
             node.get_logger().fatal(f"there is no scene '{name}'; choose from {', '.join(SCENES)}")
             return 2
         node.get_logger().info(f'{SCENES[name].summary} It suits the preset {SCENES[name].preset}.')
-        SimulatorNode(node, SCENES[name], Stop()).run(abs(seed), loop)
+        SimulatorNode(node, SCENES[name], StopSignal()).run(abs(seed), loop)
         node.destroy_node()
     return 0

@@ -19,42 +19,42 @@ from soekf_tracker.inputs.setup.topics import ACCEPTED, split
 from soekf_tracker.jit.background import compiling_aside
 from soekf_tracker.outputs.stream import Stream
 from soekf_tracker.ros.diagnostics import Diagnostics
-from soekf_tracker.ros.inlet import Inlet
-from soekf_tracker.ros.outlets import Outlets
 from soekf_tracker.ros.parameters import Parameters, expanded_topic, split_arguments
 from soekf_tracker.ros.poses import Poses
-from soekf_tracker.ros.process import STEADY, Stop, ros_process
+from soekf_tracker.ros.process import STEADY, StopSignal, ros_process
+from soekf_tracker.ros.publishers import Publishers
+from soekf_tracker.ros.subscriptions import Input
 from soekf_tracker.settings.files import NODE_NAME
 from soekf_tracker.settings.rules import SettingsError
 from soekf_tracker.settings.schema import Settings
 
 GRAPH_PERIOD, REPORT_PERIOD = 0.25, 1.0  # s
 RETRY = 0.02  # s, while a frame waits
-DEPTH = 10  # frames of one source that may gather in DDS
+DEPTH = 10  # frames of one source that may queue in DDS
 
 
 class TrackerNode:
-    """Callbacks only queue messages; `turn` takes all that has arrived before each frame."""
+    """Callbacks only queue messages; `step` takes all that has arrived before each frame."""
 
     def __init__(self, node: Node, parameters: Parameters) -> None:
         self._node, self._parameters = node, parameters
         self._stream = Stream(self._expanded(parameters.settings), self._warn, self._inform, True)
         parameters.apply = lambda settings: self._stream.configure(self._expanded(settings))
-        self._outlets = Outlets(node, self._stream)
+        self._outputs = Publishers(node, self._stream)
         self._service = node.create_service(Trigger, '~/reset', self._reset)
         self._running = ExitStack()
-        self._inlets: dict[str, Inlet] = {}
+        self._inputs: dict[str, Input] = {}
 
     def start(self) -> None:
         node, settings, at_end = self._node, self._stream.settings, self._running.callback
         for name, source in settings.sources.items():
             take = partial(self._take_frame, name)
-            self._inlets[name] = Inlet(node, ACCEPTED[source.type], source.topic, take, DEPTH)
-            at_end(self._inlets[name].close)
-        topics = [inlet.topic for inlet in self._inlets.values()]
+            self._inputs[name] = Input(node, ACCEPTED[source.type], source.topic, take, DEPTH)
+            at_end(self._inputs[name].close)
+        topics = [reader.topic for reader in self._inputs.values()]
         self._poses = Poses(node, self._stream.feed, topics)
         at_end(self._poses.close)
-        self._diagnostics = Diagnostics(node, self._stream, self._inlets)
+        self._diagnostics = Diagnostics(node, self._stream, self._inputs)
         at_end(self._diagnostics.close)
         timers = [
             node.create_timer(GRAPH_PERIOD, self._follow_graph, clock=STEADY),
@@ -62,7 +62,7 @@ class TrackerNode:
         ]
         if settings.publish_rate:
             timers.append(
-                node.create_timer(1 / settings.publish_rate, self._outlets.publish_present)
+                node.create_timer(1 / settings.publish_rate, self._outputs.publish_present)
             )
         for timer in timers:
             at_end(node.destroy_timer, timer)
@@ -71,35 +71,35 @@ class TrackerNode:
 
     def pause(self) -> None:
         """Stop listening and publishing, and forget the tracks."""
-        if self._inlets:
+        if self._inputs:
             self._running.close()
-            self._inlets = {}
+            self._inputs = {}
             self._stream.tracker.reset()
-            self._outlets.forget()
+            self._outputs.forget()
 
     def close(self) -> None:
         self.pause()
         self._parameters.apply = None
         self._node.destroy_service(self._service)
-        self._outlets.close()
+        self._outputs.close()
         gc.unfreeze()
 
-    def turn(self) -> float:
-        """Process a frame if one is ready. Return the seconds until the next turn, at the most."""
+    def step(self) -> float:
+        """Process a frame if one is ready. Return the most seconds to wait for the next step."""
         feed = self._stream.feed
-        if not (self._inlets and feed.waiting):
+        if not (self._inputs and feed.waiting):
             return GRAPH_PERIOD
-        for inlet in self._inlets.values():
-            inlet.take()
+        for reader in self._inputs.values():
+            reader.take()
         self._poses.take()
         if (result := self._stream.next_result(time.monotonic())) is None:
             return RETRY
         try:
-            self._outlets.publish(result)
+            self._outputs.publish(result)
         except Exception:  # The estimates go first, and the node must outlive a fault in the rest.
             report = f'An output failed; please report this:\n{traceback.format_exc()}'
             self._stream.health.warn_once(report)
-        self._diagnostics.note(result)
+        self._diagnostics.record(result)
         return 0 if feed.waiting else GRAPH_PERIOD
 
     # rclpy ties a severity to each place that logs, so each needs a method of its own.
@@ -128,18 +128,18 @@ class TrackerNode:
     def _follow_graph(self) -> None:
         self._poses.take()
         self._poses.follow_graph()
-        for inlet in self._inlets.values():
-            inlet.follow_publishers()
+        for reader in self._inputs.values():
+            reader.follow_publishers()
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._stream.tracker.reset()
-        self._outlets.clear()
+        self._outputs.clear()
         response.success, response.message = True, 'The tracks are cleared'
         return response
 
 
 def serve(node_class: Any, set_up: Callable[[Any, Parameters], Callable[[], float]]) -> int:
-    """Run a node until it is told to stop. `set_up` returns what to do at each turn."""
+    """Run a node until it is told to stop. `set_up` returns the function to call at each step."""
     arguments, sources = split_arguments(sys.argv)
     with ros_process(arguments), ExitStack() as stack:
         # Undeclared names reach the parameter callback, which names the nearest right one.
@@ -149,15 +149,15 @@ def serve(node_class: Any, set_up: Callable[[Any, Parameters], Callable[[], floa
         try:
             parameters = Parameters(node, sources)
             follow_compiler = stack.enter_context(compiling_aside(log.info, log.warning))
-            turn = set_up(node, parameters)
+            step = set_up(node, parameters)
         except SettingsError as error:
             log.fatal(str(error))
             return 2
-        stop, executor = Stop(), SingleThreadedExecutor()
+        stop, executor = StopSignal(), SingleThreadedExecutor()
         executor.add_node(node)
         while not stop:
             follow_compiler()
-            executor.spin_once(turn())
+            executor.spin_once(step())
         executor.shutdown()
     return 0
 
@@ -166,6 +166,6 @@ def main() -> int:
     def set_up(node: Node, parameters: Parameters) -> Callable[[], float]:
         tracker = TrackerNode(node, parameters)
         tracker.start()
-        return tracker.turn
+        return tracker.step
 
     return serve(Node, set_up)

@@ -156,7 +156,7 @@ def _read_text(path: Path) -> str:
 def _sections(path: Path) -> dict[str, list[tuple[str, Any]]]:
     """Return the dotted keys and values under each node's name. Repeated names add up."""
     sections: dict[str, list[tuple[str, Any]]] = {}
-    strays = []
+    misplaced = []
     for keys, value in yaml_leaves(_read_text(path), str(path)):
         if PARAMETERS in keys:
             at = keys.index(PARAMETERS)
@@ -166,12 +166,12 @@ def _sections(path: Path) -> dict[str, list[tuple[str, Any]]]:
             elif value is not None:
                 raise SettingsError(f"'{PARAMETERS}' in {path} must hold `key: value` lines")
         elif keys and value is not None:
-            strays.append(next((key for key in keys if key in TOP_KEYS), keys[-1]))
-    if sections and strays:
+            misplaced.append(next((key for key in keys if key in TOP_KEYS), keys[-1]))
+    if sections and misplaced:
         raise SettingsError(
-            f"{strays[0]} stands outside '{PARAMETERS}' in {path}; indent it to be under that"
+            f"{misplaced[0]} stands outside '{PARAMETERS}' in {path}; indent it to be under that"
         )
-    if strays:
+    if misplaced:
         raise SettingsError(
             f"{path} has no '{PARAMETERS}' (two underscores); put the settings under "
             f"'/**:' and then '{PARAMETERS}:', as the presets do"
@@ -190,9 +190,11 @@ def _adopted(others: Mapping[str, dict[str, Any]], path: Path, node: str, warn: 
             "name this node in it, or write '/**'"
         )
     for name in names or [n for n, keys in others.items() if keys and all(map(is_setting, keys))]:
-        fate = 'ROS would ignore them; they are used anyway' if names else 'They are not used'
+        consequence = (
+            'ROS would ignore them; they are used anyway' if names else 'They are not used'
+        )
         warn(
-            f'{path} has settings for the node {name}, not for {node}. {fate}. '
+            f'{path} has settings for the node {name}, not for {node}. {consequence}. '
             "If they are the tracker's, write '/**' as the name."
         )
     return names
@@ -207,7 +209,7 @@ def _is_wildcard(pattern: str) -> bool:
 
 
 def _resembles_a_setting(key: str) -> bool:
-    """Tell a slip of the pen, or of the indentation, from another node's key."""
+    """Tell a misspelt or wrongly indented setting from another node's key."""
     names = [*RULES, *(known.rpartition('.')[2] for known in RULES)]
     return any(difflib.get_close_matches(p, names, 1, 0.85) for p in (key, key.rpartition('.')[2]))
 

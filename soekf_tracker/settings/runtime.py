@@ -8,7 +8,7 @@ M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # glibc's names
 
 
 def exit_on_signals() -> None:
-    """End quietly on Ctrl-C or SIGTERM during start-up, when there is nothing to put away."""
+    """End quietly on Ctrl-C or SIGTERM during start-up, when there is nothing to clean up."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
 
@@ -16,7 +16,7 @@ def exit_on_signals() -> None:
 def tune_process() -> None:
     """Keep to one core, and keep freed memory for the next frame. Call it before NumPy loads.
 
-    Thread pools only spin on matrices this small. And by default glibc hands each large array
+    Thread pools only waste time on small matrices. And by default glibc hands each large array
     back to the kernel, so that every frame pays for its pages again.
     """
     for name in ('OPENBLAS_NUM_THREADS', 'OMP_NUM_THREADS', 'MKL_NUM_THREADS'):

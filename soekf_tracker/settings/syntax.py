@@ -9,7 +9,7 @@ import yaml
 
 from soekf_tracker.settings.rules import SettingsError
 
-MAX_LEAVES = 200_000  # Aliases can make a small file endless.
+MAX_LEAVES = 200_000  # Aliases can expand a small file without limit.
 Leaf = tuple[tuple[str, ...], Any]  # the keys that lead to a value, and the value
 
 

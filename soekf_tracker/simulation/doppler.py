@@ -25,8 +25,8 @@ class Speedometer:
         count, offsets = len(points), points[:, :2] @ rotation(-vehicle.heading)
         velocity = np.zeros((count, 2))
         for body in bodies:
-            arm = offsets[ids == body.id] + vehicle.centre - body.centre
-            velocity[ids == body.id] = body.velocity + body.turn_rate * arm[:, ::-1] * [-1, 1]
+            lever = offsets[ids == body.id] + vehicle.centre - body.centre
+            velocity[ids == body.id] = body.velocity + body.turn_rate * lever[:, ::-1] * [-1, 1]
         wheel = random.random(count) < self.wheels
         velocity[wheel] *= random.uniform(0, 2, (np.count_nonzero(wheel), 1))
         speeds = ((velocity - vehicle.velocity) * offsets).sum(axis=1)

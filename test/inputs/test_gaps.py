@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from soekf_tracker.inputs.timeline import Gaps
+from soekf_tracker.inputs.timeline import LossEstimator
 
 from messages import ns
 
@@ -10,7 +10,7 @@ BEAT = np.arange(154) / 10 + RANDOM.normal(0, 0.002, 154)
 
 
 def lost_share(stamps, counts=True):
-    gaps = Gaps()
+    gaps = LossEstimator()
     for stamp in stamps:
         gaps.add(ns(stamp), counts)
     return gaps.lost_share()

@@ -87,7 +87,7 @@ def test_an_empty_room_is_doubted_until_someone_comes():
     for k in range(5, 15):
         run.send(cloud(see(lidar(), pose, room(2.4) + people(0)), START + k / 10), k / 10)
     assert run.last.pose == pytest.approx(pose, abs=0.02) and not run.health.doubts
-    assert [d.afresh for d in run.deliveries].count(True) == 2
+    assert [d.needs_reset for d in run.deliveries].count(True) == 2
 
 
 def test_the_frames_of_a_cameras_own_driver_do_not_say_where_down_is():

@@ -9,10 +9,11 @@ from rosbags.highlevel import AnyReader
 
 from soekf_tracker import Estimate, Pipeline, load_settings
 from soekf_tracker.inputs.decoding import Fields
+from soekf_tracker.inputs.detectors import DETECTIONS
 from soekf_tracker.inputs.setup.topics import CLOUD
 from soekf_tracker.offline.bags.writer import build, types
 from soekf_tracker.outputs import autoware, clouds, wire
-from soekf_tracker.outputs.definitions import DETECTIONS, MARKERS, OBJECTS
+from soekf_tracker.outputs.definitions import MARKERS, OBJECTS
 from soekf_tracker.outputs.markers import Painter
 from soekf_tracker.ros.recordings import recorded_topics
 

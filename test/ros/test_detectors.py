@@ -13,7 +13,7 @@ from visualization_msgs.msg import MarkerArray
 from soekf_tracker.inputs.detectors import DETECTIONS
 from soekf_tracker.inputs.packed import POSE_ARRAY
 from soekf_tracker.outputs.definitions import OBJECTS
-from soekf_tracker.ros.inlet import message_class
+from soekf_tracker.ros.subscriptions import message_class
 
 from boxes import KINDS, detection, listed, passing_car
 

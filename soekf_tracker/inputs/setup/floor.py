@@ -16,14 +16,15 @@ REACH = 40.0  # m; farther on, a road is no longer one plane
 CAMERA_REACH = 20.0  # m; depth cameras see no farther
 LEAST_SHARE = 0.03  # of the points, on a plane
 LEAST_DISTANCE = 0.05  # m; a plane through the sensor is a fan of its rays, not a surface
-GROUND_SHARE = 0.1  # of the points; more than one level ring of a lidar has
-FOOT, SHORTEST, TALLEST = 0.5, 0.8, 2.1  # m; where a standing thing starts, and where it ends
-COLUMN = 0.4  # m; the radius of a person
-# The worth of a plane as the floor, like log-odds, by the degrees that the sensor would be turned
-# from upright. Upside down is commoner than on its side, and looking down than looking up.
-TURNS, WORTH, LOOKING_UP = (0, 35, 60, 90, 140, 180), (0.8, 0.7, 0.3, -0.4, -0.2, 0.0), -0.4
-UNSEEN = 0.3  # the worth of an upright sensor that sees no floor
-PERSON = 1.5  # what each slender thing that stands on the plane adds
+GROUND_SHARE = 0.1  # of the points; a lidar's one horizontal ring has fewer
+FOOT, SHORTEST, TALLEST = 0.5, 0.8, 2.1  # m; a standing object's highest foot; its height
+PERSON_RADIUS = 0.4  # m; the radius of a person
+# Each plane is scored as the floor, roughly in log-odds. The prior depends on the sensor's tilt in
+# degrees. Upside down is commoner than on its side, and looking down is commoner than looking up.
+TILTS, TILT_PRIOR = (0, 35, 60, 90, 140, 180), (0.8, 0.7, 0.3, -0.4, -0.2, 0.0)
+LOOKING_UP_PRIOR = -0.4
+NO_FLOOR_SCORE = 0.3  # of an upright sensor that sees no floor
+PERSON_SCORE = 1.5  # for each slender object that stands on the plane
 OPTICAL = np.array([[0.0, 0, 1], [-1, 0, 0], [0, -1, 0]])  # its axes as forward, left and up
 
 
@@ -40,10 +41,10 @@ class Floor(NamedTuple):
     """What one cloud shows. Without `plane`, the sensor is taken to be upright."""
 
     plane: Plane | None
-    sure: bool  # No other large plane could as well be the floor.
-    proven: bool  # Things stand on it, more than on any other plane.
+    unambiguous: bool  # No other large plane could as well be the floor.
+    confirmed: bool  # Things stand on it, more than on any other plane.
     upright: Array  # (3, 3); its rows are the sensor's own forward, left and up
-    flats: tuple[Plane, ...]  # the floor and the ceiling, which look alike wherever the sensor is
+    level_planes: tuple[Plane, ...]  # the floor and the ceiling
 
     @property
     def up(self) -> Array:
@@ -51,7 +52,7 @@ class Floor(NamedTuple):
 
 
 def find_floor(returns: Returns, frame: str = '', upright: Array | None = None) -> Floor:
-    """`upright` is as in `Floor`, if tf gives it; else the frame's name and the view tell."""
+    """Find the floor. Without `upright` from tf, it is guessed from the frame and the view."""
     points = sample_of(returns, SAMPLE, REACH)
     ranges = np.linalg.norm(points, axis=1)
     if upright is None:
@@ -62,34 +63,36 @@ def find_floor(returns: Returns, frame: str = '', upright: Array | None = None) 
         points
     ):
         planes.append(Plane(upright[2], 0.0, share / len(points)))
-    # Nothing shows behind a floor, but for reflections and ground that falls away.
-    bounds = [p for p in planes if np.mean(p.heights(points) < -0.2 - 0.05 * ranges) < 0.1]
-    turns = np.array([angle(plane.normal, upright[2]) for plane in bounds])
-    votes = np.array([_standing(*pair, rest, points) for pair in zip(bounds, turns, strict=True)])
-    rises = np.array([max(plane.normal @ upright[0], 0) for plane in bounds])
-    worth = np.interp(turns, TURNS, WORTH) + LOOKING_UP * rises
-    if not bounds or (worth + votes).max() < UNSEEN:
-        # Walls suit an upright sensor, unless one fills the view as a floor seen from above does.
-        walls = all(abs(t - 90) < 10 and p.share < 0.6 for p, t in zip(bounds, turns, strict=True))
-        ceilings = tuple(plane for plane in bounds if plane.normal @ upright[2] < -0.9)
+    # Few points lie behind a floor: only reflections, and ground that slopes away.
+    options = [p for p in planes if np.mean(p.heights(points) < -0.2 - 0.05 * ranges) < 0.1]
+    tilts = np.array([angle(plane.normal, upright[2]) for plane in options])
+    votes = np.array(
+        [_standing_score(*pair, rest, points) for pair in zip(options, tilts, strict=True)]
+    )
+    rises = np.array([max(plane.normal @ upright[0], 0) for plane in options])
+    priors = np.interp(tilts, TILTS, TILT_PRIOR) + LOOKING_UP_PRIOR * rises
+    if not options or (priors + votes).max() < NO_FLOOR_SCORE:
+        # Vertical planes confirm an upright sensor. One that fills the view could be the floor.
+        walls = all(abs(t - 90) < 10 and p.share < 0.6 for p, t in zip(options, tilts, strict=True))
+        ceilings = tuple(plane for plane in options if plane.normal @ upright[2] < -0.9)
         return Floor(None, walls, False, upright, ceilings)
-    best = int(np.argmax(worth + votes))
-    apart = np.array([angle(plane.normal, bounds[best].normal) for plane in bounds])
+    best = int(np.argmax(priors + votes))
+    apart = np.array([angle(plane.normal, options[best].normal) for plane in options])
     rivals, outvoted = apart > 20, votes < votes[best] - 0.5
-    unlikely = (apart < 160) & (worth < worth[best] - 0.5)
+    unlikely = (apart < 160) & (priors < priors[best] - 0.5)
     # Of a road and its pavements, the widest counts.
-    floor = max(compress(bounds, ~rivals), key=lambda plane: plane.share)
+    floor = max(compress(options, ~rivals), key=lambda plane: plane.share)
     return Floor(
         floor,
-        sure=bool((outvoted | unlikely)[rivals].all()),
-        proven=bool(votes[best] > 0.5 and outvoted[rivals].all()),
+        unambiguous=bool((outvoted | unlikely)[rivals].all()),
+        confirmed=bool(votes[best] > 0.5 and outvoted[rivals].all()),
         upright=upright,
-        flats=(floor, *compress(bounds, apart > 160)),
+        level_planes=(floor, *compress(options, apart > 160)),
     )
 
 
 def is_camera(points: Array, frame: str) -> bool:
-    """A camera sees a cone about its z axis. So do some lidars, so there must be a second sign."""
+    """Tell a depth camera by a cone about z and, as some lidars see that too, a second sign."""
     ranges = np.linalg.norm(points, axis=1)
     least_cosine = 0 if 'optical' in frame else 0.3
     if not len(points) or np.percentile(points[:, 2] / ranges, 1) <= least_cosine:
@@ -112,10 +115,10 @@ def angle(one: Array, other: Array) -> float:
 def _planes(points: Array, ranges: Array) -> tuple[list[Plane], Array]:
     """Return the large planes, by RANSAC, and the points on none."""
     random, planes = np.random.default_rng(0), []
-    slacks = 0.04 + 0.005 * ranges
-    untried, loose = np.ones((2, len(points)), dtype=bool)
+    tolerances = 0.04 + 0.005 * ranges
+    untried, off_planes = np.ones((2, len(points)), dtype=bool)
     for _ in range(PLANES):
-        rest, slack = points[untried], slacks[untried]
+        rest, tolerance = points[untried], tolerances[untried]
         if len(rest) < max(30, LEAST_SHARE * len(points)):
             break
         some = random.permutation(len(rest))[:800]
@@ -126,59 +129,60 @@ def _planes(points: Array, ranges: Array) -> tuple[list[Plane], Array]:
         normals = np.cross(*np.take_along_axis(spans, nearest, axis=1).swapaxes(0, 1))
         normals /= np.linalg.norm(normals, axis=1, keepdims=True) + 1e-12
         offsets = np.einsum('ni,ni->n', normals, drawn[:, 0])
-        misses = np.abs(rest[some] @ normals.T - offsets) / slack[some, None]
-        # A surface has few points just beside it, unlike a slice through a crowd of things.
-        score = 2 * (misses < 1).sum(axis=0) - (misses < 2).sum(axis=0)
+        residuals = np.abs(rest[some] @ normals.T - offsets) / tolerance[some, None]
+        # A real surface has few points just off it, unlike a slice through clutter.
+        score = 2 * (residuals < 1).sum(axis=0) - (residuals < 2).sum(axis=0)
         best = np.argmax(score * (np.abs(offsets) > LEAST_DISTANCE))
         normal, middle = normals[best], drawn[best, 0]
         for _ in range(3):
-            on = rest[np.abs((rest - middle) @ normal) < slack]
+            on = rest[np.abs((rest - middle) @ normal) < tolerance]
             on = on if len(on) else drawn[best]
             middle = on.mean(axis=0)
             variances, axes = np.linalg.eigh((on - middle).T @ (on - middle) / len(on))
             normal = axes[:, 0] * -np.sign(axes[:, 0] @ middle)
         plane = Plane(normal, -float(normal @ middle), len(on) / len(points))
-        beside = untried & (np.abs(plane.heights(points)) < 2 * slacks)
+        beside = untried & (np.abs(plane.heights(points)) < 2 * tolerances)
         untried &= ~beside
         thin, wide = beside.sum() < 1.5 * len(on), variances[1] > 0.25**2  # wider than a person
         if thin and wide and plane.share > LEAST_SHARE and plane.distance > LEAST_DISTANCE:
             planes.append(plane)
-            loose &= np.abs(plane.heights(points)) > 2 * slacks
-    return planes, points[loose]
+            off_planes &= np.abs(plane.heights(points)) > 2 * tolerances
+    return planes, points[off_planes]
 
 
-def _standing(plane: Plane, turn: float, things: Array, points: Array) -> float:
-    """Return the worth of the things that rise from a plane and end in the open.
+def _standing_score(plane: Plane, tilt: float, objects: Array, points: Array) -> float:
+    """Score a plane by the objects that stand on it and have free space above them.
 
-    Those that are not slender may be a lintel under a ceiling or a shelf on a wall, so they count
-    for little, and for nothing if the sensor would lie on its side.
+    An object that is not slender may be a lintel under a ceiling or a shelf on a wall. So it scores
+    little, and nothing if the sensor would have to lie on its side.
     """
-    things = spread(things, 3000)
-    heights, ranges = plane.heights(things), np.linalg.norm(things, axis=1)
-    feet = things - np.outer(heights, plane.normal)
-    untried, worth = (heights > 0.3) & (heights < SHORTEST), 0.0
+    objects = spread(objects, 3000)
+    heights, ranges = plane.heights(objects), np.linalg.norm(objects, axis=1)
+    feet = objects - np.outer(heights, plane.normal)
+    untried, score = (heights > 0.3) & (heights < SHORTEST), 0.0
     for _ in range(40):
         if not untried.any():
             break
         apart = np.linalg.norm(feet - feet[np.argmin(np.where(untried, ranges, np.inf))], axis=1)
-        untried &= apart > 2 * COLUMN
-        inside = (apart < 1.5 * COLUMN) & (heights < TALLEST + FOOT)
+        untried &= apart > 2 * PERSON_RADIUS
+        inside = (apart < 1.5 * PERSON_RADIUS) & (heights < TALLEST + FOOT)
         levels = np.sort(heights[inside])
         if len(levels) < 6 or levels[0] > FOOT or not SHORTEST < levels[-1] < TALLEST:
             continue
-        top = things[inside][np.argmax(heights[inside])]
-        # A lone ring of a lidar is a line, which proves no surface.
+        top = objects[inside][np.argmax(heights[inside])]
+        # One ring of a lidar is only a line, so the points must spread in two directions.
         across = np.cross(plane.normal, top / np.linalg.norm(top))
-        broad = np.linalg.eigvalsh(np.cov(things[inside] @ across, heights[inside]))[0] > 0.04**2
+        broad = np.linalg.eigvalsh(np.cov(objects[inside] @ across, heights[inside]))[0] > 0.04**2
         whole = np.diff(levels).max() < FOOT
-        if broad and whole and _is_open_above(top, plane.normal, points, sky=turn < 60):
-            beside = ~inside & (apart < 3 * COLUMN) & (heights > 0.3) & (heights < levels[-1])
-            worth += PERSON if beside.sum() < 0.2 * len(levels) else 0.2 * (abs(turn - 90) > 40)
-    return worth
+        if broad and whole and _is_open_above(top, plane.normal, points, sky=tilt < 60):
+            beside = ~inside & (apart < 3 * PERSON_RADIUS) & (heights > 0.3)
+            slender = (beside & (heights < levels[-1])).sum() < 0.2 * len(levels)
+            score += PERSON_SCORE if slender else 0.2 * (abs(tilt - 90) > 40)
+    return score
 
 
 def _is_open_above(top: Array, up: Array, points: Array, sky: bool) -> bool:
-    """Tell whether the rays just over a point go farther. No ray there gives the answer `sky`."""
+    """Tell whether the rays just above a point reach farther; `sky` if there are none."""
     reach, ranges = np.linalg.norm(top), np.linalg.norm(points, axis=1)
     over = top + up * max(0.3, 0.04 * reach)
     over /= np.linalg.norm(over)

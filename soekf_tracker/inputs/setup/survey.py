@@ -7,7 +7,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.health import Health
-from soekf_tracker.inputs.poses import OWN, USUAL_FRAME, Poses
+from soekf_tracker.inputs.poses import ESTIMATED, USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.setup.floor import Floor, angle, find_floor
@@ -15,11 +15,11 @@ from soekf_tracker.inputs.setup.viewpoint import VEHICLE, WORLD
 from soekf_tracker.inputs.transforms import SECOND, Placement, frame_name
 from soekf_tracker.settings.schema import Settings
 
-LEVEL = 4.0  # degrees; a road's camber and a vehicle's pitch stay within it
-HOUSING = 0.3  # m; frames this close to a sensor's are its driver's own, and say nothing of down
-# Seconds between looks for the floor, until things are seen to stand on it: at first, at most while
-# there is doubt, and at most otherwise.
-SOONEST, IN_DOUBT, LATEST = 0.15, 2.0, 15.0
+LEVEL_TOLERANCE = 4.0  # degrees; a road's camber and a vehicle's pitch stay within it
+HOUSING_SIZE = 0.3  # m; a transform this short is within the sensor, so it is not a mount
+# Seconds between searches for the floor, until objects are seen to stand on it. The interval grows
+# from the first to the second while the floor is ambiguous, and otherwise to the third.
+FIRST_INTERVAL, AMBIGUOUS_INTERVAL, LONGEST_INTERVAL = 0.15, 2.0, 15.0
 FEWEST_POINTS = 50
 
 
@@ -30,21 +30,21 @@ class Odometer(Protocol):
 
 
 class Survey:
-    """One source's. `odometer`, once set, gives its poses for as long as nothing else does."""
+    """Checks one source's scale and levels it. `odometer`, if set, stands in for missing poses."""
 
     def __init__(self, name: str, poses: Poses, health: Health) -> None:
         self.odometer: Odometer | None = None
         self._name, self._poses, self._health = name, poses, health
         self._frame, self._scale, self._world = '', 0.0, ''
         self._floor: Floor | None
-        self._up = np.array([0.0, 0.0, 1.0])  # that is in use, in the root of the sensor's tree
+        self._up = np.array([0.0, 0.0, 1.0])  # the one in use, in the root of the sensor's tree
         self._start()
 
     def _start(self) -> None:
         self._floor = None
-        self._looked, self._interval, self._proofs = -math.inf, SOONEST, 0
+        self._looked, self._interval, self._confirmations = -math.inf, FIRST_INTERVAL, 0
 
-    def look(self, settings: Settings, frame: str, returns: Returns, stamp: int) -> bool:
+    def check(self, settings: Settings, frame: str, returns: Returns, stamp: int) -> bool:
         """Take a frame. Return whether the level frame has changed."""
         source, seconds = settings.sources[self._name], stamp / SECOND
         self._frame, changed = frame, False
@@ -55,23 +55,28 @@ class Survey:
         if not self.lacks_poses(frame):
             self._doubt('down', None)
             return False
-        due = not 0 <= seconds - self._looked < self._interval and self._proofs < 2
+        due = not 0 <= seconds - self._looked < self._interval and self._confirmations < 2
         if due and source.type == 'cloud' and returns.count >= FEWEST_POINTS:
-            latest = LATEST if self._floor and self._floor.sure else IN_DOUBT
-            self._looked, self._interval = seconds, min(1.3 * self._interval, latest)
+            clear = self._floor and self._floor.unambiguous
+            longest = LONGEST_INTERVAL if clear else AMBIGUOUS_INTERVAL
+            self._looked, self._interval = seconds, min(1.3 * self._interval, longest)
             changed = self._look_for_floor(settings, returns)
         return changed
 
     def lacks_poses(self, frame: str) -> bool:
-        return all(origin == OWN for _, _, origin in self._poses.tf.moving_links(frame))
+        return all(origin == ESTIMATED for _, _, origin in self._poses.tf.moving_links(frame))
 
-    def is_adrift(self, settings: Settings, frame: str) -> bool:
+    def is_unlocated(self, settings: Settings, frame: str) -> bool:
         """Tell whether neither tf nor a setting says where the sensor is in the world."""
         root = self._poses.tf.rigid_root(frame)
         return self.lacks_poses(frame) and not (settings.fixed_frame or WORLD.search(root.lower()))
 
     def estimate(self, frame: str, stamp: int, returns: Returns | None) -> None:
-        """Place the odometer's tree at the stamp, if `frame` is in it; with its own returns."""
+        """Store the odometer's pose at the stamp, if `frame` is fixed to this sensor.
+
+        `returns` are this sensor's. For another sensor's frame they are None, and the pose is
+        extrapolated.
+        """
         tf = self._poses.tf
         root = tf.rigid_root(self._frame)
         if self.odometer and tf.rigid_root(frame) == root and self.lacks_poses(frame):
@@ -79,7 +84,7 @@ class Survey:
             start = tf.lookup(self._poses.levels.get(root, root), self._frame, None)
             pose = start @ self.odometer.pose(stamp / SECOND, returns)
             pose = pose @ tf.lookup(self._frame, root, None)
-            tf.place(Placement(self._world, root, pose, False), stamp, OWN)
+            tf.place(Placement(self._world, root, pose, False), stamp, ESTIMATED)
 
     def _check_scale(self, returns: Returns, scale: float, max_range: float) -> None:
         points, doubt = sample_of(returns, 200, math.inf), None
@@ -101,22 +106,23 @@ class Survey:
         mount = tf.lookup(root, frame, None)
         own_axes = root == frame or 'optical' in root
         floor = find_floor(returns, frame, None if own_axes else mount[:3, :3])
-        if old and not floor.proven and (old.plane or not (floor.plane and floor.sure)):
-            floor = old._replace(proven=False)  # Nothing new was seen.
+        if old and not floor.confirmed and (old.plane or not (floor.plane and floor.unambiguous)):
+            floor = old._replace(confirmed=False)  # Nothing new was seen.
         self._floor = floor
         on_vehicle = root == frame_name(settings.base_frame) or VEHICLE.search(root.lower())
-        given = (on_vehicle and root != frame) or np.linalg.norm(mount[:3, 3]) > HOUSING
-        if given or not self.is_adrift(settings, frame):
-            self._proofs = 2
+        given = (on_vehicle and root != frame) or np.linalg.norm(mount[:3, 3]) > HOUSING_SIZE
+        if given or not self.is_unlocated(settings, frame):
+            self._confirmations = 2
             self._doubt('down', None)
             return False
 
         up = mount[:3, :3] @ floor.up
-        if changed := angle(up, self._up) > LEVEL:
+        if changed := angle(up, self._up) > LEVEL_TOLERANCE:
             self._up = up
             self._poses.level(root, mount @ level_pose(floor))
-        self._proofs = floor.proven + self._proofs * (not changed)
-        if changed or not old or (floor.sure, bool(floor.plane)) != (old.sure, bool(old.plane)):
+        self._confirmations = floor.confirmed + self._confirmations * (not changed)
+        was = old and (old.unambiguous, bool(old.plane))
+        if changed or was != (floor.unambiguous, bool(floor.plane)):
             finding = _describe(floor, root in self._poses.levels)
             self._health.find(f'{self._name}: down', f'{self._name}: {finding}')
         doubt = (
@@ -124,7 +130,7 @@ class Survey:
             f'tracks are wrong, give the mount on tf, or set mounts.{root} to '
             '[x, y, z, roll, pitch, yaw]'
         )
-        self._doubt('down', None if floor.sure or not old else doubt)
+        self._doubt('down', None if floor.unambiguous or not old else doubt)
         return changed
 
     def _doubt(self, subject: str, text: str | None) -> None:

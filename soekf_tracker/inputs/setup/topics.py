@@ -75,7 +75,7 @@ def suitable_preset(
 
 
 def named_radars(available: Mapping[str, str], known: Collection[str] = ()) -> list[str]:
-    """Return the `known` radar topics, and those that their type, name or neighbours give away."""
+    """Return the `known` radar topics, and others by their type, name or namespace."""
     clouds = fitting('cloud', available)
     radars = {t for t in clouds if t in known or available[t] == RADAR_SCAN or 'radar' in t.lower()}
     beside = (topic for topic in clouds if namespace(topic) in map(namespace, radars))
@@ -153,7 +153,7 @@ def with_recorded_topics(
 
 
 def _without_absent_detectors(settings: Settings, available: Mapping[str, str]) -> Settings:
-    """Leave out the detectors that were not recorded, unless a topic might be theirs after all."""
+    """Leave out the detectors that were not recorded, unless an unused topic could be theirs."""
     topics = {name: {*map(absolute, split(s.topic))} for name, s in settings.sources.items()}
     recorded = set(fitting('detections', available))
     if not recorded or recorded.difference(*topics.values()):
@@ -194,20 +194,20 @@ def pose_topics(available: Mapping[str, str], sensors: Collection[str], chosen: 
         beside = [topic for topic in tf if topic == f'{chosen}_static']
         static = beside or [topic for topic in above if topic.endswith('_static')]
         return sorted({chosen, *static} & set(available))
-    # Another robot shows by having a sensor of our name in its own namespace.
-    twins = {
+    # A namespace that has a sensor topic with the same name as ours belongs to another robot.
+    other_robots = {
         topic.removesuffix(tail) + '/'
         for sensor in sensors
         for topic in set(available) - set(sensors)
         for tail in (sensor[k:] for k, letter in enumerate(sensor) if letter == '/')
         if topic.endswith(tail) and not sensor.startswith(topic.removesuffix(tail) + '/')
     }
-    elsewhere = [topic for topic in tf if not topic.startswith(tuple(twins))]
+    ours = [topic for topic in tf if not topic.startswith(tuple(other_robots))]
     if not any(topic.endswith('/tf') for topic in above):
-        aside = set(elsewhere) - set(above)
-        above += aside if len({namespace(topic) for topic in aside}) == 1 else []
+        unrelated = set(ours) - set(above)
+        above += unrelated if len({namespace(topic) for topic in unrelated}) == 1 else []
     odometry = [t for t, kind in available.items() if kind == ODOMETRY]
-    return sorted(above) + sorted(t for t in odometry if not t.startswith(tuple(twins)))
+    return sorted(above) + sorted(t for t in odometry if not t.startswith(tuple(other_robots)))
 
 
 def topics_that_fit(

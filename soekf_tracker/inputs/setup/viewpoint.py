@@ -38,7 +38,7 @@ def sensor_frame(tf: TransformBuffer, frame: str, source: Source, base: str) -> 
     sensors = next(filter(None, named), [])
     if WORLD.search(frame.lower()) or base in carried or set(sensors) & set(carried):
         vehicles = [child for child in carried if not WORLD.search(child.lower())]
-        vehicles *= source.model == 'outline'  # Only its rays are followed.
+        vehicles *= source.model == 'outline'  # No other model needs the rays' origin.
         words = set(re.split(r'\W+', source.topic))
 
         def rank(child: str) -> tuple[int, bool, bool]:
@@ -47,13 +47,13 @@ def sensor_frame(tf: TransformBuffer, frame: str, source: Source, base: str) -> 
         return max(sensors or vehicles or [frame], key=rank)
     if not (sensors and (frame == base or VEHICLE.search(frame.lower()))):
         return frame
-    mounts = [child for child in sensors if tf.parent(child) not in sensors]  # A driver's are one.
+    mounts = [child for child in sensors if tf.parent(child) not in sensors]  # one a driver
     if len(mounts) == 1:
         return sensors[0]
-    return _amid(tf, frame, mounts) if source.model == 'outline' else frame
+    return _midpoint_frame(tf, frame, mounts) if source.model == 'outline' else frame
 
 
-def _amid(tf: TransformBuffer, frame: str, lidars: list[str]) -> str:
+def _midpoint_frame(tf: TransformBuffer, frame: str, lidars: list[str]) -> str:
     """Make a frame in the middle of a vehicle's lidars, since its cloud may be merged from all."""
     pose = np.eye(4)
     pose[:3, 3] = np.mean([tf.lookup(frame, lidar, None)[:3, 3] for lidar in lidars], axis=0)

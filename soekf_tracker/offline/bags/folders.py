@@ -23,7 +23,7 @@ from soekf_tracker.offline.files import InputError, read_ahead
 
 TOPIC, FRAME = '/points', 'lidar'
 USUAL_RATE = 10.0  # Hz
-LONGEST_STEP = 10 * SECOND  # between two stamps in names; more, and they are something else
+LONGEST_STEP = 10 * SECOND  # File names whose numbers are farther apart are not stamps.
 WIDTHS = 4, 5, 3, 6, 7, 8  # floats a point in a .bin file, the commonest first
 
 
@@ -36,7 +36,7 @@ def cloud_files(path: Path) -> list[Path]:
 
 
 class Folder:
-    """Args: rate: of the files, in Hz; it overrides the stamps in their names."""
+    """A folder of clouds. `rate`, in Hz, overrides the stamps in the files' names."""
 
     def __init__(self, path: Path, rate: float | None, warn: Callable[[str], object]) -> None:
         files = cloud_files(path)
@@ -61,7 +61,7 @@ class Folder:
             yield from messages
 
     def _message(self, stamp: int, file: Path) -> Message:
-        stamp = stamp or 1  # Zero would mean that it has none.
+        stamp = stamp or 1  # A stamp of zero would be read as missing.
         try:
             columns = _read_pcd(file) if file.suffix.lower() == '.pcd' else _read_bin(file)
             return Message(TOPIC, stamp, cloud_of(*divmod(stamp, SECOND), FRAME, columns))
@@ -87,12 +87,12 @@ def _read_bin(file: Path) -> dict[str, Array]:
 
 
 def _row_width(floats: Array) -> int:
-    """The file does not state it, but a number is most like the one a whole row further on."""
+    """Guess the floats a point: each value is most like the same field of the next point."""
     starts = spread(np.arange(len(floats) - max(WIDTHS)), 2000)
     with np.errstate(invalid='ignore'):
         values = np.arcsinh(np.nan_to_num(floats[np.add.outer((0, *WIDTHS), starts)]))
     differences = np.abs(values[1:] - values[0]).sum(axis=1)
-    return WIDTHS[np.argmax(differences <= 1.1 * differences.min())]  # Two rows may fit as well.
+    return WIDTHS[np.argmax(differences <= 1.1 * differences.min())]  # Multiples fit too.
 
 
 def _read_pcd(file: Path) -> dict[str, Array]:
@@ -110,7 +110,7 @@ def _read_pcd(file: Path) -> dict[str, Array]:
 
 
 def _strict_pcd(data: bytes) -> bytes:
-    """PCL does without COUNT and takes any white space between numbers, but pypcd4 does not."""
+    """Add a missing COUNT line and normalise white space: pypcd4 is stricter than PCL."""
     header, last_line, body = re.split(rb'(?m)^(DATA\s.*\n?)', data, maxsplit=1)
     if not re.search(rb'(?m)^COUNT\s', header):
         fields = re.findall(rb'(?m)^FIELDS\s(.*)', header)[0].split()
@@ -130,8 +130,8 @@ def _named_stamps(files: list[Path]) -> list[int] | None:
         elif found := re.search(r'(?<!\d)[1-9]\d{9}(\d{3}){0,3}(?!\d)', file.stem):
             stamps.append(int(found[0].ljust(19, '0')))
     steps = np.diff(sorted(stamps))
-    sound = len(stamps) == len(files) and (len(files) < 2 or 0 < np.median(steps) < LONGEST_STEP)
-    return stamps if sound else None
+    valid = len(stamps) == len(files) and (len(files) < 2 or 0 < np.median(steps) < LONGEST_STEP)
+    return stamps if valid else None
 
 
 def _listed_stamps(folder: Path, count: int) -> list[int] | None:

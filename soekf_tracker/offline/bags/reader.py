@@ -22,14 +22,9 @@ from soekf_tracker.offline.bags.salvage import Record, salvage
 from soekf_tracker.offline.files import InputError, read_ahead
 
 STORAGE = re.compile(r'.+\.(mcap|db3|bag)(\.zstd|\.active)?')
-NO_SUMMARY = (
-    OSError,
-    yaml.YAMLError,
-    KeyError,
-    TypeError,
-    ValueError,
-)  # A recorder that died wrote none.
-LARGE = 50_000  # bytes of bag for each cloud
+# What a missing or broken metadata.yaml raises. A recorder that was killed writes none.
+METADATA_ERRORS = OSError, yaml.YAMLError, KeyError, TypeError, ValueError
+READ_AHEAD_SIZE = 50_000  # bytes of bag a cloud, above which a second thread reads
 ZSTD_MAGIC = b'\x28\xb5\x2f\xfd'
 
 
@@ -52,16 +47,17 @@ class Bag:
 
     def __init__(self, path: Path, warn: Callable[[str], object]) -> None:
         self.damaged = False
-        self._warn, self._told = warn, set[str]()
+        self._warn, self._reported = warn, set[str]()
         self._files = _storage_files(path)
         self._unpacked: tuple[Path, tempfile.TemporaryDirectory[str]] | None = None
         self.topics: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         for name in _missing_files(path):
-            self._damage(f'{path / name} is missing; the other files are used')
+            self._report(f'{path / name} is missing; the other files are used')
         compressed = any(file.suffix == '.zstd' for file in self._files)
         contents = _listed_topics(path) if compressed else []
-        for file in () if contents else reversed(self._files):  # The first then stays unpacked.
+        # In reverse, so that the file that is needed first is the one left unpacked.
+        for file in () if contents else reversed(self._files):
             contents += _contents(self._readable(file))
         for topic, kind, count in contents:
             self.topics[absolute(topic)] = kind
@@ -71,10 +67,10 @@ class Bag:
 
     def messages(self, topics: Collection[str]) -> Generator[Message, None, None]:
         records = ((file, record) for file in self._files for record in self._records(file, topics))
-        # A thread pays where the work is decompression, which lets the tracker run meanwhile.
+        # Decompression releases the GIL, so a thread can unpack large clouds during tracking.
         size = sum(file.stat().st_size for file in self._files)
         clouds = sum(self.counts[t] for t in topics if self.topics.get(t) in ACCEPTED['cloud'])
-        if 0 < LARGE * clouds < size:
+        if 0 < READ_AHEAD_SIZE * clouds < size:
             records = read_ahead(records)
         with closing(records):
             for file, (topic, kind, time, data) in records:
@@ -99,10 +95,10 @@ class Bag:
                         yield record
                 whole = _is_closed_mcap(path)
             if not whole:
-                self._damage(f'{file} is truncated or damaged; what can be read of it is used')
+                self._report(f'{file} is truncated or damaged; what can be read of it is used')
 
     def _readable(self, file: Path) -> Path:
-        """Return the file under a name that its reader knows; unpacked, unless it streams."""
+        """Return a path that the readers accept: the file, a renamed link or an unpacked copy."""
         if file.suffix not in ('.zstd', '.active') or file.name.endswith('.mcap.zstd'):
             return file
         if not self._unpacked or self._unpacked[0] != file:
@@ -121,10 +117,10 @@ class Bag:
                     zstandard.ZstdDecompressor().copy_stream(packed, out)
         return Path(self._unpacked[1].name) / file.stem
 
-    def _damage(self, text: str) -> None:
+    def _report(self, text: str) -> None:
         self.damaged = True
-        if text not in self._told:
-            self._told.add(text)
+        if text not in self._reported:
+            self._reported.add(text)
             self._warn(text)
 
 
@@ -157,21 +153,21 @@ def _storage_files(path: Path) -> list[Path]:
     return sorted(files, key=lambda file: [int(n) for n in re.findall(r'\d+', file.name)])
 
 
-def _summary(folder: Path) -> Any:
+def _metadata(folder: Path) -> Any:
     return yaml.safe_load((folder / 'metadata.yaml').read_bytes())['rosbag2_bagfile_information']
 
 
 def _listed_files(folder: Path) -> list[str]:
-    with suppress(*NO_SUMMARY):
-        return [Path(name).name for name in _summary(folder)['relative_file_paths']]
+    with suppress(*METADATA_ERRORS):
+        return [Path(name).name for name in _metadata(folder)['relative_file_paths']]
     return []
 
 
 def _listed_topics(folder: Path) -> list[tuple[str, str, int]]:
-    with suppress(*NO_SUMMARY):
+    with suppress(*METADATA_ERRORS):
         return [
             (str(entry['topic_metadata']['name']), str(entry['topic_metadata']['type']), count)
-            for entry in _summary(folder)['topics_with_message_count']
+            for entry in _metadata(folder)['topics_with_message_count']
             if (count := int(entry['message_count']))
         ]
     return []

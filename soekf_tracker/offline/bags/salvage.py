@@ -1,6 +1,8 @@
 """Read a bag file from its start, without the index that a cut-off or compressed file lacks.
 
-Each reader yields (topic, type, time, data), and ends or raises where damage begins.
+Each reader yields (topic, type, time, data), and ends or raises where damage begins. Whole files
+are read by `rosbags`. The `mcap` package can also read without an index, but it discards the chunk
+in which a file was cut off, and that can be many seconds of scans, or all of a short bag.
 """
 
 import bz2
@@ -22,7 +24,7 @@ ROS1_MESSAGE, ROS1_CHUNK, ROS1_CONNECTION = b'\x02', b'\x05', b'\x07'
 
 
 def salvage(path: Path) -> Iterator[Record]:
-    """An MCAP file, compressed or not, raises an error unless its data is whole."""
+    """Yield every whole message. A damaged MCAP file raises an error after the last one."""
     with path.open('rb') as file:
         if path.suffix == '.db3':
             yield from _sqlite(file)
@@ -42,7 +44,7 @@ def _whole_mcap(file: BinaryIO) -> Iterator[Record]:
 
 
 def _sqlite(file: BinaryIO) -> Iterator[Record]:
-    """Tell the tables by their columns. A topic's row may lie after its first messages."""
+    """Recognise rows by their columns. Topics are read first, as they can follow their messages."""
     topics: dict[int, tuple[str, str]] = {}
     for number, row in sqlite_pages.rows(file):
         match row:
@@ -84,7 +86,7 @@ def _mcap(
 def _ros1(file: BinaryIO, connections: dict[bytes, tuple[str, str]]) -> Iterator[Record]:
     while header := _ros1_fields(_sized(file)):
         (size,) = struct.unpack('<I', file.read(4))
-        if header['op'] == ROS1_CHUNK:  # The one being written when it ended has no size yet.
+        if header['op'] == ROS1_CHUNK:  # The chunk that was still being written has a size of 0.
             chunk = _unpacked(file.read(size or MAX_RECORD), header['compression'].decode())
             yield from _ros1(chunk, connections)
         elif len(data := file.read(size)) < size:

@@ -1,7 +1,9 @@
 """Read the rows of a cut-off SQLite file straight from its pages.
 
-SQLite itself cannot: as a table grows, the pages that lead to its rows move towards the end of the
-file. The layout is that of https://www.sqlite.org/fileformat.html.
+SQLite finds rows through a table's interior pages, which move towards the end of the file as the
+table grows. So `sqlite3` and `apsw` return no row at all from a bag that was cut in half, and
+neither offers SQLite's recovery extension. The layout is that of
+https://www.sqlite.org/fileformat.html.
 """
 
 import os

@@ -61,7 +61,7 @@ def writing_bag(
         known |= {'truth.csv'} if purpose == 'simulation' else set()
         if f'soekf_tracker: {purpose}' not in text or {f.name for f in folder.iterdir()} - known:
             raise InputError(f'{folder} holds other files; remove it, or choose another folder')
-    # Version 8 keeps the QoS in the form that Humble reads too.
+    # Version 8 is the last whose QoS profiles Humble can read.
     with (
         replacing(folder, folder=True) as draft,
         Writer(draft, version=8, storage_plugin=STORAGES[storage]) as writer,

@@ -29,11 +29,11 @@ from soekf_tracker.offline.files import InputError
 from soekf_tracker.settings.files import load_settings, parse_assignment
 from soekf_tracker.settings.schema import Settings
 
-MOST_RADAR_POINTS = 3000  # With more, and no radar's field, Doppler speeds are an FMCW lidar's.
+MOST_RADAR_POINTS = 3000  # A larger cloud with speeds but no RADAR_FIELDS is an FMCW lidar's.
 RADAR_FIELDS = {'rcs', 'snr', 'power', 'noise', 'amplitude', 's'}  # Altos has its RCS in `s`.
-ROOM = 20.0  # m from a cloud's middle, within which a room has nearly all its points
-FEWEST_POINTS = 500  # that can show a room
-PEEK = 100  # messages for each topic, within which its first is looked for
+ROOM_RADIUS = 20.0  # m from a cloud's middle, within which a room has nearly all its points
+FEWEST_POINTS = 500  # needed to recognise a room
+PEEK = 100  # messages a topic that are read in search of each topic's first
 
 
 class Choices(NamedTuple):
@@ -57,19 +57,19 @@ def choose(options: Namespace, warn: Callable[[str], object]) -> Choices:
         ','.join(options.topic),
         dict(parse_assignment(t, '=') for t in options.param),
     )
-    sure = options.config and len(fitting('cloud', bag.topics)) < 2
-    radars = [] if sure else radar_topics(bag)
+    unambiguous = options.config and len(fitting('cloud', bag.topics)) < 2
+    radars = [] if unambiguous else radar_topics(bag)
     config = options.config or suitable_preset(bag.topics, topic, radars)
     settings = load_settings(config, overrides)
     if topic or not any(key.endswith('.topic') for key in overrides):
         settings = with_recorded_topics(settings, bag.topics, topic, radars)
-    if not options.config and config == 'lidar' and _is_among_people(bag, settings):
+    if not options.config and config == 'lidar' and _is_short_range(bag, settings):
         config, topics = 'lidar_people', settings.sources['lidar'].topic
         settings = load_settings(config, overrides | {'sources.lidar.topic': topics})
     return Choices(bag, config, overrides, settings)
 
 
-def _is_among_people(bag: Recording, settings: Settings) -> bool:
+def _is_short_range(bag: Recording, settings: Settings) -> bool:
     """Tell whether the sensors are all depth cameras, or see no more than a room."""
     source, verdicts = settings.sources['lidar'], []
     topics = [t for t in map(absolute, split(source.topic)) if t in fitting('cloud', bag.topics)]
@@ -84,7 +84,7 @@ def _is_room(points: Array) -> bool:
     if len(points) < FEWEST_POINTS:
         return False
     distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
-    return bool(np.percentile(distances, 99.5) < ROOM)
+    return bool(np.percentile(distances, 99.5) < ROOM_RADIUS)
 
 
 def first_messages(bag: Recording, topics: list[str]) -> dict[str, Any]:

@@ -17,12 +17,7 @@ from soekf_tracker.inputs.feed import Feed
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame
 from soekf_tracker.inputs.setup.floor import angle, find_floor
-from soekf_tracker.inputs.setup.topics import (
-    READABLE,
-    absolute,
-    one_topic_each,
-    unreadable_sensors,
-)
+from soekf_tracker.inputs.setup.topics import READABLE, absolute, one_topic_each, unreadable_sensors
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
 from soekf_tracker.jit.compiled import postponed
 from soekf_tracker.offline.bags.reader import Recording
@@ -32,9 +27,9 @@ from soekf_tracker.offline.replay import play, sources_by_topic
 from soekf_tracker.sensing.rig import Rig
 from soekf_tracker.settings.files import DEFAULT_PRESET, find_config, read_parameters
 
-SPAN = 10 * SECOND  # that is read, from the first frame on; errors of the poses take some to show
+SPAN = 10 * SECOND  # that is read from the first frame on; pose errors need this long to show
 WRONG_TILT = 15.0  # degrees between the floor and what tf calls level; few roads are steeper
-SAME_CLOCK = 1.0  # s
+SAME_CLOCK = 1.0  # s by which the stamps of two topics on one clock may differ
 
 
 class Sample:
@@ -58,7 +53,7 @@ class Sample:
     def _take(self, now: float) -> None:
         while delivery := self._feed.next_frame(now):
             self.frames[delivery.entry.source] = delivery.entry.message, delivery.frame
-            if delivery.afresh:
+            if delivery.needs_reset:
                 self._rig.reset()
             list(self._rig.sense(delivery.frame, self._feed.settings))
 
@@ -136,7 +131,7 @@ def _mounts(sample: Sample, feed: Feed, warnings: list[str]) -> Iterator[str]:
         yield f"'{sensor}' is {place if base != sensor else 'mounted on nothing that tf knows'}"
         if (source.type, source.model) == ('cloud', 'outline'):
             floor = find_floor(frame.returns, sensor, frame.pose[:3, :3])
-            if floor.proven and (tilt := angle(floor.up, frame.pose[2, :3])) > WRONG_TILT:
+            if floor.confirmed and (tilt := angle(floor.up, frame.pose[2, :3])) > WRONG_TILT:
                 warnings.append(
                     f"{name}: the floor is tilted by {tilt:.0f} degrees in '{feed.fixed_frame}'; "
                     f"check the transform to '{sensor}'"
@@ -159,7 +154,7 @@ def _clocks(sample: Sample, warnings: list[str]) -> Iterator[str]:
 
 
 def _config(choices: Choices) -> str:
-    """Return the config with this recording's topics. The node finds the rest as it was here."""
+    """Return the config with this recording's topics. The node detects the rest by itself."""
     values = read_parameters(find_config(choices.config))
     if not any(key.startswith('sources.') and key.endswith('.type') for key in values):
         values = read_parameters(find_config(DEFAULT_PRESET)) | values

@@ -11,7 +11,7 @@ from soekf_tracker.offline.tables import writing_table
 from soekf_tracker.simulation import contents
 from soekf_tracker.simulation.scenes import SCENES, SENSOR_FRAME, Scene
 
-START = 1000 * SECOND  # A zero stamp would mean none; a small one survives a spreadsheet.
+START = 1000 * SECOND  # not zero, which means no stamp; small, so spreadsheets keep all its digits
 
 
 def run(options: Namespace) -> None:
@@ -22,7 +22,7 @@ def run(options: Namespace) -> None:
     write_scene(scene, folder, options.seed)
     print(f'Wrote the bag {folder} and {folder / "truth.csv"}. Next:')
     print(f'  soekf track {folder} --config {scene.preset} --output tracks.csv --plot tracks.png')
-    # A lidar also tracks the scenery, which the truth leaves out, and glimpses far objects.
+    # A lidar also tracks the scenery, which the truth leaves out, and far objects are sparse.
     limits = {'lidar': ' --min-points 20 --moving-only', 'laser': ' --moving-only'}
     print(f'  soekf evaluate tracks.csv {folder / "truth.csv"}{limits.get(scene.preset, "")}')
 

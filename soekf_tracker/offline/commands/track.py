@@ -28,7 +28,7 @@ from soekf_tracker.offline.smoothing import smoothed
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.tracking.estimate import columns_of
 
-SHORT_RUN = 5.0  # s; it would end before any compiled code could be kept
+COMPILE_DELAY = 5.0  # s before compiling starts; a shorter run would end before any code is cached
 
 
 def run(options: Namespace) -> None:
@@ -52,7 +52,7 @@ def run(options: Namespace) -> None:
 
             def progress() -> None:
                 bar.update()
-                if monotonic() - options.started > SHORT_RUN:
+                if monotonic() - options.started > COMPILE_DELAY:
                     follow_compiler()
 
             items = replay(bag, stream, progress)

@@ -1,4 +1,4 @@
-"""Subscriptions that can be emptied at once, and that follow what is published."""
+"""Subscriptions that can be drained in one call, and that adapt to their publishers."""
 
 import importlib
 from collections.abc import Callable, Sequence
@@ -23,8 +23,8 @@ def message_class(kind: str) -> Any:
         return None
 
 
-class Tap:
-    """One subscription. `take` does in microseconds what costs the executor a turn a message."""
+class Subscription:
+    """One subscription. `take` drains it far faster than the executor, which spins per message."""
 
     def __init__(
         self,
@@ -61,10 +61,10 @@ class Tap:
         self._node.destroy_subscription(self._subscription)
 
 
-class Inlet:
+class Input:
     """Reads whichever of `kinds` is published: reliably while every publisher is, else best effort.
 
-    Neither fixed choice serves: best effort loses large clouds, and a reliable subscription gets
+    No fixed choice works: best effort loses large clouds, and a reliable subscription gets
     nothing from a best-effort driver.
 
     Args:
@@ -82,7 +82,7 @@ class Inlet:
     ) -> None:
         self._node, self._kinds, self._name, self._callback = node, kinds, topic, callback
         self._depth, self._group = depth, group
-        self._tap: Tap | None = None
+        self._current: Subscription | None = None
         self.topic: str = node.resolve_topic_name(topic)
         self.kind, self.reliable = kinds[0], True
         self.size = 0  # bytes of points in the latest message
@@ -95,29 +95,29 @@ class Inlet:
         kind = next(filter(message_class, kinds), self.kind)
         policies = {p.qos_profile.reliability for p in publishers if p.topic_type == kind}
         reliable = ReliabilityPolicy.BEST_EFFORT not in policies if policies else self.reliable
-        if self._tap and (kind, reliable) == (self.kind, self.reliable):
+        if self._current and (kind, reliable) == (self.kind, self.reliable):
             return
-        # DDS gives a topic another type only once the executor has let go of the old subscription.
-        next_time = self._tap and kind != self.kind
+        # A new type must wait for the next call, when the executor has released the old one.
+        resubscribe_later = self._current and kind != self.kind
         self.close()
         self.kind, self.reliable = kind, reliable
-        if not next_time:
+        if not resubscribe_later:
             policy = ReliabilityPolicy.RELIABLE if reliable else ReliabilityPolicy.BEST_EFFORT
             qos = QoSProfile(depth=self._depth, reliability=policy)
-            # rclpy would warn of a best-effort publisher, in the moment before we follow it.
+            # rclpy would warn of a best-effort publisher, in the moment before we match it.
             quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
-            self._tap = Tap(
+            self._current = Subscription(
                 self._node, kind, self._name, self._pass_on, qos, self._group, event_callbacks=quiet
             )
 
     def take(self) -> None:
-        if self._tap:
-            self._tap.take()
+        if self._current:
+            self._current.take()
 
     def close(self) -> None:
-        if self._tap:
-            self._tap.close()
-        self._tap = None
+        if self._current:
+            self._current.close()
+        self._current = None
 
     def _pass_on(self, message: Any) -> None:
         self.size = len(message if self.kind in RAW else getattr(message, 'data', b''))

@@ -10,14 +10,14 @@ from soekf_tracker.inputs.transforms import SECOND, Placement
 from soekf_tracker.outputs import messages, wire
 from soekf_tracker.outputs.products import OBJECT_LISTS, TYPES, Products
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.ros.inlet import message_class
 from soekf_tracker.ros.publishing import LATCHED, fill
+from soekf_tracker.ros.subscriptions import message_class
 from soekf_tracker.tracking.estimate import Estimate
 
 LONGEST_DELAY = 2.0  # s; a stamp farther from the node's clock is on another one
 
 
-class Outlets:
+class Publishers:
     """Builds each output only while someone subscribes, but the estimates always."""
 
     def __init__(self, node: Node, stream: Stream) -> None:
@@ -35,12 +35,12 @@ class Outlets:
                 )
         self._stamp = 0  # of the latest frame
         self._clock = 0  # the node's time when it last published
-        self._estimates: Sequence[Estimate] | None = None  # its estimates, if they can be moved on
+        self._estimates: Sequence[Estimate] | None = None  # to be predicted from that frame
 
     def publish(self, result: Result) -> None:
         settings, wanted = self._stream.settings, self._wanted()
         self._stamp, self._clock, self._estimates = result.stamp, self._now(), None
-        if self._moves_on(result.stamp):
+        if self._can_predict(result.stamp):
             self._estimates = result.estimates
             wanted -= set(OBJECT_LISTS)
             if not settings.publish_rate:
@@ -54,7 +54,7 @@ class Outlets:
             self._publish_tf('/tf', [p for p in result.transforms if not p.static])
 
     def publish_present(self) -> None:
-        """Publish the latest estimates, moved on to now. Fall silent when the sensors do."""
+        """Publish the latest estimates, predicted to now. Stop if no frames arrive."""
         previous, self._clock = self._clock, self._now()
         if self._clock < previous:  # A bag has looped, so the estimates are from its future.
             self._estimates = None
@@ -81,8 +81,8 @@ class Outlets:
         for publisher in (*self._publishers.values(), *self._tf.values()):
             self._node.destroy_publisher(publisher)
 
-    def _moves_on(self, stamp: int) -> bool:
-        """Tell whether estimates are to be moved on to the present, and can be."""
+    def _can_predict(self, stamp: int) -> bool:
+        """Tell whether estimates are to be predicted to the present, and can be."""
         settings, delay = self._stream.settings, (self._now() - stamp) / SECOND
         asked = bool(settings.publish_now or settings.publish_rate)
         possible = abs(delay) < LONGEST_DELAY + settings.max_wait
@@ -97,8 +97,8 @@ class Outlets:
         return int(self._node.get_clock().now().nanoseconds)
 
     def _wanted(self) -> set[str]:
-        heard = (name for name, p in self._publishers.items() if p.get_subscription_count())
-        return {'estimates', *heard}
+        subscribed = (name for name, p in self._publishers.items() if p.get_subscription_count())
+        return {'estimates', *subscribed}
 
     def _publish_objects(self, stamp: int, estimates: Sequence[Estimate]) -> None:
         wanted, frame = self._wanted(), self._stream.feed.fixed_frame
