@@ -20,15 +20,17 @@ INTRODUCTION = """\
 
 <!-- Written by docs/generate.py from soekf_tracker/settings/schema.py. -->
 
-Each setting is a ROS parameter, and `soekf track --param KEY=VALUE` takes the same keys. `NAME` is
-yours to choose. A file that defines a source stands alone, on the defaults below; settings that
-define none go on top of the `lidar` preset.
+Each setting is a ROS parameter, and `soekf track --param KEY=VALUE` takes the same keys. `NAME`
+stands for a name that you choose. A *source* is one sensor or detector. If your settings define a
+source, by giving its `type`, everything else takes the defaults below. If they define none, they
+are applied on top of the `lidar` preset.
 
-Those marked *live* change through `ros2 param set` while the node runs. A change is checked whole,
-and a bad one is refused with its reason. A bad file stops the start, with exit code 2.
+Settings marked *live* can be changed with `ros2 param set` while the node runs. An invalid change
+is refused as a whole, with the reason. An invalid file stops the node at start-up, with exit code
+2.
 
-`1` serves for `1.0`, in lists too. Files may have a byte-order mark, Windows line ends and `1e-3`,
-because the node reads them itself. For the same reason it takes no `qos_overrides`.
+The node parses its parameter files itself, and accepts more than ROS does: `1` for `1.0`, in lists
+too, `1e-3`, a byte-order mark and Windows line ends. It ignores `qos_overrides`.
 
 | Setting | Default | Takes | Live | Meaning |
 |---|---|---|---|---|

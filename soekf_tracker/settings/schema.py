@@ -26,55 +26,56 @@ class Source:
     )
     topic: str = setting(
         'points',
-        'The topic to read, or several with commas between them, for sensors of one kind.',
+        'The topic to read. For several sensors with the same settings, separate topics by commas.',
         live=False,
     )
     scale: float = setting(
-        1.0, 'What one unit of its coordinates is; 0.001 for millimetres.', 'm', (1e-6, 1000)
+        1.0, 'The unit of the coordinates; 0.001 for millimetres.', 'm', (1e-6, 1000)
     )
     frame: str = setting(
         '',
-        "The sensor's own frame: where rays start if the cloud comes in the frame of the world or "
-        'the vehicle, and the frame of messages that name none. Empty finds it in tf.',
+        "The sensor's own frame. It is the rays' origin for a cloud in a world or vehicle frame, "
+        'and stands in for an empty frame_id. If empty, it is found in tf.',
     )
     label_field: str = setting(
-        'cluster', 'For clusters: the field that numbers them. Negative labels are noise.'
+        'cluster', 'For clusters: the field with the cluster number. Negative means noise.'
     )
     class_names: str = setting(
         '',
-        'For detections: names for the class ids, as in `1=car, 2=pedestrian`. Other ids are used '
-        'as they come.',
+        'For detections: names for the class ids, as in `1=car, 2=pedestrian`. An id without a '
+        'name is used as the kind.',
     )
     min_score: float = setting(
         0.5,
-        'For detections: the score from which a box starts a track; weaker ones only keep tracks '
-        'alive.',
+        'For detections: the lowest score with which a box starts a track. Weaker boxes only '
+        'continue existing tracks.',
         '',
         (0, 1),
     )
     model: str = setting(
         'outline',
-        'Where points lie: on the faces turned to the sensor (lidar, laser), or all over the '
-        'object (radar, groups).',
+        'The measurement model. With outline, points lie on the sides that face the sensor (lidar, '
+        'laser). With surface, they lie all over the object (radar, groups).',
         choices=('outline', 'surface'),
         live=False,
     )
     noise: float = setting(
-        0.1, "Standard deviation of a point, or of an outline's face.", 'm', (0, 1000)
+        0.1, "Standard deviation of a point; for outline, of a side's position.", 'm', (0, 1000)
     )
     bearing_noise: float = setting(
-        0.0, 'For surface: further noise across the beam, which grows with range.', 'deg', (0, 30)
+        0.0, 'For surface: standard deviation of the bearing, on top of noise.', 'deg', (0, 30)
     )
     spread: tuple[float, float] = setting(
         (0.0005, 0.0005),
-        'Variance of the points along each axis, in semi-axes squared. For surface, 0.25 fills an '
-        'ellipse and 0.33 a rectangle. For outline, it is the scatter about the face.',
+        'Variance of the points along each axis, in semi-axes squared. For surface, use 0.25 '
+        'for points that fill an ellipse and 0.33 for a rectangle. For outline, it is the scatter '
+        'about a side.',
         '',
         (1e-6, 4),
     )
     detection_probability: float = setting(
         0.8,
-        'The chance that an object in plain view gives points. Higher ends lost tracks sooner.',
+        'The probability that a visible object gives points. Raise it to end lost tracks sooner.',
         '',
         (0.01, 0.9999),
     )
@@ -82,54 +83,56 @@ class Source:
     max_range: float = setting(60.0, 'Farther points are dropped.', 'm', (0.01, 1e8))
     field_of_view: float = setting(
         360.0,
-        "The sector about the sensor's x axis in which it can miss an object. Scans, and clouds "
-        'with ground, show their own.',
+        'The sector that the sensor covers, about its x axis. An object outside it does not count '
+        'as missed. For scans, and clouds that show the ground, it is also found from the data.',
         'deg',
         (1, 360),
     )
-    remove_ground: bool = setting(True, 'Find the ground and keep what stands on it.')
+    remove_ground: bool = setting(True, 'Detect the ground and drop its points.')
     ground_slope: float = setting(
         0.1, "How steeply the ground may depart from the scene's overall tilt.", 'm/m', (0, 1)
     )
     min_height: float = setting(0.25, 'Points lower above the ground are dropped.', 'm', (0, 100))
     max_height: float = setting(2.6, 'Points higher above the ground are dropped.', 'm', (0, 1000))
     resolution: float = setting(
-        0.2, 'Points are thinned to one in each such square; 0 keeps all.', 'm', (0, 100)
+        0.2, 'Points are merged in grid cells of this size; 0 keeps all.', 'm', (0, 100)
     )
     gap: float = setting(0.45, 'Points this close join one cluster.', 'm', (0.001, 1e4))
-    gap_growth: float = setting(0.015, 'What the gap gains with range.', 'm/m', (0, 0.5))
+    gap_growth: float = setting(0.015, 'How much gap grows with range.', 'm/m', (0, 0.5))
     min_points: int = setting(8, 'The fewest points that start a track.', '', (1, 100_000))
     skew: str = setting(
         'auto',
         "Whether a sweep with point times is still raw, or already corrected for the sensor's "
-        'motion; auto tells by its rings. ignore leaves the times unused.',
+        'motion. auto detects it from the rings; ignore leaves the times unused.',
         choices=('auto', 'raw', 'corrected', 'ignore'),
     )
     beam_order: str = setting(
         'auto',
         'The order in which a scanner takes the beams of a scan: as listed, reversed (Slamtec), or '
-        'reversed from the middle of the list (Ouster). auto tells from the scene while it turns.',
+        'reversed from the middle of the list (Ouster). auto detects it while the sensor turns.',
         choices=('auto', 'listed', 'reversed', 'reversed_from_middle'),
     )
     time_offset: float = setting(
         0.0,
-        "What is added to a frame's stamp to look up its pose; positive if the poses lag. At 0, "
+        "Added to a frame's stamp to look up its pose; positive if the poses lag. At 0, "
         'a lag is learned from the scene.',
         's',
         (-1, 1),
     )
     doppler_field: str = setting(
-        '', "The field with each point's radial speed. Empty finds it by name; none leaves it out."
+        '',
+        "The field with each point's radial speed. If empty, it is found by name. none uses no "
+        'speeds.',
     )
     doppler_sign: str = setting(
         'auto',
-        'Which way is positive for that speed; auto tells from the data.',
+        'The direction of a positive Doppler speed. auto detects it from the data.',
         choices=('auto', 'away', 'toward'),
     )
     doppler_frame: str = setting(
         'auto',
-        "What that speed is relative to: the sensor, or the ground if the vehicle's motion is "
-        'already compensated; auto tells from the still background.',
+        "What Doppler speeds are relative to: the sensor, or the ground if the vehicle's motion is "
+        'already compensated. auto detects it from the still background.',
         choices=('auto', 'sensor', 'ground'),
     )
 
@@ -163,13 +166,13 @@ class Motion:
         live=False,
     )
     acceleration_noise: float = setting(
-        1.5, 'How much a velocity may change in one second.', 'm/s', (0.001, 100)
+        1.5, 'Standard deviation of the change in velocity over one second.', 'm/s', (0.001, 100)
     )
     turn_noise: float = setting(
-        0.3, 'How much an orientation may change in one second.', 'rad', (0, 10)
+        0.3, 'Standard deviation of the change in orientation over one second.', 'rad', (0, 10)
     )
     size_noise: float = setting(
-        0.05, 'How much a semi-axis may change in one second.', 'm', (0, 100)
+        0.05, 'Standard deviation of the change in a semi-axis over one second.', 'm', (0, 100)
     )
     max_speed: float = setting(
         40.0, 'The highest speed at which a new object is picked up.', 'm/s', (0.01, 1000)
@@ -184,7 +187,7 @@ class Tracks:
     confirm_frames: int = setting(
         2, 'A track is published once it was seen in this many frames.', '', (1, 100)
     )
-    max_coast: float = setting(1.5, 'A track unseen for longer ends.', 's', (0.01, 3600))
+    max_coast: float = setting(1.5, 'A track ends after this long unseen.', 's', (0.01, 3600))
     max_length: float = setting(45.0, 'Longer clusters are background.', 'm', (0.01, 1e5))
     max_width: float = setting(4.0, 'Wider clusters are background.', 'm', (0.01, 1e5))
 
@@ -199,28 +202,28 @@ class Settings:
 
     fixed_frame: str = setting(
         '',
-        'The frame to track in. Empty picks odom if tf leads there, else the root of the '
-        "sensor's tf tree; without tf, the sensor's own frame, or a level one under it. Setting it "
-        'turns off levelling and KISS-ICP.',
+        'The frame to track in. If empty, it is odom if tf connects the sensor to that, or else '
+        "the root of the sensor's tf tree. Without tf it is the sensor's own frame, or a level one "
+        'under it. Setting it turns off levelling and KISS-ICP.',
         live=False,
     )
     pose_topic: str = setting(
         '',
-        "A tf or nav_msgs/Odometry topic to take poses from. Empty uses tf, that in the sensor's "
-        'namespace first, and odometry where tf has nothing that moves.',
+        'A tf or nav_msgs/Odometry topic to take poses from. If empty, tf is used, preferably '
+        "from the sensor's namespace, and odometry if tf has no moving transform for the sensor.",
         live=False,
     )
     base_frame: str = setting('base_link', "The vehicle's frame, for body and mounts.", live=False)
     body: tuple[float, float, float, float] = setting(
         (0.0, 0.0, 0.0, 0.0),
         "The vehicle's own outline [x min, x max, y min, y max], whose points are dropped. It is "
-        "in base_frame, or in the sensor's frame where tf does not lead there.",
+        "in base_frame, or in the sensor's frame if tf does not connect the two.",
         'm',
         (-1000, 1000),
     )
     max_wait: float = setting(
         0.2,
-        'How long a frame may wait for tf, for another sensor or behind newer frames.',
+        'How long a frame may wait for tf, for a slower sensor, or in the queue under overload.',
         's',
         (0, 60),
     )
@@ -231,11 +234,11 @@ class Settings:
     )
     moving_only: bool = setting(False, 'Publish moving objects only.')
     publish_now: bool = setting(
-        False, "Move the node's estimates on to the present time, and stamp them so."
+        False, "Predict the node's estimates to the present time, and stamp them with it."
     )
     publish_rate: float = setting(
         0.0,
-        'If above zero, the node publishes estimates at this rate, moved on to the present time, '
+        'If above zero, the node publishes estimates at this rate, predicted to the present time, '
         'rather than once a frame.',
         'Hz',
         (0, 1000),
@@ -243,7 +246,7 @@ class Settings:
     )
     view_frame: str = setting(
         '',
-        'If set, the node puts a frame of this name on /tf_static, at the frame it tracks in. '
+        'If set, the node publishes a frame of this name on /tf_static, equal to the fixed frame. '
         'The launch files use it so that RViz needs no set-up.',
         live=False,
     )
@@ -272,8 +275,8 @@ RULES = {
     ),
     'mounts.NAME': Rule(
         (0.0,) * 6,
-        'Where the frame NAME sits in base_frame, [x, y, z, roll, pitch, yaw], when tf does not '
-        'say.',
+        'Where the frame NAME sits in base_frame, [x, y, z, roll, pitch, yaw], if tf does not '
+        'give it.',
         'm or rad',
         (-1000, 1000),
         live=False,
