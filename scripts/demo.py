@@ -20,7 +20,7 @@ from soekf_tracker.inputs.decoding import decode_cloud, decode_scan
 from soekf_tracker.inputs.transforms import SECOND, TransformBuffer, TransformError, nanoseconds
 from soekf_tracker.offline.pictures import Show, writing_picture
 from soekf_tracker.offline.top_view import Camera
-from soekf_tracker.ros.process import Stop, ros_process
+from soekf_tracker.ros.process import StopSignal, ros_process
 from soekf_tracker.ros.publishing import LATCHED
 from soekf_tracker.settings.files import find_config
 from soekf_tracker.simulation.scenes import FIXED_FRAME, SCENES, SENSOR_FRAME, Scene
@@ -120,7 +120,7 @@ def _start(executable: str, *arguments: str) -> 'subprocess.Popen[bytes]':
     return subprocess.Popen([sys.executable, str(path), '--ros-args', *arguments])
 
 
-def _play(name: str, show: Show, stop: Stop) -> Watcher:
+def _play(name: str, show: Show, stop: StopSignal) -> Watcher:
     node, scene = Node('demo'), SCENES[name]
     watcher = Watcher(node, scene, show)
     processes = [
@@ -146,7 +146,7 @@ def main() -> None:
     parser.add_argument('--picture', type=Path, default=Path('demo.png'), help='a .png or .gif')
     options = parser.parse_args()
     with ros_process([]), writing_picture(options.picture, options.scene) as show:
-        watcher = _play(options.scene, show, Stop())
+        watcher = _play(options.scene, show, StopSignal())
     centre, velocity = np.mean(watcher.errors, axis=0)
     print(f'{watcher.frames} frames; mean error {centre:.2f} m and {velocity:.2f} m/s.')
     print(f'The picture is {options.picture}')
