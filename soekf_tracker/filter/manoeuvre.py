@@ -15,7 +15,7 @@ X, Y, HEADING, LENGTH, WIDTH, VX, VY, TURN, ACCELERATION = range(9)
 STATES = 9
 TURN_LASTS, ACCELERATION_LASTS = 8.0, 2.0  # s
 # The noise while the motion is steady, as shares of that in a manoeuvre.
-STEADY, STEADY_JERK = 0.35, 0.4
+STEADY, STEADY_JERK = 0.35, 0.35
 JERK = 3.0  # 1/s; how fast an acceleration of the manoeuvre's size sets in
 STEERED = 0.5  # the share of the turn noise that is left for a heading that follows the travel
 TINY = 1e-12  # a variance that keeps covariances invertible

@@ -184,7 +184,8 @@ def _sightings(
         rows['variances'][:, column] = sum(cov[:, k, k] for k in pair) / 2
 
     beam, back = place - frames['sensor'], np.exp(-1j * mean[:, HEADING])
-    measured, centre = matches['measured'], matches['centre'][:, 0] + 1j * matches['centre'][:, 1]
+    measured = matches['centre_variance'][:, 0] > 0  # by its points; else the box counts
+    centre = matches['centre'][:, 0] + 1j * matches['centre'][:, 1]
     rows['ends'] = as_pairs((centre - place) * measured * back)[:, :, None]
     rows['scatter'] = np.where(measured[:, None], matches['centre_variance'], np.inf)
     cos, sin = as_pairs(unit(beam)).T

@@ -21,7 +21,7 @@ from soekf_tracker.sensing.looking import BEYOND, MIDDLE, standpoint, window
 from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.models import points, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person, is_vehicle
-from soekf_tracker.tracking.movement import is_resting, is_slow, is_still
+from soekf_tracker.tracking.movement import is_resting, is_slow, is_still, may_be_moving
 from soekf_tracker.tracking.tracks import (
     CORNERS,
     DETECTED,
@@ -134,7 +134,7 @@ def _open(
         gate.stands = (
             not (gate.compact and view.has_rays) or life.hits > YOUNG and is_slow(track, tuning)
         )
-        walking = track.shape.model == ROUND and not (still or is_slow(track, tuning))
+        walking = track.shape.model == ROUND and may_be_moving(track, tuning)
         gate.foreground = moving or walking or track.sighting.foreground
         gate.lingers = track.sighting.lingers
         fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG or is_slow(track, tuning))
@@ -204,7 +204,8 @@ def _limits(track: Track, tuning: Tuning) -> tuple[float, float]:
         return 0.0, 0.0
     length, width = track.mean[LENGTH], track.mean[WIDTH]
     longer, wider = 2 * min(length, width) + tuning.gap, (min(length, width) + tuning.gap) / 2
-    if is_vehicle(track, tuning):
+    emerging = may_be_moving(track, tuning) and track.shape.limit[0] > tuning.max_length
+    if is_vehicle(track, tuning) or emerging:  # The rear of one that emerges is still hidden.
         return math.inf, width + wider
     return (length + longer, width + wider) if length > width else (length + wider, width + longer)
 

@@ -71,7 +71,7 @@ def _start(
         halt(track.mean, track.cov, TINY if tuning.static else (tuning.max_speed / GATE) ** 2)
         if tuning.dynamics.adaptive:
             track.cov[TURN, TURN] = FIRST_TURN_RATE**2
-            track.cov[ACCELERATION, ACCELERATION] = (tuning.dynamics.velocity_noise / 2) ** 2
+            track.cov[ACCELERATION, ACCELERATION] = tuning.dynamics.velocity_noise**2
 
 
 @entry

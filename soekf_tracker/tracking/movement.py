@@ -64,6 +64,12 @@ def is_still(track: Track) -> bool:
 
 
 @compiled
+def may_be_moving(track: Track, tuning: Tuning) -> bool:
+    """Tell whether it moves, or has both a speed and some evidence and is not flagged yet."""
+    return track.movement.moving or not (is_still(track) or is_slow(track, tuning))
+
+
+@compiled
 def is_resting(track: Track) -> bool:
     """A still thing that is hidden stays where it is, too."""
     log_odds, life = track.movement.log_odds, track.life

@@ -11,7 +11,7 @@ from soekf_tracker.tracking.tracks import Match, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
 MEMORY = 0.4  # s for which an innovation counts
-STEADY_BELOW, MANOEUVRE_FROM = 1.0, 3.0  # squared standard deviations of those
+STEADY_BELOW, MANOEUVRE_FROM = 1.0, 2.5  # squared standard deviations of those
 DRAG = 0.4  # s in which scenery forgets the velocity that its changing view suggests
 
 

@@ -53,7 +53,7 @@ def _cut(
     count = 0
     for index in range(len(tracks)):
         track, group = tracks[index], groups.rows[index]
-        if group.count < 2 or not (track.movement.moving or 2 * group.foreground > group.count):
+        if not _may_be_people(track, group, tuning):
             continue
         cos, sin = _line_of_two(track, group, view, tuning)
         if not (cos or sin):
@@ -78,6 +78,13 @@ def _cut(
                 owner[column] = len(groups.rows) + count
         parents[count], count = index, count + 1
     return count
+
+
+@compiled
+def _may_be_people(track: Track, group: Group, tuning: Tuning) -> bool:
+    """Where there are vehicles, it takes free space to tell: fog can make a parked car move."""
+    walks = track.movement.moving and (tuning.people_only or group.foreground > 0)
+    return group.count > 1 and (walks or 2 * group.foreground > group.count)
 
 
 @compiled

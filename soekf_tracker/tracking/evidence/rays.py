@@ -26,7 +26,8 @@ SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
 SILENCE = 0.85  # what no return is worth beside a crossing ray; dark and glancing things give none
 ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may lie between rings
-STRAY = 1.8  # columns, added to the count so that a lone one proves little
+# Columns added to the counts, so that a lone one proves little. One at the back takes two looks.
+STRAY, STRAY_BEHIND = 1.8, 1.5
 SLENDER, FAINT, PATCH = 0.4, 10, 0.7  # breadth for length, returns, and the trust in such a thing
 SEEMING, BRISK = 0.2, 4.0  # Errors of pose lend still things this share of its pace, up to m/s.
 ARRIVAL = 2.0  # log-odds
@@ -151,13 +152,15 @@ def _rate(
 
     if front_hidden:  # Then those columns may be its side, as they are if it is known to move.
         was_there *= 0.0 if track.movement.moving else 0.5
-    leading, trailing = _voters(leading, entered + was_there), _voters(trailing, left + is_there)
+    leading = STRAY + _voters(leading, entered + was_there)
+    trailing = STRAY_BEHIND + _voters(trailing, left + is_there)
     for_it = trust * max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
     # The same errors last from frame to frame, so a faint sign must not add up like a clear one.
     seeming = SEEMING * min(view.speed, BRISK)
     sure = min(speed**2 / (track.cov[VX, VX] + track.cov[VY, VY] + seeming**2), 1.0)
-    return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + UNSEEN
+    bias = 0.0 if count == SAMPLE and for_it > against else UNSEEN  # A full sample is no fluke.
+    return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + bias
 
 
 @compiled
@@ -186,7 +189,7 @@ def _trust(
 
 @compiled
 def _voters(columns: float, votes: float) -> float:
-    return STRAY + votes + ABSTAINING * (columns - votes)
+    return votes + ABSTAINING * (columns - votes)
 
 
 @compiled

@@ -6,7 +6,7 @@ from soekf_tracker.filter.manoeuvre import LENGTH
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.groups import TIE
 from soekf_tracker.tracking.models.boxes import Box
-from soekf_tracker.tracking.movement import is_still
+from soekf_tracker.tracking.movement import is_still, may_be_moving
 from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
 from soekf_tracker.tracking.tuning import ELONGATED, Tuning
 
@@ -52,8 +52,7 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
         return False
     lively = track.movement.has_moved or not is_still(track)
     shape.kind, shape.kind_probability = NO_KIND, 0.0
-    # What stands still, and goes on above or beside what is seen of it, is a wall or a tree.
-    if not lively and (shape.height > tuning.ceiling - CUT_OFF or present == NO_KIND and not alone):
+    if not lively and _may_go_on(shape, present, box, alone, tuning):
         return False
     # How much of each axis lies across the line of sight.
     across = abs(box.extents[1, 0] + box.extents[1, 1]), abs(box.extents[0, 0] + box.extents[0, 1])
@@ -78,7 +77,7 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
             misfit += _height_misfit(shape, height, tuning) + _view_misfit(
                 shape, one, other, across
             )
-            misfit += SIDEWAYS * (turned and track.movement.moving)
+            misfit += SIDEWAYS * (turned and may_be_moving(track, tuning))
             likelihood = math.exp(-misfit)
             both_ways += likelihood
             sum_0, squares_0 = sum_0 + likelihood * one, squares_0 + likelihood * one**2
@@ -100,6 +99,17 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
         scatter = squares * (1 + VARIETY**2) - size * (2 * total - size * named)
         box.size_variance[axis] = scatter / (named + nameless)
     return crosswise
+
+
+@compiled
+def _may_go_on(shape: Shape, kind: int, box: Box, alone: bool, tuning: Tuning) -> bool:
+    """Tell whether a still thing may be a piece of a wall or a tree, which goes on past its box."""
+    if shape.height > tuning.ceiling - CUT_OFF:
+        return True
+    if min(shape.seen[0], shape.seen[1]) > tuning.gap / 2:  # It has shown depth, as no wall does.
+        return kind == NO_KIND and not alone
+    axis = int(shape.seen[1] > shape.seen[0])
+    return not alone or bool(box.blur[axis, 0] == box.blur[axis, 1] == math.inf)
 
 
 @compiled

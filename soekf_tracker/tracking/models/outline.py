@@ -14,7 +14,7 @@ from soekf_tracker.tracking.models import sizes
 from soekf_tracker.tracking.models.boxes import Box, Boxes, fit_boxes
 from soekf_tracker.tracking.models.ends import half_size, inspect_end, take_as_seen
 from soekf_tracker.tracking.models.kinds import VARIETY, choose_kind, is_person, usual_size
-from soekf_tracker.tracking.movement import is_resting, is_scenery
+from soekf_tracker.tracking.movement import is_resting, is_scenery, may_be_moving
 from soekf_tracker.tracking.tracks import (
     CORNERS,
     NO_KIND,
@@ -34,14 +34,16 @@ SMALL = 1.6  # a person's radii, up to which a thing of no kind counts as round
 def classify(tracks: Array, matches: Array, groups: Groups, frame: Frame, tuning: Tuning) -> Array:
     """Fit a box to each track that is measured, and set its kind and model. Return the boxes."""
     view, boxes = frame.view, table(Box, len(tracks))
-    boxes = boxes[: _guess_boxes(tracks, matches, groups, boxes)]
+    boxes = boxes[: _guess_boxes(tracks, matches, groups, boxes, tuning)]
     fit_boxes(boxes, frame.columns, groups.items, view.x, view.y, tuning.noise)
     _classify(tracks, matches, groups, boxes, frame.rays, view, tuning)
     return boxes
 
 
 @entry
-def _guess_boxes(tracks: Tracks, matches: Matches, groups: Groups, boxes: Boxes) -> int:
+def _guess_boxes(
+    tracks: Tracks, matches: Matches, groups: Groups, boxes: Boxes, tuning: Tuning
+) -> int:
     count = 0
     for index in range(len(tracks)):
         if matches[index].measured:
@@ -49,18 +51,20 @@ def _guess_boxes(tracks: Tracks, matches: Matches, groups: Groups, boxes: Boxes)
             box.track, box.first, box.count = index, group.first, group.count
             if not is_resting(track):
                 box.time, box.vx, box.vy = group.time, track.mean[VX], track.mean[VY]
-            box.heading, box.heading_variance = _expected_heading(track)
+            box.heading, box.heading_variance = _expected_heading(track, tuning)
     return count
 
 
 @compiled
-def _expected_heading(track: Track) -> tuple[float, float]:
+def _expected_heading(track: Track, tuning: Tuning) -> tuple[float, float]:
     """Return a heading and its variance. A mover's first axis is turned to its travel."""
     mean, cov = track.mean, track.cov
     if track.life.hits == 0:
         return 0.0, math.inf
-    if not track.movement.moving:
-        return mean[HEADING], cov[HEADING, HEADING] + SLIP**2
+    if not may_be_moving(
+        track, tuning
+    ):  # A parked vehicle does not turn; a piece of scenery may seem to.
+        return mean[HEADING], cov[HEADING, HEADING] + SLIP**2 * (track.shape.kind == NO_KIND)
     travel, squared = math.atan2(mean[VY], mean[VX]), speed_of(track) ** 2
     if abs(wrapped(travel - mean[HEADING], math.pi)) > math.pi / 4:
         sizes.swap(track)

@@ -124,7 +124,8 @@ def room(track: Track, tuning: Tuning) -> tuple[float, float, float]:
     A vehicle's reaches on past its hidden end, where grazing beams leave pieces of its side.
     """
     mean, limit = track.mean, track.shape.limit
-    length = max(mean[LENGTH], min((1 + VARIETY) * usual_size(track, 0, tuning), limit[0]))
+    longest = limit[0] + tuning.gap * track.movement.moving  # Rays pass through spokes.
+    length = max(mean[LENGTH], min((1 + VARIETY) * usual_size(track, 0, tuning), longest))
     width = max(mean[WIDTH], min((1 + VARIETY) * usual_size(track, 1, tuning), limit[1]))
     if not is_vehicle(track, tuning):
         return 0.0, length, width

@@ -17,7 +17,7 @@ LONGEST = 10.0  # gaps; a lorry with its trailer
 SIZE_PER_SPEED = 0.15  # s; fast things are long: the usual semi-axis for a speed, up to a car's
 JUNCTION = 8.0  # m/s; the faster the sensor travels than this, the rarer is cross traffic
 SURGE = 0.3  # m/s by which a predicted speed may be off besides, when a manoeuvre sets in
-BODY_SPEED = 0.12  # m/s; a body's velocity is no better defined by its parts
+BODY_SPEED = 0.1  # m/s; a body's velocity is no better defined by its parts
 
 
 @compiled

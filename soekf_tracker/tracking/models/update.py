@@ -16,6 +16,7 @@ from soekf_tracker.tracking.prediction import note_innovation, predict_one
 from soekf_tracker.tracking.tracks import (
     CORNERS,
     DETECTED,
+    NO_KIND,
     ROUND,
     SURFACE,
     Matches,
@@ -28,6 +29,7 @@ from soekf_tracker.tracking.tuning import Tuning
 
 REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
 BOTTOM_LAG, HEIGHT_LAG = 0.15, 0.3  # s over which they are averaged; roads rise and fall
+ROOF = 0.8  # of the height
 NO_BOXES = table(Box, 0)
 
 
@@ -96,7 +98,15 @@ def _follow_height(track: Track, group: Group, seconds: float, view: Viewpoint) 
 @compiled
 def _stays_put(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
     """Tell whether it can take the cheap path of still things, and skip this measurement."""
-    if not is_resting(track) or view.stamp - track.predicted > REST_PERIOD:
+    if not is_resting(track) or 4 * group.appeared >= group.count and view.has_rays:
+        return False
+    if (
+        tuning.outline
+        and track.shape.kind != NO_KIND
+        and group.bottom > group.floor + ROOF * track.shape.height
+    ):
+        return True  # Rings on a roof, seen over something in front, are no outline.
+    if view.stamp - track.predicted > REST_PERIOD:
         return False
     if not view.has_rays:  # Scattered points are never twice in one place.
         return group.moves == 0 and not view.has_boxes
@@ -104,7 +114,7 @@ def _stays_put(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> b
     if track.shape.model == CORNERS and is_scenery(track):
         slack = tuning.gap / 2 + track.shape.seen[0] / 8
     x, y = middle_of(track)
-    return 4 * group.appeared < group.count and bool(norm(group.x - x, group.y - y) < slack)
+    return bool(norm(group.x - x, group.y - y) < slack)
 
 
 @compiled
