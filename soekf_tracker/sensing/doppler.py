@@ -73,6 +73,8 @@ class SpeedReader:
         if reading is None and pace > 2 * UNDER_WAY:
             self._check(False, seconds * (len(raw) > 0))
             return None
+        if SIGNS[source.doppler_sign] * self._sign_check.log_odds < SURE - MOST_SURE:
+            self._report('things move against their Doppler speeds; check doppler_sign', True)
         sign = self._choose_sign(SIGNS[source.doppler_sign] or -(reading or 0))
 
         speeds, variance = (sign or 1) * raw, np.full(len(raw), SPEED_NOISE**2)
@@ -102,8 +104,6 @@ class SpeedReader:
 
     def _choose_sign(self, given: int) -> int:
         """Return the sign that the settings or the background give, or else the movers, or 0."""
-        if given * self._sign_check.log_odds < SURE - MOST_SURE:
-            self._report('things move against their Doppler speeds; check doppler_sign', True)
         if given or abs(self._sign_check.log_odds) > SURE:
             self._sign = given or int(math.copysign(1, self._sign_check.log_odds))
             way = 'away from' if self._sign > 0 else 'toward'

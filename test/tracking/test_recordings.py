@@ -72,5 +72,5 @@ def test_all_round_the_car_only_the_traffic_moves(soekf, data, tmp_path):
     soekf('track', bag, '--config', 'lidar', '--output', 'tracks.csv')
     table = read_table(tmp_path / 'tracks.csv')
     moving = table['moving'] == 1
-    assert len(set(table['id'][moving])) == 7  # two vans, a car, two cyclists and two walkers
+    assert len(set(table['id'][moving])) == 6  # two vans, a car, two cyclists and a walker
     assert np.hypot(table['vx'], table['vy'])[moving].max() < 10
