@@ -106,10 +106,12 @@ def _may_go_on(shape: Shape, kind: int, box: Box, alone: bool, tuning: Tuning) -
     """Tell whether a still thing may be a piece of a wall or a tree, which goes on past its box."""
     if shape.height > tuning.ceiling - CUT_OFF:
         return True
-    if min(shape.seen[0], shape.seen[1]) > tuning.gap / 2:  # It has shown depth, as no wall does.
-        return kind == NO_KIND and not alone
-    axis = int(shape.seen[1] > shape.seen[0])
-    return not alone or bool(box.blur[axis, 0] == box.blur[axis, 1] == math.inf)
+    if kind != NO_KIND and min(shape.seen[0], shape.seen[1]) > tuning.gap:
+        return False  # It has shown depth, as no wall does.
+    ends = 0
+    for axis in range(2):
+        ends += (box.blur[axis, 0] < math.inf) + (box.blur[axis, 1] < math.inf)
+    return not alone or ends < 2
 
 
 @compiled
