@@ -29,11 +29,13 @@ def without_strays(run: Run, tuning: Tuning) -> Run:
 
     seconds = frames['time'][later['frame']] - frames['time'][early['frame']]
     off = np.abs(later['place'] - seconds * later['velocity'] - early['place'])
-    sway = np.sqrt(later['variances'][:, SPEED] + tuning.dynamics.velocity_noise**2 * seconds / 3)
+    deviation = np.sqrt(
+        later['variances'][:, SPEED] + tuning.dynamics.velocity_noise**2 * seconds / 3
+    )
     room = 2 * np.maximum(early['size'], later['size']).max(axis=1) + frames['gap'][early['frame']]
     lost = (counts[of] <= YOUNG) & ~later['moving'] & ~is_ending(frames['time'], later['frame'])
     leapt = np.abs(later['velocity']) > tuning.moving_speed
-    stray = (off > room + GATE * sway * seconds) | lost & leapt
+    stray = (off > room + GATE * deviation * seconds) | lost & leapt
     return run._replace(
         sightings=rows_of(rows, np.delete(np.arange(len(rows)), order[young[stray]]))
     )
@@ -43,8 +45,8 @@ def fold(run: Run, tuning: Tuning) -> Array:
     """Return each serial's object. A track that was absorbed soon was its heir all along."""
     rows, time = run.sightings, run.frames['time'][run.sightings['frame']]
     count = run.serials + 1
-    objects, ids, moved = np.arange(count), np.zeros(count, int), np.zeros(count, bool)
-    ids[rows['serial']], moved[rows['serial'][rows['moving']]] = rows['id'], True
+    objects, ids = np.arange(count), np.zeros(count, int)
+    ids[rows['serial']] = rows['id']
     order = np.argsort(rows['serial'], kind='stable')
     bounds = np.searchsorted(rows['serial'][order], np.arange(count + 1))
     longest = OVERLAP if is_rigid(tuning) else 0.0

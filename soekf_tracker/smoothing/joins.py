@@ -11,11 +11,11 @@ from soekf_tracker.smoothing.sightings import as_pairs
 from soekf_tracker.tracking.merging import OVERLAP
 from soekf_tracker.tracking.tuning import Tuning
 
-LONGEST_GAP, LONGEST_HANDOVER = 5.0, 3.0  # s
+LONGEST_GAP, LONGEST_HANDOVER = 5.0, 3.0  # s between two tracks of one object; and of their overlap
 AGREE = 13.3  # the squared Mahalanobis distance that holds 99% in four dimensions
 HIDDEN_CHANGE = 0.25  # the share by which a hidden thing's velocity may change in one second
-TURNED = 0.6  # the most in all; one who leaves and one who comes back that way are two
-VAGUE = 0.1  # the share of the hidden way within which its end must be known
+MOST_CHANGE = 0.6  # the most in all; one who leaves and one who comes back that way are two
+MOST_ERROR = 0.1  # the share of the hidden way within which its end must be known
 SIZE_RATIO = 1.6  # the most between two estimates of one size, beyond their errors
 
 
@@ -64,19 +64,19 @@ def _occlusions(firsts: Array, lasts: Array, tuning: Tuning) -> list[list[int]]:
     change = np.abs(new['velocity'] - turn * old['velocity'])
     miss = np.abs(new['place'] - old['place'] - gap * (old['velocity'] + new['velocity']) / 2)
 
-    drift = np.minimum(HIDDEN_CHANGE * speed, tuning.dynamics.velocity_noise) ** 2
+    density = np.minimum(HIDDEN_CHANGE * speed, tuning.dynamics.velocity_noise) ** 2
     unsure = sum(np.where(end['velocity'] == 0, 0, _variance(end, 2)) for end in (old, new))
-    of_change = unsure + drift * seconds + (tuning.moving_speed / 4) ** 2
+    of_change = unsure + density * seconds + (tuning.moving_speed / 4) ** 2
     # A centre is off by what its size is, and by a part of the object's breadth.
     sizes = np.sort(old['size']), np.sort(new['size'])
     of_miss = ((sizes[0] - sizes[1]) ** 2).mean(axis=1) + ((sizes[0] + sizes[1])[:, 0] / 4) ** 2
     of_miss += _variance(old, 0) + _variance(new, 0) + tuning.noise**2
-    of_miss += unsure * gap**2 / 4 + drift * seconds**3 / 12
+    of_miss += unsure * gap**2 / 4 + density * seconds**3 / 12
 
     misfit = miss**2 / of_miss + change**2 / of_change
     fits = (misfit < AGREE) & (gap < seen) & (old['moving'] | new['moving'] | (gap > 0))
-    fits &= change < TURNED * speed + tuning.moving_speed
-    fits &= np.sqrt(of_miss) < sizes[0][:, 1] + tuning.gap + VAGUE * speed * seconds
+    fits &= change < MOST_CHANGE * speed + tuning.moving_speed
+    fits &= np.sqrt(of_miss) < sizes[0][:, 1] + tuning.gap + MOST_ERROR * speed * seconds
     fits &= _sizes_agree(old, new) | (not is_rigid(tuning))
     order = np.argsort((misfit + 2 * np.log(of_miss * of_change))[fits])
     return list(np.column_stack([before, after])[fits][order].tolist())

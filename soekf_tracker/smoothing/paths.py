@@ -13,7 +13,7 @@ from soekf_tracker.smoothing.sightings import as_pairs, unit
 from soekf_tracker.tracking.tuning import Tuning
 
 LEAST_NOISE = 0.02  # m/s in one second; it keeps the equations well conditioned
-CREEP = 0.25  # s; poses drift, and a still thing may be just under the moving speed
+CREEP = 0.25  # s; in one second a still thing may wander as far as `moving_speed` goes in this
 OUTLIER = 2.0  # standard deviations, at which a measurement counts half
 REPEATS = 6.0  # A radar track's estimates share their errors with about so many neighbours.
 
@@ -52,10 +52,8 @@ def path(
     weights = 1 / variances
     for _ in range(passes):
         weighted = transposed(forms * weights[:, :, None])
-        information, evidence = (
-            np.zeros((count, 2 * order, 2 * order)),
-            np.zeros((count, 2 * order, 1)),
-        )
+        information = np.zeros((count, 2 * order, 2 * order))
+        evidence = np.zeros((count, 2 * order, 1))
         information[knots.starts] = prior
         information[knots.of[used]] += np.add.reduceat(weighted @ forms, used)
         evidence[knots.of[used]] = np.add.reduceat(weighted @ values[:, :, None], used)
@@ -108,11 +106,8 @@ def _measurements(
     forms = np.concatenate([axes @ ahead[:, :2], along @ ahead[:, 2:]], axis=1)
     centres = (axes @ as_pairs(rows['place'])[:, :, None])[:, :, 0] + offsets
     radial = (rows['velocity'] * unit(beam).conj()).real
-    return (
-        forms,
-        np.column_stack([centres, radial]),
-        np.column_stack([variances, REPEATS * rows['radial']]),
-    )
+    variances = np.column_stack([variances, REPEATS * rows['radial']])
+    return forms, np.column_stack([centres, radial]), variances
 
 
 def _centres(lives: Lives, shapes: Shapes, beam: Array) -> tuple[Array, Array]:
@@ -136,7 +131,5 @@ def _centres(lives: Lives, shapes: Shapes, beam: Array) -> tuple[Array, Array]:
     radar = np.isfinite(rows['radial'])[:, None]
     unsure = REPEATS * (rows['scatter'] + (size[:, :, 0] - rows['size']) ** 2)
     middle, scatter = np.where(radar, 0, ends[:, :, 0]), np.where(radar, unsure, rows['scatter'])
-    return (
-        np.where(boxed, (weights * centres).sum(axis=2) / total, middle),
-        np.where(boxed, 1 / total, scatter),
-    )
+    offsets = np.where(boxed, (weights * centres).sum(axis=2) / total, middle)
+    return offsets, np.where(boxed, 1 / total, scatter)

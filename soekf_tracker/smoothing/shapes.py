@@ -36,11 +36,9 @@ def shapes(lives: Lives, moves: bool, tuning: Tuning) -> Shapes:
     found = _changing(lives, variances, turning, tuning)
     if not is_rigid(tuning):
         return found
-    axis = (
-        np.where(outlined, _outline_axis(lives, moves, turning), found.axis)
-        if outlined.any()
-        else found.axis
-    )
+    axis = found.axis
+    if outlined.any():
+        axis = np.where(outlined, _outline_axis(lives, moves, turning), axis)
     crosswise = (np.exp(2j * rows['heading']) * axis.conj()).real[:, None] < 0
     size = np.where(crosswise, rows['size'][:, ::-1], rows['size']).astype(float)
     variance = np.where(crosswise, variances[:, SIZES][:, ::-1], variances[:, SIZES])

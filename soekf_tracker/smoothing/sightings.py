@@ -18,7 +18,7 @@ from soekf_tracker.tracking.tracks import CORNERS, Match, Track
 
 AT_ONCE = 4096  # tracks and frames that are copied whole before they are condensed
 PAUSE = 1e4  # s on the run's clock at a reset, so that nothing reaches across
-MOMENT = 0.25  # s
+MOMENT = 0.25  # s before the end of a run, in which a track has no time to prove itself
 
 # Planar vectors are complex numbers, in the fixed frame as it was before any jump.
 FRAME = np.dtype(
@@ -121,14 +121,9 @@ class Recorder:
 
     def _condense(self) -> None:
         copies, frames = self._copies, np.array(self._new_frames, FRAME)
+        records = {'tracks': Track, 'groups': Group, 'boxes': Box, 'matches': Match}
         tracks, groups, boxes, matches = (
-            np.frombuffer(b''.join(copies[name]), DTYPES[row])
-            for name, row in (
-                ('tracks', Track),
-                ('groups', Group),
-                ('boxes', Box),
-                ('matches', Match),
-            )
+            np.frombuffer(b''.join(copies[name]), DTYPES[row]) for name, row in records.items()
         )
         counts = np.array(copies['counts'], dtype=int)
         frame = np.repeat(np.arange(len(frames)), counts)
@@ -145,11 +140,8 @@ class Recorder:
         rows['radial'][~np.array(copies['doppler'], dtype=bool)[frame]] = np.inf
         rows['frame'] = self._count + frame
         newest = np.maximum.accumulate(np.append(self._serial, tracks['serial']))
-        rows['late'] = (
-            (np.diff(newest) > 0)
-            & (tracks['life']['born'] < frames['stamp'][frame])
-            & ~matches['split']
-        )
+        born_before = tracks['life']['born'] < frames['stamp'][frame]
+        rows['late'] = (np.diff(newest) > 0) & born_before & ~matches['split']
         self._serial = newest[-1]
         self._sightings.append(rows_of(rows, (groups['count'] > 0) & np.isfinite(rows['place'])))
         self._frames.append(frames)
@@ -189,9 +181,8 @@ def _sightings(
     rows['ends'] = as_pairs((centre - place) * measured * back)[:, :, None]
     rows['scatter'] = np.where(measured[:, None], matches['centre_variance'], np.inf)
     cos, sin = as_pairs(unit(beam)).T
-    rows['radial'] = cos**2 * cov[:, VX, VX] + sin * (
-        2 * cos * cov[:, VX, VY] + sin * cov[:, VY, VY]
-    )
+    xx, xy, yy = cov[:, VX, VX], cov[:, VX, VY], cov[:, VY, VY]
+    rows['radial'] = cos**2 * xx + sin * (2 * cos * xy + sin * yy)
 
     angle = mean[:, HEADING].copy()
     angle[boxed], rows['boxed'][boxed], rows['blur'][boxed] = boxes['heading'], True, boxes['blur']

@@ -29,8 +29,8 @@ from soekf_tracker.tracking.movement import PRIOR
 from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, Track
 from soekf_tracker.tracking.tuning import tuning_for
 
-PASSES = 2
-CERTAIN = 0.98  # an existence probability
+PASSES = 2  # of a path's fit; the second gives outliers less weight
+CERTAIN = 0.98  # the existence probability that a detector's object must reach to be kept
 
 
 class Smoother:
@@ -111,9 +111,8 @@ class Smoother:
         motion, others = np.array([X, Y, VX, VY]), [HEADING, LENGTH, WIDTH, TURN, ACCELERATION]
         turned = both @ found['cov'].astype(float) @ transposed(both)
         cov[:, motion[:, None], motion] = (turned + transposed(turned)) / 2
-        cov[:, others, others] = (
-            np.hstack([found['variances'], found['manoeuvre_variances']]) + TINY
-        )
+        variances = np.hstack([found['variances'], found['manoeuvre_variances']])
+        cov[:, others, others] = variances + TINY
         return tracks
 
 

@@ -8,19 +8,12 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.paths import Knots, path
 from soekf_tracker.smoothing.shapes import Shapes, is_rigid, shapes
-from soekf_tracker.smoothing.sightings import (
-    ANGLE,
-    PLACE,
-    SPEED,
-    as_pairs,
-    is_ending,
-    unit,
-)
+from soekf_tracker.smoothing.sightings import ANGLE, PLACE, SPEED, as_pairs, is_ending, unit
 from soekf_tracker.tracking.movement import KEEP_MOVING
 from soekf_tracker.tracking.tracks import NO_KIND
 from soekf_tracker.tracking.tuning import Tuning
 
-SCENERY, STANDS, MOVES = range(3)
+SCENERY, STANDS, MOVES = range(3)  # the sorts of object: unnamed and still, named and still, movers
 LAG, UNNOTICED = 0.5, 2.0  # s, and then gaps, that a thing can move before the tracker is sure
 SLIDE = 3.0  # gaps; the most that a still thing's centre seems to travel
 KNOT = 0.04  # s; frames that follow more closely share one state of the path
@@ -81,10 +74,8 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
     grid, rows = Grid(lives, times), lives.rows
     found = np.zeros(len(grid.frame), STATE)
     found['frame'], found['time'] = grid.frame, grid.time
-    found['object'], found['age'] = (
-        rows['object'][grid.after],
-        grid.time - grid.time[grid.first][grid.of],
-    )
+    found['object'] = rows['object'][grid.after]
+    found['age'] = grid.time - grid.time[grid.first][grid.of]
     found['returns'][grid.seen] = rows['returns']
     found['existence'] = np.maximum.reduceat(rows['existence'], lives.first)[grid.of]
     found['bottom'], found['height'] = grid.filled(_bottom(lives)), grid.filled(rows['height'])
@@ -123,10 +114,8 @@ def _scenery(lives: Lives) -> tuple[Array, Shapes]:
     crosswise = size[:, 1] > size[:, 0]
     axis = np.exp(2j * rows['heading']) * np.where(crosswise, -1, 1)
     size[crosswise] = size[crosswise, ::-1]
-    middle, stretch = (
-        lives.mean(place, weights),
-        lives.mean(axis * (size[:, 0] - size[:, 1]), weights),
-    )
+    middle = lives.mean(place, weights)
+    stretch = lives.mean(axis * (size[:, 0] - size[:, 1]), weights)
     usual = np.column_stack([lives.mean(size[:, k], weights) for k in range(2)])
     off = np.abs(place - middle) + np.abs(size - usual).max(axis=1)
     agree = lives.total(off > lives.frames['gap']) == 0
@@ -169,11 +158,10 @@ def _move(
     along, across = as_pairs(acceleration * unit(velocity).conj() * moving).T
     per_speed = 1 / np.maximum(speed, KEEP_MOVING * tuning.moving_speed + TINY)
     found['manoeuvre'] = np.column_stack([across * per_speed, along])
-    surge = (covs[:, 4, 4] + covs[:, 5, 5]) / 2 * moving
-    found['manoeuvre_variances'] = np.column_stack([surge * per_speed**2, surge])
-    found['steered'] = (
-        moving & (2 * lives.total(rows['steered']) > lives.total(rows['moving']))[grid.after]
-    )
+    variance = (covs[:, 4, 4] + covs[:, 5, 5]) / 2 * moving
+    found['manoeuvre_variances'] = np.column_stack([variance * per_speed**2, variance])
+    mostly_steered = 2 * lives.total(rows['steered']) > lives.total(rows['moving'])
+    found['steered'] = moving & mostly_steered[grid.after]
 
 
 def _is_moving(found: Array, speed: Array, lives: Lives, grid: Grid, tuning: Tuning) -> Array:
@@ -197,9 +185,8 @@ def _is_moving(found: Array, speed: Array, lives: Lives, grid: Grid, tuning: Tun
     latest = over_spell(np.maximum, np.where(votes > 0, time, -np.inf))
     sure = (latest > noticed + LAG) | over_spell(np.logical_or, grid.ending)
     patience = sure * (LAG + UNNOTICED * gap / (speed + TINY))
-    begun = over_spell(
-        np.minimum, np.where(clear & (time >= noticed - patience), index, len(speed))
-    )
+    may_begin = clear & (time >= noticed - patience)
+    begun = over_spell(np.minimum, np.where(may_begin, index, len(speed)))
     moving = fast & (index >= begun)
     moving &= (time <= latest) | (over_spell(np.maximum, time) < latest + LAG)
     moving &= sure | np.isinf(lives.rows['radial'])[grid.after]  # A radar's clutter moves briefly.

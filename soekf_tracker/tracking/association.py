@@ -2,7 +2,7 @@
 
 1. Each column is claimed by the track to which it costs least.
 2. A track keeps its claim on its main cluster, and on others that are fragments of it.
-3. The rest of a cluster follows the track that has most of it, as far as that one's limits allow.
+3. The rest of a cluster follows the track that has most of it, as far as that one's gate extends.
 4. Tracks that are left with nothing bid for untouched clusters.
 5. What remains starts new tracks.
 """
@@ -26,6 +26,7 @@ from soekf_tracker.tracking.groups import (
     Groups,
     Sweepline,
     grouped,
+    is_foreground,
     nearest,
     strip,
     sweepline,
@@ -34,9 +35,9 @@ from soekf_tracker.tracking.models import detections, speeds
 from soekf_tracker.tracking.tracks import GATE, Match, Matches, Track, Tracks, radius_of
 from soekf_tracker.tracking.tuning import Tuning
 
-PARTING = 1.5  # gaps between two clusters, from which they are no longer one person or group
-HEIGHT_NOISE = 0.3  # m
-DOPPLER_WORTH = 3.0  # towards `min_points`, of a return whose speed shows that it moves
+FRAGMENT_GAP = 1.5  # gaps between two clusters, from which they are no longer one person or group
+HEIGHT_NOISE = 0.3  # m; the deviation of a cluster's height from its track's
+DOPPLER_WORTH = 3.0  # A return with a Doppler speed counts as so many towards `min_points`.
 
 
 @record
@@ -46,7 +47,7 @@ class Claim:
     cluster: int
     track: int  # -1 once it is refused
     count: int
-    stood: int  # how many of them have
+    stood: int  # how many of them were there in earlier frames too
 
 
 @record
@@ -56,10 +57,10 @@ class Share:
     length: float
     too_large: bool  # for an object
     main_track: int  # of the tracks whose main cluster it is, the one with most of it; or -1
-    tracks: int  # how many those are
+    tracks: int  # how many tracks have it as their main cluster
     unclaimed: float  # returns
     taker: int  # the track that gets those, or -1
-    bid: float  # the cost to that one
+    bid: float  # what the cluster costs the taker
 
 
 class Association(NamedTuple):
@@ -79,26 +80,14 @@ def associate(tracks: Array, gates: Array, frame: Frame, tuning: Tuning) -> Asso
 
     clusters = grouped(columns, columns.cluster, frame.clusters)
     shares, matches = table(Share, frame.clusters), table(Match, len(tracks) + frame.clusters)
-    objects, dense = _judge_claims(gates, matches, clusters, columns, shares, claims, view, tuning)
+    small, dense = _judge_claims(gates, matches, clusters, columns, shares, claims, view, tuning)
     owner = np.concatenate([claims['track'], [-1]])[claim_of]
-    if frame.doppler:
+    if frame.doppler:  # The evidence of existence needs the bare likelihood.
         cost -= np.append(gates['prior_cost'], 0)[owner]
     rest, line = (owner < 0).nonzero()[0], sweepline(np.asarray(clusters.rows)['x'])
-    count = _share_out(
-        tracks,
-        gates,
-        matches,
-        clusters.rows,
-        shares,
-        line,
-        columns,
-        frame.detections,
-        rest,
-        owner,
-        view,
-        tuning,
-    )
-    left = {'small enough': objects, 'with enough points': dense}
+    given = tracks, gates, matches, clusters.rows, shares, line, columns, frame.detections
+    count = _share_out(*given, rest, owner, view, tuning)
+    left = {'small enough': small, 'with enough points': dense}
     return Association(owner, cost, matches[:count], grouped(columns, owner, count), left)
 
 
@@ -131,10 +120,8 @@ def cheapest_claims(
     _, firsts, claim, counts = np.unique(clusters[column] * tracks + track, True, True, True)
     order, claims = np.argsort(firsts), table(Claim, len(firsts))
     claims['cluster'], claims['track'] = clusters[column[firsts[order]]], track[firsts[order]]
-    claims['count'], claims['stood'] = (
-        counts[order],
-        np.bincount(claim, columns.stood[column] > 0)[order],
-    )
+    claims['count'] = counts[order]
+    claims['stood'] = np.bincount(claim, columns.stood[column] > 0)[order]
     claim_of, costs = np.full(len(clusters), -1), np.full(len(clusters), np.inf)
     claim_of[column], costs[column] = np.argsort(order)[claim], cost[best]
     return claims, claim_of, costs
@@ -151,22 +138,22 @@ def _judge_claims(
     view: Viewpoint,
     tuning: Tuning,
 ) -> tuple[int, int]:
-    """Find each track's main cluster and its fragments. Return how many clusters may be objects."""
-    objects = dense = 0
+    """Find each track's main cluster and its fragments. Count the small and the dense clusters."""
+    small = dense = 0
     for index in range(len(shares)):
         share, cluster = shares[index], clusters.rows[index]
         _, along, across = major_axis(cluster.xx, cluster.xy, cluster.yy)
         share.length = math.sqrt(12 * along)  # An even spread over L has the variance L^2 / 12.
         too_large = share.length > tuning.max_length or math.sqrt(12 * across) > tuning.max_width
         share.too_large, share.main_track, share.taker = too_large and not view.labelled, -1, -1
-        objects += not share.too_large
+        small += not share.too_large
         dense += not share.too_large and cluster.returns >= tuning.min_points
 
     for index in range(len(gates)):
         matches[index].cluster, matches[index].in_field = -1, gates[index].in_field
     for claim in claims:
         gate, match, stood = gates[claim.track], matches[claim.track], 2 * claim.stood > claim.count
-        if shares[claim.cluster].too_large and (not gate.known or stood and not gate.stands):
+        if shares[claim.cluster].too_large and (not gate.cuts or stood and not gate.cuts_standing):
             claim.track = -1
         elif claim.count > match.claimed:
             match.cluster, match.claimed = claim.cluster, claim.count
@@ -174,11 +161,8 @@ def _judge_claims(
     for claim in claims:
         if claim.track < 0:
             continue
-        match, share, cluster = (
-            matches[claim.track],
-            shares[claim.cluster],
-            clusters.rows[claim.cluster],
-        )
+        match, share = matches[claim.track], shares[claim.cluster]
+        cluster = clusters.rows[claim.cluster]
         if claim.cluster == match.cluster:
             share.tracks += 1
             if share.main_track < 0 or match.claimed > matches[share.main_track].claimed:
@@ -187,26 +171,26 @@ def _judge_claims(
             gates[claim.track], cluster, clusters.rows[match.cluster], clusters, columns, tuning
         ):
             claim.track = -1
-    return objects, dense
+    return small, dense
 
 
 @compiled
 def _is_fragment(
     gate: Gate, cluster: Group, main: Group, clusters: Groups, columns: Columns, tuning: Tuning
 ) -> bool:
-    foreground = 2 * cluster.foreground > cluster.count
-    if foreground and gate.background:  # It is a passer-by.
+    """Tell whether a cluster beside a track's main one is a piece of the same object."""
+    foreground = is_foreground(cluster)
+    if foreground and gate.avoids_foreground:  # It is a passer-by.
         return cluster.returns < tuning.min_points
     if not gate.compact:  # The front of a vehicle that sets off runs ahead of its box.
         along, across = local(gate, cluster.x, cluster.y, cluster.time)
-        ahead = foreground and gate.lingers
-        return (ahead or abs(along - gate.ahead) < gate.room_length) and abs(
-            across
-        ) < gate.room_width
+        setting_off = foreground and gate.partly_background
+        within_length = setting_off or abs(along - gate.ahead) < gate.room_length
+        return within_length and abs(across) < gate.room_width
     one = clusters.items[nearest(cluster, main.x, main.y, clusters, columns)]
     other = clusters.items[nearest(main, columns.x[one], columns.y[one], clusters, columns)]
     apart = norm(columns.x[one] - columns.x[other], columns.y[one] - columns.y[other])
-    return apart < PARTING * tuning.gap
+    return apart < FRAGMENT_GAP * tuning.gap
 
 
 @entry
@@ -237,18 +221,9 @@ def _share_out(
 
     for index in range(len(gates)):
         bidder = index if matches[index].cluster < 0 and gates[index].bids else -1
-        while bidder >= 0:
-            bidder = _bid(
-                bidder,
-                tracks[bidder],
-                gates[bidder],
-                clusters,
-                shares,
-                line,
-                detected,
-                view,
-                tuning,
-            )
+        while bidder >= 0:  # A track that is outbid bids again.
+            track, gate = tracks[bidder], gates[bidder]
+            bidder = _bid(bidder, track, gate, clusters, shares, line, detected, view, tuning)
 
     count = len(gates)
     for index in range(len(shares)):
@@ -267,12 +242,13 @@ def _share_out(
 
 @compiled
 def _extends(gate: Gate, columns: Columns, column: int) -> bool:
-    if gate.foreground:  # It has not stood for longer than the track takes to pass.
+    """Tell whether an unclaimed column of a track's main cluster goes to that track."""
+    if gate.avoids_background:  # What has stood for longer than it takes to pass is no part of it.
         way = columns.settled[column] * norm(gate.vx, gate.vy)
         if way > gate.room_length + gate.reach_length:
             return False
     along, across = local(gate, columns.x[column], columns.y[column], columns.time[column])
-    return abs(along) < gate.limit_length and abs(across) < gate.limit_width
+    return abs(along) < gate.extend_length and abs(across) < gate.extend_width
 
 
 @compiled
@@ -315,13 +291,13 @@ def _cost_of_cluster(track: Track, gate: Gate, cluster: Group, view: Viewpoint) 
     if distance > (REACH if track.life.missed and gate.compact else GATE) ** 2:
         return math.inf
     if 2 * cluster.stood > cluster.count and x * x + y * y > GATE**2 * gate.variance_at_rest:
-        return math.inf  # Nothing has travelled to where this has stood all along.
+        return math.inf  # The cluster has stood there all along, so the track has not gone there.
     if view.has_boxes:
         return distance + 2 * math.log(gate.xx + gate.yy)
     returns, height = track.sighting.returns, track.shape.height
-    unlike = math.log(cluster.returns / returns) ** 2 / (0.2 + 2 / returns)
-    if unlike > GATE**2 and not (track.movement.moving or view.labelled):
+    misfit = math.log(cluster.returns / returns) ** 2 / (0.2 + 2 / returns)
+    if misfit > GATE**2 and not (track.movement.moving or view.labelled):
         return math.inf
     if height and not view.planar and view.has_rays:
-        unlike += min((cluster.top - cluster.floor - height) ** 2 / HEIGHT_NOISE**2, GATE)
-    return distance + unlike + 2 * math.log(gate.xx + gate.yy)
+        misfit += min((cluster.top - cluster.floor - height) ** 2 / HEIGHT_NOISE**2, GATE)
+    return distance + misfit + 2 * math.log(gate.xx + gate.yy)

@@ -34,9 +34,9 @@ from soekf_tracker.tracking.tracks import Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
 ALONG_TRAVEL = np.pi / 6  # The heading is known if the long axis is this close to the travel.
-VAGUE = 1.5  # m; a still thing whose place is less certain is not published
-PREDICTION_STEP, MOST_STEPS = 0.25, 200  # s
-USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, 2.0, False)
+MOST_UNCERTAIN = 1.5  # m; a still thing whose place is less certain is not published
+PREDICTION_STEP, MOST_STEPS = 0.25, 200  # s, and their number, in which `predict` goes ahead
+USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, 2.0, False)  # for an estimate that a user has built
 # The columns that follow the state in a row of `_describe`.
 Z, HEIGHT, EXISTENCE, AGE, KIND_PROBABILITY, MANOEUVRING = range(STATES, STATES + 6)
 ID, POINTS, KIND, MOVING, HEADING_KNOWN, STEERED = range(STATES + 6, STATES + 12)
@@ -79,13 +79,8 @@ class Estimate:
             (rows, covs, dynamics), index = self._motion
             row, cov = rows[index].copy(), covs[index].copy()
         mean = row[:STATES]
-        mean[:ACCELERATION] = (
-            *self.centre[:2],
-            self.orientation,
-            *self.semi_axes,
-            *self.velocity,
-            self.turn_rate,
-        )
+        mean[:VX] = *self.centre[:2], self.orientation, *self.semi_axes
+        mean[VX:ACCELERATION] = *self.velocity, self.turn_rate
         cov[:TURN, :TURN] = self.covariance
         if self.moving or self.velocity.any():
             _advance(row[None], cov[None], float(seconds), dynamics)
@@ -171,13 +166,14 @@ def columns_of(estimates: Sequence[Estimate]) -> dict[str, Array]:
 
 @entry
 def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, covs: Floats3) -> int:
+    """Fill in the rows of the tracks that are to be published, and return their number."""
     count = 0
     for index in range(len(tracks)):
         track = tracks[index]
         life, shape, moving, still = track.life, track.shape, track.movement.moving, is_still(track)
         if track.id == 0 or track.ended or is_lost(track) or moving_only and not moving:
             continue
-        if still and track.cov[X, X] + track.cov[Y, Y] > VAGUE**2:
+        if still and track.cov[X, X] + track.cov[Y, Y] > MOST_UNCERTAIN**2:
             continue
         row, cov, count = rows[index], covs[index], count + 1
         for axis in range(2):
@@ -188,9 +184,8 @@ def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, co
         travel = math.atan2(row[VY], row[VX])
         off_travel = wrapped(row[HEADING] - travel, math.pi)
         row[HEADING_KNOWN] = known = moving and abs(off_travel) < ALONG_TRAVEL
-        row[HEADING] = (
-            wrapped(travel + off_travel, 2 * math.pi) if known else wrapped(row[HEADING], math.pi)
-        )
+        heading = travel + off_travel if known else row[HEADING]
+        row[HEADING] = wrapped(heading, 2 * math.pi if known else math.pi)
         if still:  # The velocity that is withheld goes into the covariance.
             for i in (VX, VY):
                 for j in (VX, VY):

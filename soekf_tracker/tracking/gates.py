@@ -1,7 +1,11 @@
 """Where each track looks for its columns, and what each would cost it.
 
-A cost is a negative log-likelihood: a Gaussian about the track's core, which is its box if that is
-measured by its corners, and otherwise its centre.
+A cost is a negative log-likelihood. A gate is four boxes along the track's axes:
+
+core     where columns cost least: its box if that is measured by corners, else its centre
+room     where the object may be, with the parts that were not seen
+reach    the room and a margin for the prediction's error; it claims the columns in here
+extend   how far it also takes the unclaimed columns of its main cluster
 """
 
 import math
@@ -39,8 +43,8 @@ from soekf_tracker.tracking.tracks import (
 from soekf_tracker.tracking.tuning import Tuning
 
 REACH = 2.5  # standard deviations beyond its size, within which a track looks for a radar's points
-PENALTY = 4.0  # the cost of being tentative or lost, and to background of taking foreground
-STALE = 1.0  # s unseen, after which a track pays all of that
+PENALTY = 4.0  # the added cost for a track that is tentative, unseen, or scenery taking foreground
+STALE = 1.0  # s unseen, after which a track pays all of that penalty
 
 
 @record
@@ -53,10 +57,10 @@ class Gate:
     sin: float
     vx: float
     vy: float
-    in_field: bool  # of the sensor's view
+    in_field: bool  # It lies in the sensor's field of view.
     # The columns that it claims, and their cost.
     claims: bool
-    ahead: float  # from the centre to that of its reach and its room
+    ahead: float  # how far its reach and its room are shifted along its heading
     reach_length: float
     reach_width: float
     core_length: float
@@ -66,24 +70,24 @@ class Gate:
     log_area: float  # over which its points are spread
     prior_cost: float
     # What it may keep of those, and take besides.
-    room_length: float  # A further cluster is its own if its middle lies in here,
+    room_length: float
     room_width: float
-    compact: bool  # or for a person or a group, if it lies close to the main one.
-    limit_length: float  # The rest of its main cluster is its own this far out.
-    limit_width: float
-    known: bool  # It can be told from a cluster that is too large for an object,
-    stands: bool  # even where that has stood for a while.
-    foreground: bool  # It takes a background column only if it has covered that all the while,
-    lingers: bool  # or covers it now and has such columns of its own.
-    background: bool  # It takes foreground unwillingly.
-    # If it claims nothing, it may bid for a whole cluster whose middle lies about here.
+    compact: bool  # A person or a group: its fragments lie near its main cluster, not in its room.
+    extend_length: float
+    extend_width: float
+    cuts: bool  # It may cut its columns out of a cluster that is too large for an object.
+    cuts_standing: bool  # It may do so even if most of them have stood for a while.
+    avoids_background: bool  # It takes such a column only if its room has held it all the while.
+    partly_background: bool  # As in `Sighting`. Then it is enough that its room holds it now.
+    avoids_foreground: bool  # It is scenery, and pays PENALTY for a foreground column.
+    # If it claims nothing, it may bid for a whole cluster, by a Gaussian about its middle.
     bids: bool
     middle_x: float
     middle_y: float
     xx: float
     xy: float
     yy: float
-    variance_at_rest: float
+    variance_at_rest: float  # of its middle, if it has not moved
 
 
 Gates = Sequence[Gate]
@@ -127,21 +131,20 @@ def _open(
         if tuning.outline:  # A track whose place is a guess yields to one that was just seen.
             unseen = life.missed * min((view.stamp - life.last_seen) / STALE, 1.0)
             gate.prior_cost += PENALTY * (1.0 if life.hits == 1 else unseen)
-        gate.limit_length, gate.limit_width = _limits(track, tuning)
+        gate.extend_length, gate.extend_width = _extension(track, tuning)
 
         still = is_still(track)
-        gate.known = track.id > 0 and (sparse or not (life.missed and moving))
-        gate.stands = (
-            not (gate.compact and view.has_rays) or life.hits > YOUNG and is_slow(track, tuning)
-        )
+        gate.cuts = track.id > 0 and (sparse or not (life.missed and moving))
+        has_stopped = life.hits > YOUNG and is_slow(track, tuning)
+        gate.cuts_standing = has_stopped or not (gate.compact and view.has_rays)
         walking = track.shape.model == ROUND and may_be_moving(track, tuning)
-        gate.foreground = moving or walking or track.sighting.foreground
-        gate.lingers = track.sighting.lingers
+        gate.avoids_background = moving or walking or track.sighting.foreground
+        gate.partly_background = track.sighting.partly_background
         fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG or is_slow(track, tuning))
-        gate.background = view.has_rays and still and fixed and not gate.foreground
+        gate.avoids_foreground = view.has_rays and still and fixed and not gate.avoids_background
         gate.middle_x, gate.middle_y = middle_of(track) if tuning.outline else (mean[X], mean[Y])
         gate.xx = gate.yy = gate.variance_at_rest
-        if not still or life.hits < YOUNG:  # Else it is looked for only where it stood.
+        if not still or life.hits < YOUNG:  # A still one is looked for only where it stood.
             gate.xx, gate.xy, gate.yy = gate.xx + cov[X, X], cov[X, Y], gate.yy + cov[Y, Y]
 
 
@@ -161,9 +164,8 @@ def _about_box(track: Track, gate: Gate, tuning: Tuning) -> None:
     gate.log_area = math.log(radius_of(track))  # Where boxes overlap, the smaller one wins.
     seen = track.shape.seen
     gate.variance_at_rest = tuning.noise**2 + (seen[0] ** 2 + seen[1] ** 2) / 16
-    gate.claims &= (
-        track.life.hits > 1 or track.shape.model == DETECTED
-    )  # Without a velocity, a fast car has left its box.
+    # After one sighting it has no velocity, and a fast car has left its box. So it only bids.
+    gate.claims &= track.life.hits > 1 or track.shape.model == DETECTED
 
 
 @compiled
@@ -195,8 +197,8 @@ def _about_centre(track: Track, gate: Gate, view: Viewpoint, sparse: bool, tunin
 
 
 @compiled
-def _limits(track: Track, tuning: Tuning) -> tuple[float, float]:
-    """A known outline may turn out longer, but what lies beside it is something else."""
+def _extension(track: Track, tuning: Tuning) -> tuple[float, float]:
+    """Return how far it extends. It may turn out longer, but what is beside it is another thing."""
     shapeless = tuning.outline and not track.movement.moving and track.shape.kind == NO_KIND
     if track.life.hits < YOUNG or shapeless and track.shape.model == CORNERS:
         return math.inf, math.inf
@@ -215,10 +217,8 @@ def _is_in_field(track: Track, rays: Rays, view: Viewpoint) -> bool:
     x, y = middle_of(track) if view.has_rays else (track.mean[X], track.mean[Y])
     if view.has_rays:
         bottom, (_, rows, beams) = track.shape.bottom, rays.images.shape
-        place, stand = (
-            (x, y, bottom, bottom + track.shape.height),
-            standpoint(rays.views[rays.order[0]]),
-        )
+        place = x, y, bottom, bottom + track.shape.height
+        stand = standpoint(rays.views[rays.order[0]])
         numbers = window(stand, rows, beams, place, 0.0, least, most, int)
         return bool(numbers[MIDDLE] >= 0 and not numbers[BEYOND])
     x, y = x - view.x, y - view.y
@@ -268,12 +268,12 @@ def gated(gates: Array, columns: Columns) -> tuple[Array, Array, Array]:
 
     inside = within('reach', columns.time[column])[0]
     column, track = column[inside], track[inside]
-    time, settled = columns.time[column], columns.settled[column] * of('foreground')
+    time, settled = columns.time[column], columns.settled[column] * of('avoids_background')
     now, along, across = within('room', time)
-    allowed = (settled == 0) | now & within('room', time - settled * ~of('lingers'))[0]
+    allowed = (settled == 0) | now & within('room', time - settled * ~of('partly_background'))[0]
     squared = np.maximum(np.abs(along) - of('core_length'), 0) ** 2 / of('variance_along')
     squared += np.maximum(np.abs(across) - of('core_width'), 0) ** 2 / of('variance_across')
     allowed &= ~of('compact') | (squared < GATE**2)
     cost = squared / 2 + of('log_area') + of('prior_cost')
-    cost += PENALTY * (of('background') & columns.foreground[column])
+    cost += PENALTY * (of('avoids_foreground') & columns.foreground[column])
     return column[allowed], track[allowed], cost[allowed]

@@ -27,10 +27,10 @@ class Group:
     xy: float
     yy: float
     time: float
-    floor: float  # the lowest
+    floor: float  # the lowest of theirs, as is the bottom
     bottom: float
     top: float  # the highest
-    moves: int  # how many do; likewise the rest
+    moves: int  # From here on, how many of them are so marked in `Columns`.
     appeared: int
     stood: int
     foreground: int
@@ -80,6 +80,11 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
     put('moves', each.moves)
     put('foreground', each.foreground)
     return items
+
+
+@compiled
+def is_foreground(group: Group) -> bool:
+    return 2 * group.foreground > group.count
 
 
 @compiled

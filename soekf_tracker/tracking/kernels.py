@@ -17,7 +17,7 @@ from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.tracks import GATE
 
 CLAIM, INTS = DTYPES[Claim], types.i8[::1]
-STRIPS = 256
+STRIPS = 256  # into which `gated` sorts the columns
 
 
 @kernel((numba_type(Columns), INTS, numba_type(Sequence[Group])))
@@ -50,21 +50,15 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
             time, returns = time + times[k], returns + counts[k]
             floor, bottom, top = min(floor, floors[k]), min(bottom, bottoms[k]), max(top, tops[k])
             moves, foreground = moves + columns.moves[k], foreground + columns.foreground[k]
-            appeared, stood = (
-                appeared + (columns.appeared[k] == APPEARED),
-                stood + (columns.stood[k] > 0),
-            )
+            appeared += columns.appeared[k] == APPEARED
+            stood += columns.stood[k] > 0
             settled += columns.settled[k] > 0
         group.settled, share = settled, 1 / group.count
         x, y, group.time, group.returns = x * share, y * share, time * share, returns
         group.xx, group.xy, group.yy = xx * share - x * x, xy * share - x * y, yy * share - y * y
         group.x, group.y = x0 + x, y0 + y
-        group.moves, group.foreground, group.appeared, group.stood = (
-            moves,
-            foreground,
-            appeared,
-            stood,
-        )
+        group.moves, group.foreground = moves, foreground
+        group.appeared, group.stood = appeared, stood
         group.floor, group.bottom, group.top = floor, bottom, top
     return items
 
@@ -75,11 +69,8 @@ def gated(gates: Gates, columns: Columns) -> tuple[Array, Array, Array]:
     # The columns are dealt into strips along x, so that a gate tries only those near it.
     west, east, longest = np.inf, -np.inf, 0.0
     for k in range(len(xs)):
-        west, east, longest = (
-            least(west, xs[k]),
-            most(east, xs[k]),
-            most(longest, abs(columns.time[k])),
-        )
+        west, east = least(west, xs[k]), most(east, xs[k])
+        longest = most(longest, abs(columns.time[k]))
     scale = (STRIPS - 1) / max(east - west, 1e-9)
     starts, order = np.zeros(STRIPS + 2, dtype=np.uint32), np.empty(len(xs), dtype=np.uint32)
     for x in xs:
@@ -111,11 +102,8 @@ def gated(gates: Gates, columns: Columns) -> tuple[Array, Array, Array]:
             size = 2 * (pairs + len(xs))
             column, track, cost = _grown(column, size), _grown(track, size), _grown(cost, size)
         for at in range(count):
-            column[pairs], track[pairs], cost[pairs] = (
-                near[at],
-                index,
-                _cost(gate, columns, near[at]),
-            )
+            column[pairs], track[pairs] = near[at], index
+            cost[pairs] = _cost(gate, columns, near[at])
             pairs += cost[pairs] < np.inf
     return column[:pairs], track[:pairs], cost[:pairs]
 
@@ -134,8 +122,8 @@ def _cost(gate: Gate, columns: Columns, k: int) -> float:
     along, across = local(gate, x, y, time)
     if not (abs(along - gate.ahead) < gate.reach_length and abs(across) < gate.reach_width):
         return np.inf
-    if gate.foreground and columns.settled[k]:
-        since = 0.0 if gate.lingers else columns.settled[k]
+    if gate.avoids_background and columns.settled[k]:
+        since = 0.0 if gate.partly_background else columns.settled[k]
         if not (in_room(gate, x, y, time) and in_room(gate, x, y, time - since)):
             return np.inf
     cost = most(abs(along) - gate.core_length, 0.0) ** 2 / gate.variance_along
@@ -143,7 +131,7 @@ def _cost(gate: Gate, columns: Columns, k: int) -> float:
     if gate.compact and cost >= GATE**2:
         return np.inf
     cost = cost / 2 + gate.log_area + gate.prior_cost
-    return float(cost + PENALTY * (gate.background and columns.foreground[k]))
+    return float(cost + PENALTY * (gate.avoids_foreground and columns.foreground[k]))
 
 
 @kernel((numba_type(Candidates), numba_type(Columns), types.i8))

@@ -18,14 +18,15 @@ from soekf_tracker.tracking.tracks import (
     Track,
     Tracks,
     copy_track,
-    is_outlined,
+    is_left_to_lidar,
 )
 from soekf_tracker.tracking.tuning import Tuning
 
-MAX_TRACKS = 10_000
-# Existence probabilities: of a new track, at which it ends, that confirms any, and at most.
-AT_BIRTH, AT_LEAST, CONVINCING, AT_MOST = 0.3, 0.15, 0.85, 0.99
-BY_SCORE = 0.75  # It confirms a detector's box, whose score alone may bring it there.
+MAX_TRACKS = 10_000  # Further ones end at once, which bounds a frame's time and memory.
+# Existence probabilities.
+AT_BIRTH, AT_LEAST, AT_MOST = 0.3, 0.15, 0.99  # A track ends at the least.
+CONVINCING = 0.85  # enough to confirm a track, however large `confirm_frames` is
+BY_SCORE = 0.75  # enough to confirm a detector's box, whose score alone may bring it there
 SUPPORT = 3.6  # the likelihood ratio that a sighting must bring, to count towards `confirm_frames`
 FIRST_TURN_RATE = 0.15  # rad/s; the deviation of a new track's
 
@@ -65,7 +66,7 @@ def _start(
         if match.split:
             copy_track(tracks[match.parent], track)
             continue
-        track.life.born = track.life.last_seen = track.predicted = track.measured = stamp
+        track.life.born = track.life.last_seen = track.predicted = track.updated = stamp
         track.life.existence, track.shape.kind = AT_BIRTH, NO_KIND
         movement.start(track)
         halt(track.mean, track.cov, TINY if tuning.static else (tuning.max_speed / GATE) ** 2)
@@ -81,7 +82,7 @@ def decide(
     """Take each track's log-likelihood ratio of existing to not, and end those that do not."""
     for index in range(len(tracks)):
         track = tracks[index]
-        if not tuning.outline and is_outlined(track, view.stamp):
+        if is_left_to_lidar(track, view.stamp, tuning):
             continue
         life = track.life
         weighted = life.existence * math.exp(log_ratios[index])
@@ -110,7 +111,7 @@ def _may_be_object(track: Track, view: Viewpoint, tuning: Tuning) -> bool:
 
 @entry
 def confirm(tracks: Tracks, last_id: int, tuning: Tuning) -> tuple[int, int, int]:
-    """Give ids to the tracks that are ready. Return the last, and how many live and have one."""
+    """Give ids to the tracks that are ready. Return the last id; count the live and confirmed."""
     weighted = AT_BIRTH * SUPPORT ** (tuning.confirm_frames - 1)
     needed = min(weighted / (weighted + 1 - AT_BIRTH), CONVINCING) - TINY
     alive = confirmed = 0

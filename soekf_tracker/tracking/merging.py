@@ -27,11 +27,11 @@ from soekf_tracker.tracking.tracks import (
 )
 from soekf_tracker.tracking.tuning import Tuning
 
-ALIKE, FOUND = 2.0, 3.0  # standard deviations between two tracks; more if one of them is lost
-OVERLAP = 1.0  # s for which a track may linger on a part of an object that another has taken over
-STEP = 0.35  # s; the same for a person's other leg
-# A person's radii within which two tracks are on one body, and along the travel on two legs.
-ONE_BODY, ONE_STRIDE = 1.1, 2.5
+ALIKE, ALIKE_IF_LOST = 2.0, 3.0  # standard deviations within which two tracks agree; if one is lost
+OVERLAP = 1.0  # s for which a track may stay on a part of an object that another has taken over
+LEG_OVERLAP = 0.35  # s; the same for a person's other leg
+ONE_BODY = 1.1  # a person's radii, within which two tracks are on one body
+ONE_STRIDE = 2.5  # the same along the travel, for the two legs in a 2D scan
 
 
 def merge(tracks: Array, matches: Array, view: Viewpoint, tuning: Tuning) -> None:
@@ -49,14 +49,14 @@ def _merge(
         near = 2 * radius + tuning.gap + traffic.headway(large, tuning)
         lost = large.life.missed and large.movement.has_moved and match.in_field
         if lost:
-            near += FOUND * math.sqrt(large.cov[X, X] + large.cov[Y, Y])
+            near += ALIKE_IF_LOST * math.sqrt(large.cov[X, X] + large.cov[Y, Y])
         first, last = strip(line, x, near)
         for other in line.order[first:last]:
             small = tracks[other]
             if abs(small.mean[Y] - y) > near or other == index or large.ended or small.ended:
                 continue
             touching = match.cluster == matches[other].cluster >= 0
-            if (lost and _is_found(large, small, tuning)) or (
+            if (lost and _is_picked_up(large, small, tuning)) or (
                 radius_of(small) <= radius
                 and _move_alike(large, small, ALIKE)
                 and _is_part(large, small, touching, view, tuning)
@@ -66,27 +66,29 @@ def _merge(
 
 
 @compiled
-def _is_found(lost: Track, new: Track, tuning: Tuning) -> bool:
+def _is_picked_up(lost: Track, new: Track, tuning: Tuning) -> bool:
     """Tell whether a new track has picked up the mover that another has lost."""
     if new.life.missed or new.life.hits < 2 or is_resting(new):
         return False
-    overlap = STEP if lost.shape.model == ROUND else OVERLAP
+    overlap = LEG_OVERLAP if lost.shape.model == ROUND else OVERLAP
     if new.life.born < max(lost.life.last_seen - overlap, lost.life.born):
         return False
-    if radius_of(new) > 2 * radius_of(lost) + tuning.gap or not _move_alike(lost, new, FOUND):
+    if radius_of(new) > 2 * radius_of(lost) + tuning.gap or not _move_alike(
+        lost, new, ALIKE_IF_LOST
+    ):
         return False
     x, y, cov = new.mean[X] - lost.mean[X], new.mean[Y] - lost.mean[Y], lost.cov
     own = (min(lost.mean[LENGTH], lost.mean[WIDTH]) / 2) ** 2
-    return distance_squared(x, y, cov[X, X] + own, cov[X, Y], cov[Y, Y] + own) < FOUND**2
+    return distance_squared(x, y, cov[X, X] + own, cov[X, Y], cov[Y, Y] + own) < ALIKE_IF_LOST**2
 
 
 @compiled
 def _move_alike(one: Track, other: Track, deviations: float) -> bool:
     differ = one.sighting.foreground != other.sighting.foreground
     if differ and is_resting(other if one.sighting.foreground else one):
-        return False  # A desk stays a desk while someone stands at it,
+        return False  # A desk stays a desk while someone stands at it.
     if is_resting(one) != is_resting(other) and (one.movement.moving or other.movement.moving):
-        return False  # and a post that a mover brushes stays a post.
+        return False  # A post that a mover brushes stays a post.
     if is_still(one) and is_still(other) or min(one.life.hits, other.life.hits) == 1:
         return True
     a, b = one.cov, other.cov
@@ -107,13 +109,11 @@ def _is_part(large: Track, small: Track, touching: bool, view: Viewpoint, tuning
             return False
         if touching:  # Groups that pass each other touch too.
             passing = norm(small.mean[VX] - mean[VX], small.mean[VY] - mean[VY])
-            together = (
-                passing < KEEP_MOVING * tuning.moving_speed
-                or min(large.life.hits, small.life.hits) < YOUNG
-            )
+            young = min(large.life.hits, small.life.hits) < YOUNG
+            together = young or passing < KEEP_MOVING * tuning.moving_speed
             return together and norm(x, y) < radius_of(large) + tuning.gap
         inside = norm(along / mean[LENGTH], across / mean[WIDTH]) < 1
-        return inside or traffic.hitch(large, small, tuning)
+        return inside or traffic.join_ends(large, small, tuning)
     if is_person(large, tuning):
         return _is_one_person(large, small, view, tuning)
     if is_person(small, tuning) and small.movement.has_moved and large.shape.kind == NO_KIND:
@@ -140,6 +140,7 @@ def _is_one_person(one: Track, other: Track, view: Viewpoint, tuning: Tuning) ->
 
 @compiled
 def _support(track: Track) -> float:
+    """Return about how many points its state rests on. A first sighting counts for little."""
     return 0.0 if track.life.missed else track.sighting.returns * min(track.life.hits - 0.7, YOUNG)
 
 

@@ -3,6 +3,7 @@
 moving    the sum is positive, and the speed is above `moving_speed`
 still     nothing speaks for movement, so the filter's velocity is put down to the changing view
 resting   surely still; it is not predicted, and is measured only now and then
+slow      the filter's speed is too low to keep the flag, whatever the sum
 scenery   resting, of no kind, and never seen to move: a wall or a post
 """
 
@@ -20,12 +21,11 @@ from soekf_tracker.tracking.tracks import (
 )
 from soekf_tracker.tracking.tuning import Tuning
 
-# Log-odds. Most things stand still, no verdict is beyond revision, and a parked vehicle is likelier
-# to set off than a wall.
-PRIOR, MOST, LEAST, LEAST_PARKED = -2.0, 6.0, -3.0, -2.3
-# So that the flag does not flicker, a mover in view keeps it down to this share of `moving_speed`,
-# and down to these log-odds.
-KEEP_MOVING, KEEP_FLAG = 0.7, -1.0
+# Log-odds. They are bounded, so that any verdict can be revised.
+PRIOR, MOST = -2.0, 6.0  # Most things stand still.
+LEAST, LEAST_PARKED = -3.0, -2.3  # A thing of a known kind is likelier to set off than a wall.
+# So that the flag does not flicker, a mover in view keeps it down to:
+KEEP_MOVING, KEEP_FLAG = 0.7, -1.0  # this share of `moving_speed`, and these log-odds
 
 
 @compiled
@@ -71,7 +71,7 @@ def may_be_moving(track: Track, tuning: Tuning) -> bool:
 
 @compiled
 def is_resting(track: Track) -> bool:
-    """A still thing that is hidden stays where it is, too."""
+    """Tell whether it is surely still, or is still and hidden."""
     log_odds, life = track.movement.log_odds, track.life
     settled = life.hits > YOUNG and log_odds <= (PRIOR if life.missed else _least(track))
     return (settled or log_odds <= LEAST) and track.sighting.looks_still

@@ -10,14 +10,14 @@ from soekf_tracker.tracking.movement import is_resting, is_scenery
 from soekf_tracker.tracking.tracks import Match, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
-MEMORY = 0.4  # s for which an innovation counts
-STEADY_BELOW, MANOEUVRE_FROM = 1.0, 2.5  # squared standard deviations of those
-DRAG = 0.4  # s in which scenery forgets the velocity that its changing view suggests
+INNOVATION_LASTS = 0.4  # s for which an innovation counts
+STEADY_BELOW, MANOEUVRE_FROM = 1.0, 2.5  # the recent innovations, squared, in standard deviations
+DAMPING = 0.4  # s in which scenery forgets the velocity that its changing view suggests
 
 
 @entry
 def predict(tracks: Tracks, stamp: float, tuning: Tuning) -> None:
-    """Resting tracks wait until they are measured again."""
+    """Predict all but the resting tracks, which wait until they are measured again."""
     for track in tracks:
         if not is_resting(track):
             predict_one(track, stamp, tuning)
@@ -27,12 +27,13 @@ def predict(tracks: Tracks, stamp: float, tuning: Tuning) -> None:
 def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
     mean, cov, dt = track.mean, track.cov, stamp - track.predicted
     if is_resting(track):
-        dt = min(dt, DRAG)
+        dt = min(dt, DAMPING)
     if is_scenery(track):
         for index in range(VX, STATES):
-            scale(mean, cov, index, math.exp(-dt / DRAG))
+            scale(mean, cov, index, math.exp(-dt / DAMPING))
     advance(mean, cov, dt, tuning.dynamics, manoeuvring(track), track.shape.steered)
-    track.predicted, fade = stamp, math.exp(-dt / MEMORY)
+    track.predicted = stamp
+    fade = math.exp(-dt / INNOVATION_LASTS)
     track.innovation[0] *= fade
     track.innovation[1] *= fade
 
@@ -49,11 +50,11 @@ def manoeuvring(track: Track) -> float:
 @compiled
 def note_innovation(track: Track, match: Match) -> None:
     """Add the velocity's correction by this frame's update, in its own standard deviations."""
-    gained = (match.prior[2] - track.cov[VX, VX] - track.cov[VY, VY]) / 2
+    gained = (match.prior_variance - track.cov[VX, VX] - track.cov[VY, VY]) / 2
     if gained > 0:
-        weight = math.sqrt((1 - math.exp(-2 * match.seconds / MEMORY)) / gained)
+        weight = math.sqrt((1 - math.exp(-2 * match.seconds / INNOVATION_LASTS)) / gained)
         for axis in range(2):
-            step = weight * (track.mean[VX + axis] - match.prior[axis])
+            step = weight * (track.mean[VX + axis] - match.prior_velocity[axis])
             track.innovation[axis] = clamp(track.innovation[axis] + step, -4.0, 4.0)
 
 

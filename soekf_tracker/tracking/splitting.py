@@ -11,13 +11,14 @@ from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Ints, extended
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.tracking.association import Association
-from soekf_tracker.tracking.groups import Group, Groups, grouped
+from soekf_tracker.tracking.groups import Group, Groups, grouped, is_foreground
 from soekf_tracker.tracking.tracks import Track, Tracks, middle_of, speed_of
 from soekf_tracker.tracking.tuning import Tuning
 
-# Standard deviations of the points, in a person's radii. They are the most for:
-ABREAST, BODY, STRIDE = 0.85, 1.05, 1.6  # one across their travel, in any direction, and their legs
-PAIR, SEVERAL = 1.5, 3.0  # two side by side, which is less than for a car; and a few
+# The most that points scatter, as standard deviations in a person's radii.
+ABREAST = 0.85  # one person, across their travel
+BODY, STRIDE = 1.05, 1.6  # one person in any direction: the whole body, and the legs in a 2D scan
+PAIR, SEVERAL = 1.5, 3.0  # two side by side, who are narrower than a car; and a few people
 NARROWEST = 2.6  # radii that two people span at the least; a wheelchair is narrower
 
 
@@ -30,11 +31,8 @@ def split(tracks: Array, found: Association, frame: Frame, tuning: Tuning) -> As
     if count == 0:
         return found
     parents, matches = parents[:count], extended(matches, count)
-    matches['split'][parents], matches['parent'][parents], matches['alone'][parents] = (
-        True,
-        parents,
-        False,
-    )
+    matches['split'][parents], matches['alone'][parents] = True, False
+    matches['parent'][parents] = parents
     matches[-count:] = matches[parents]
     return found._replace(matches=matches, groups=grouped(frame.columns, found.owner, len(matches)))
 
@@ -65,11 +63,8 @@ def _cut(
         middle, low, high, returns = cos * group.x + sin * group.y, 0.0, 0.0, 0.0
         for column in items:
             way = cos * columns.x[column] + sin * columns.y[column] - middle
-            low, high, returns = (
-                min(low, way),
-                max(high, way),
-                returns + (way > 0) * columns.returns[column],
-            )
+            low, high = min(low, way), max(high, way)
+            returns += (way > 0) * columns.returns[column]
         enough = min(returns, group.returns - returns) >= max(tuning.min_points, group.returns / 5)
         if not enough or high - low < NARROWEST * tuning.person_radius:
             continue
@@ -82,9 +77,9 @@ def _cut(
 
 @compiled
 def _may_be_people(track: Track, group: Group, tuning: Tuning) -> bool:
-    """Where there are vehicles, it takes free space to tell: fog can make a parked car move."""
+    """Among vehicles the moving flag is not enough, since fog can set it for a parked car."""
     walks = track.movement.moving and (tuning.people_only or group.foreground > 0)
-    return group.count > 1 and (walks or 2 * group.foreground > group.count)
+    return group.count > 1 and (walks or is_foreground(group))
 
 
 @compiled
@@ -101,9 +96,6 @@ def _line_of_two(
         return 0.0, 0.0
     cos, sin = -track.mean[VY] / speed, track.mean[VX] / speed
     abreast = group.xx * cos**2 + 2 * group.xy * cos * sin + group.yy * sin**2
-    two = (
-        (ABREAST * radius) ** 2
-        < abreast
-        < ((SEVERAL if tuning.people_only else PAIR) * radius) ** 2
-    )
+    broadest = SEVERAL if tuning.people_only else PAIR
+    two = (ABREAST * radius) ** 2 < abreast < (broadest * radius) ** 2
     return (cos, sin) if two and group.xx + group.yy - abreast < longest**2 else (0.0, 0.0)

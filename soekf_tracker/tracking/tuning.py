@@ -10,19 +10,19 @@ from soekf_tracker.jit.records import Floats2
 from soekf_tracker.settings.schema import Settings, Source
 
 LEAST_NOISE = 1e-3  # m; gates and box fits need a scale, though the filter itself does not
-CRAWL = 4.0  # moving speeds; see `Dynamics`
+CRAWL = 4.0  # in moving speeds; slower things turn no more sharply than at this speed
 ELONGATED = 1.5  # length for width, from which a thing is a vehicle rather than round
 
 
 class Tuning(NamedTuple):
-    """The settings that apply to one source's frames."""
+    """The settings that apply to one source's frames. settings/schema.py describes them."""
 
     outline: bool  # Its points lie on the faces that are turned to it, not all over an object.
     noise: float
     bearing_noise: float  # rad
     spread_along: float
     spread_across: float
-    gap: float
+    gap: float  # m between clusters, and the unit of most lengths, so that they suit any scale
     min_points: int
     detection_probability: float
     ceiling: float  # where heights are cut off; infinite if the sensor cannot tell them

@@ -15,7 +15,7 @@ from soekf_tracker.tracking.tracks import (
     Matches,
     Track,
     Tracks,
-    is_outlined,
+    is_left_to_lidar,
     middle_of,
     radius_of,
     speed_of,
@@ -24,7 +24,7 @@ from soekf_tracker.tracking.tuning import Tuning
 
 FALSE_ALARM = 0.1  # the chance that clutter falls in the gate of a track with no object
 ECHO = 0.5  # the chance that a thing would have echoed, where no ray came back at all
-LEAST_RATIO = 4.0  # of a sighting, however seldom the sensor detects anything
+LEAST_RATIO = 4.0  # the least likelihood ratio of a sighting, however seldom the sensor detects
 
 
 @entry
@@ -42,7 +42,7 @@ def add(
     hit = math.log(max(tuning.detection_probability / FALSE_ALARM, LEAST_RATIO))
     for index in range(len(tracks)):
         track, match, group = tracks[index], matches[index], groups.rows[index]
-        if not tuning.outline and is_outlined(track, view.stamp):
+        if is_left_to_lidar(track, view.stamp, tuning):
             continue
         if group.count == 0:
             visible = _visibility(track, rays) if view.has_rays else 1.0 * match.in_field
@@ -58,13 +58,13 @@ def add(
 
 @compiled
 def has_leapt(track: Track, match: Match, view: Viewpoint, tuning: Tuning) -> bool:
-    """Two sightings of clutter can look like one fast object. It takes a third to tell."""
+    """Tell whether its second sighting is so far from its first that both may be clutter."""
     second = track.life.hits == 1 and view.has_rays and not view.labelled
-    return second and speed_of(track) * match.seconds > stride_of(track, tuning)
+    return second and speed_of(track) * match.seconds > middle_slack(track, tuning)
 
 
 @compiled
-def stride_of(track: Track, tuning: Tuning) -> float:
+def middle_slack(track: Track, tuning: Tuning) -> float:
     """Return how far the middle of its points can jump without its moving."""
     return 2 * (norm(track.shape.seen[0], track.shape.seen[1]) + tuning.gap)
 

@@ -7,7 +7,7 @@ from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Floats
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.sensing.frame import Columns, Viewpoint
-from soekf_tracker.tracking.evidence.mirrors import is_image
+from soekf_tracker.tracking.evidence.mirrors import is_mirror_image
 from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW
 from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.movement import is_slow
@@ -16,8 +16,8 @@ from soekf_tracker.tracking.tuning import Tuning
 
 CLUTTER, NEAR = 130.0, 10.0  # Moving clutter has the density CLUTTER / (range + NEAR)^2.
 BEST_RATIO = 30.0  # the most by which one frame favours an object over clutter
-SIGHTING = 0.07  # s; however long a sparse object was silent, one sighting counts for no more
-IMAGE_LASTS = 1.0  # s, since a wall gives points only now and then
+LONGEST_SIGHTING = 0.07  # s that one sighting counts for at most, however long the silence before
+MIRRORED_FOR = 1.0  # s for which a mirror image stays one; a wall gives points only now and then
 
 
 @entry
@@ -51,17 +51,18 @@ def add(
                     progress = max(speed_of(track) / tuning.gap, 1.0)
                     rate = min(rate, FOR / 2 * min(math.log(ratio), progress))
             age = view.stamp - track.life.born
-            if group.moves and is_image(track, tracks, columns, view, doppler, tuning):
-                track.speeds.image_until = age + IMAGE_LASTS
-            rate = AGAINST if age < track.speeds.image_until else rate
-            movement[index] += rate * min(view.stamp - track.life.last_seen, SIGHTING)
+            if group.moves and is_mirror_image(track, tracks, columns, view, doppler, tuning):
+                track.speeds.mirrored_until = age + MIRRORED_FOR
+            rate = AGAINST if age < track.speeds.mirrored_until else rate
+            movement[index] += rate * min(view.stamp - track.life.last_seen, LONGEST_SIGHTING)
 
 
 @compiled
 def _rate(track: Track, match: Match, tuning: Tuning) -> float:
-    if match.fitting > match.standing / 2:
+    """Return the log-odds a second that its speeds give for movement."""
+    if match.fitting_speeds > match.zero_speeds / 2:
         return FOR
-    if match.standing and is_slow(track, tuning):
+    if match.zero_speeds and is_slow(track, tuning):
         return AGAINST
     return 0.0 if track.movement.moving else SLOW  # What crosses the beam has no speed along it.
 

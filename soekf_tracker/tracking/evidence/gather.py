@@ -1,4 +1,4 @@
-"""Ask all that a sensor can know."""
+"""Sum the evidence of every sort that this frame's sensor can give."""
 
 from typing import NamedTuple
 

@@ -10,12 +10,12 @@ from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.tracking.tracks import Track, Tracks, speed_of
 from soekf_tracker.tracking.tuning import Tuning
 
-ALIKE = 0.25  # the share by which an image's speed may differ from its original's
-WALL = 4  # still points in line that make a mirror
+SPEED_SHARE = 0.25  # the share by which an image's speed may differ from its original's
+WALL_POINTS = 4  # still points in line that make a mirror
 
 
 @compiled
-def is_image(
+def is_mirror_image(
     track: Track,
     tracks: Tracks,
     columns: Columns,
@@ -50,7 +50,7 @@ def _mirrors(
 ) -> bool:
     """Try one original, and a mirror that runs the way it travels."""
     mean, speed = track.mean, norm(vx, vy)
-    if speed < tuning.moving_speed or abs(speed_of(track) - speed) > ALIKE * speed:
+    if speed < tuning.moving_speed or abs(speed_of(track) - speed) > SPEED_SHARE * speed:
         return False
     if vx * mean[VX] + vy * mean[VY] < speed**2 / 2:
         return False
@@ -71,4 +71,4 @@ def _mirrors(
         dx, dy = columns.x[column] - view.x, columns.y[column] - view.y
         if abs(cos * dy - sin * dx - wall) < slack and not columns.moves[column]:
             count += abs(cos * dx + sin * dy - ahead / 2) < abs(ahead) / 2 + abs(apart)
-    return count >= WALL
+    return count >= WALL_POINTS

@@ -15,24 +15,34 @@ from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
 from soekf_tracker.sensing.looking import BLIND, EMPTY, TAKEN, look
 from soekf_tracker.sensing.rays import Rays, View
-from soekf_tracker.tracking.evidence.detection import has_leapt, stride_of
+from soekf_tracker.tracking.evidence.detection import has_leapt, middle_slack
 from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.movement import is_resting, is_slow
-from soekf_tracker.tracking.tracks import ROUND, YOUNG, Match, Matches, Track, Tracks, speed_of
+from soekf_tracker.tracking.tracks import (
+    ROUND,
+    YOUNG,
+    Match,
+    Matches,
+    Track,
+    Tracks,
+    speed_of,
+    velocity_variance,
+)
 from soekf_tracker.tracking.tuning import Tuning
 
-SAMPLE, AT_THE_BACK = 48, 6  # columns of an object, and of those, the most that are looked back at
+SAMPLE, AT_THE_BACK = 48, 6  # the most columns that are tested in all, and behind an object
 CLEARLY = 2.0  # margins that an object must have moved for the rays to tell
 SILENCE = 0.85  # what no return is worth beside a crossing ray; dark and glancing things give none
-ONE_RING, UPRIGHT = 0.2, 0.5  # m, of a column and of an object; a lower one may lie between rings
-# Columns added to the counts, so that a lone one proves little. One at the back takes two looks.
-STRAY, STRAY_BEHIND = 1.8, 1.5
-SLENDER, FAINT, PATCH = 0.4, 10, 0.7  # breadth for length, returns, and the trust in such a thing
-SEEMING, BRISK = 0.2, 4.0  # Errors of pose lend still things this share of its pace, up to m/s.
-ARRIVAL = 2.0  # log-odds
-CLEAR_SHARE = 0.7
-ABSTAINING = 0.4  # what a column counts of which the rays say nothing
+ONE_RING, UPRIGHT = 0.2, 0.5  # m; a lower column, and a lower object, may lie between two rings
+PRIOR_COUNT, PRIOR_COUNT_BEHIND = 1.8, 1.5  # columns added to a count, so that one proves little
+ABSTAINING = 0.4  # what a column adds to that count if the rays say nothing of it
+CLEAR_SHARE = 0.7  # If this share of the count speaks for movement, the view is wholly clear.
+ARRIVAL = 2.0  # log-odds for a new round thing whose whole place was empty before
+# In a 2D scan, what is slender or has few columns may be the patch of a dark wall that echoes.
+SLENDER, FEW_COLUMNS, PATCH_TRUST = 0.4, 10, 0.7  # breadth for length; columns; its signs' worth
+# Errors of pose lend still things a share of the sensor's speed, which counts up to so many m/s.
+POSE_ERROR, POSE_ERROR_UP_TO = 0.2, 4.0
 
 
 @entry
@@ -62,24 +72,23 @@ def add(
 
 @compiled
 def _arrival(group: Group, groups: Groups, columns: Columns) -> float:
-    """What is where nothing was has come there. Legs give too few returns to wait for more."""
-    if group.count >= FAINT:  # So many that were silent are a dark wall that has come into range.
-        return ARRIVAL * group.appeared / (group.count + STRAY)
+    """Return the log-odds that a new thing has walked in. Legs give too few returns to wait."""
+    if group.count >= FEW_COLUMNS:  # Earlier silence proves nothing: it may be a dark wall.
+        return ARRIVAL * group.appeared / (group.count + PRIOR_COUNT)
     entered = 0.0
     for column in groups.items[group.first : group.first + group.count]:
         entered += columns.appeared[column] * (columns.stood[column] == 0)
-    return ARRIVAL * entered / (group.count + STRAY)
+    return ARRIVAL * entered / (group.count + PRIOR_COUNT)
 
 
 @compiled
 def _points_went_along(track: Track, match: Match, tuning: Tuning) -> bool:
     """A box can slide over its points, or leap to other ones, while none of them moves."""
     seconds = 0.0 if is_resting(track) else match.seconds
-    step = norm(
-        match.residual[0] + match.prior[0] * seconds, match.residual[1] + match.prior[1] * seconds
-    )
+    residual, velocity = match.residual, match.prior_velocity
+    step = norm(residual[0] + velocity[0] * seconds, residual[1] + velocity[1] * seconds)
     travel = speed_of(track) * match.seconds
-    return bool((travel - tuning.gap / 2) / 3 < step < 2 * travel + stride_of(track, tuning))
+    return bool((travel - tuning.gap / 2) / 3 < step < 2 * travel + middle_slack(track, tuning))
 
 
 @compiled
@@ -107,12 +116,9 @@ def _rate(
             break
     if speed * lag < error:
         return UNSEEN if lag > LAGS[-1] / 2 else 0.0
-    blur = error + beam  # Within this of its present place, it would seem to have been anyway.
-    ahead_x, ahead_y, shift = (
-        track.mean[VX] / speed,
-        track.mean[VY] / speed,
-        min(speed * lag, travelled),
-    )
+    tolerance = error + beam  # Within this of its present place, it would seem to have been anyway.
+    ahead_x, ahead_y = track.mean[VX] / speed, track.mean[VY] / speed
+    shift = min(speed * lag, travelled)  # how far it has come since that image
 
     count, front, back, foremost = min(group.count, SAMPLE), -math.inf, math.inf, 0
     for rank in range(count):
@@ -121,26 +127,27 @@ def _rate(
         if along > front:
             front, foremost = along, column
         back = min(back, along)
-    x, y = columns.x[foremost] + blur * ahead_x, columns.y[foremost] + blur * ahead_y
+    x, y = columns.x[foremost] + tolerance * ahead_x, columns.y[foremost] + tolerance * ahead_y
     low, high = columns.bottom[foremost], columns.top[foremost]
     front_hidden = look(rays, rays.order[0], x, y, low, high, margin / 2, False) == BLIND
 
     trust, tall, flat = _trust(track, group, rays.views[slot], view, ahead_x, ahead_y, tuning.gap)
+    # Leading columns have entered empty space, or were there before. Behind the trailing ones,
+    # the place has been left, or something is there still.
     leading = entered = was_there = trailing = left = is_there = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
         x, y = columns.x[column], columns.y[column]
         along = ahead_x * x + ahead_y * y
-        if (
-            min(columns.stood[column] * speed, travelled) > front - along + blur
-        ):  # before it could have got there
+        since = min(columns.stood[column] * speed, travelled)
+        if since > front - along + tolerance:  # Its place was taken before the front got there.
             leading, was_there = leading + 1, was_there + 1
         elif along > front - shift:
             leading += 1
             entered += columns.appeared[column] == APPEARED
             if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
                 entered += _silence(columns, column, tall, flat)
-        if along < back + shift - blur and trailing < AT_THE_BACK:
+        if along < back + shift - tolerance and trailing < AT_THE_BACK:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             low, high = columns.bottom[column], columns.top[column]
             now = look(rays, rays.order[0], x, y, low, high, margin, True)
@@ -152,15 +159,15 @@ def _rate(
 
     if front_hidden:  # Then those columns may be its side, as they are if it is known to move.
         was_there *= 0.0 if track.movement.moving else 0.5
-    leading = STRAY + _voters(leading, entered + was_there)
-    trailing = STRAY_BEHIND + _voters(trailing, left + is_there)
+    leading = PRIOR_COUNT + _weighted_count(leading, entered + was_there)
+    trailing = PRIOR_COUNT_BEHIND + _weighted_count(trailing, left + is_there)
     for_it = trust * max(entered / leading, left / trailing)
     against = (was_there / leading + is_there / trailing) / 2
     # The same errors last from frame to frame, so a faint sign must not add up like a clear one.
-    seeming = SEEMING * min(view.speed, BRISK)
-    sure = min(speed**2 / (track.cov[VX, VX] + track.cov[VY, VY] + seeming**2), 1.0)
-    bias = 0.0 if count == SAMPLE and for_it > against else UNSEEN  # A full sample is no fluke.
-    return FOR * sure * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + bias
+    pose_error = POSE_ERROR * min(view.speed, POSE_ERROR_UP_TO)
+    significance = min(speed**2 / (velocity_variance(track) + pose_error**2), 1.0)
+    rate = 0.0 if count == SAMPLE and for_it > against else UNSEEN  # A full sample is no fluke.
+    return FOR * significance * min(for_it / CLEAR_SHARE, 1.0) ** 2 + AGAINST * against + rate
 
 
 @compiled
@@ -180,15 +187,15 @@ def _trust(
         return 1.0, tall, tall * then.rings * (group.top - group.bottom > UPRIGHT)
     # A driving scanner rocks, and the patch of a dark wall that echoes slides along with it.
     across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
-    patch = across < SLENDER**2 * (group.xx + group.yy) or group.count < FAINT
+    patch = across < SLENDER**2 * (group.xx + group.yy) or group.count < FEW_COLUMNS
     x, y = view.x - then.x, view.y - then.y
     if patch and norm(x, y) > gap and (x * ahead_x + y * ahead_y > 0 or track.shape.model != ROUND):
-        return PATCH, PATCH**2, PATCH**2
+        return PATCH_TRUST, PATCH_TRUST**2, PATCH_TRUST**2
     return 1.0, SILENCE, SILENCE
 
 
 @compiled
-def _voters(columns: float, votes: float) -> float:
+def _weighted_count(columns: float, votes: float) -> float:
     return votes + ABSTAINING * (columns - votes)
 
 

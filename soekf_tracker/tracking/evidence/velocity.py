@@ -9,9 +9,7 @@ from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW
 from soekf_tracker.tracking.tracks import Matches, Tracks, speed_of
 
-SLIDING = (
-    0.3  # As the view changes, scenery seems to move at up to this share of the sensor's speed.
-)
+SLIDING = 0.3  # As the view changes, scenery seems to move at this share of the sensor's speed.
 
 
 @entry

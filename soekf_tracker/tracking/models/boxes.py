@@ -10,8 +10,9 @@ from soekf_tracker.jit.records import record, shaped
 from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.tracking.groups import TIE
 
+# The turns from the guessed heading that are tried: coarse ones, and then fine ones.
 SEARCH = np.radians(np.arange(-42, 48, 6)), np.radians([-4.0, -2.5, -1.2, 0.0, 1.2, 2.5, 4.0])
-FIT_POINTS = 32  # a box; more add time but no accuracy
+FIT_POINTS = 32  # for each box; more add time but no accuracy
 
 
 @record
@@ -54,8 +55,8 @@ def fit_boxes(
         rank = np.arange(len(box)) - starts[box]
         at = rank * (boxes['count'] - 1)[box] // np.maximum(counts - 1, 1)[box]
         chosen = items[boxes['first'][box] + at]
-        drift = (boxes['vx'] + 1j * boxes['vy'])[box] * (columns.time[chosen] - boxes['time'][box])
-        return columns.x[chosen] - x + 1j * (columns.y[chosen] - y) - drift, starts
+        travel = (boxes['vx'] + 1j * boxes['vy'])[box] * (columns.time[chosen] - boxes['time'][box])
+        return columns.x[chosen] - x + 1j * (columns.y[chosen] - y) - travel, starts
 
     counts, turn = np.minimum(boxes['count'], FIT_POINTS), np.zeros(len(boxes))
     points, starts = sample(counts)

@@ -19,10 +19,10 @@ from soekf_tracker.tracking.models.kinds import is_vehicle, usual_size
 from soekf_tracker.tracking.tracks import CORNERS, NO_KIND, Track, Tracks, speed_of
 from soekf_tracker.tracking.tuning import ELONGATED, Tuning
 
-ENDS = (0, 0), (1, 1), (0, 1), (1, 0)  # that meet in each corner, diagonals first
-HIDDEN = 100.0  # the noise of a hidden end, as a multiple of a seen one's
+ENDS = (0, 0), (1, 1), (0, 1), (1, 0)  # of the two axes, for each corner, diagonals first
+HIDDEN_NOISE = 100.0  # the noise of a hidden end, as a multiple of a seen one's
 UNBOXLIKE = 0.04  # the share of its size by which mirrors and curves shift the box of a real thing
-DRIFTING = 0.35  # rad between heading and travel, from which it is not steered
+MOST_SLIP = 0.35  # rad between heading and travel, from which it is not steered
 STEERING_NOISE = 0.25  # rad; wider than a vehicle's slip, which lasts from frame to frame
 
 
@@ -49,7 +49,7 @@ def _measure(tracks: Tracks, boxes: Boxes, view: Viewpoint, tuning: Tuning, batc
             _lengthen(track, box, view, tuning)
         sizes.take_prior(track, box, view.planar, tuning)
         if track.life.hits:
-            _list(track, box, view, tuning.noise, batch, row)
+            _list_corners(track, box, view, tuning.noise, batch, row)
             batch.counts[box.track + 1], row = len(ENDS), row + len(ENDS)
     return row
 
@@ -86,7 +86,9 @@ def _centre_along(track: Track, box: Box, axis: int, view: Viewpoint) -> float:
 
 
 @compiled
-def _list(track: Track, box: Box, view: Viewpoint, noise: float, batch: Batch, row: int) -> None:
+def _list_corners(
+    track: Track, box: Box, view: Viewpoint, noise: float, batch: Batch, row: int
+) -> None:
     cos, sin = math.cos(box.heading), math.sin(box.heading)
     first = _end(track, box, 0, 0, view, noise), _end(track, box, 0, 1, view, noise)
     second = _end(track, box, 1, 0, view, noise), _end(track, box, 1, 1, view, noise)
@@ -120,7 +122,7 @@ def _end(
     # Two corners share each end, so each has twice its variance.
     anchor = outward if variance < math.inf else seen_at
     extent += outward * blur / 2 if blur < math.inf else 0.0  # It ends somewhere between two beams.
-    return extent, anchor, 2 * min(variance, (HIDDEN * noise) ** 2)
+    return extent, anchor, 2 * min(variance, (HIDDEN_NOISE * noise) ** 2)
 
 
 @entry
@@ -136,8 +138,8 @@ def _finish(tracks: Tracks, boxes: Boxes, tuning: Tuning) -> None:
         steer(track, tuning)
         # No number of views takes away the error that comes of a thing being no box.
         named = shape.kind != NO_KIND
-        bulge = max(mean[WIDTH] - usual_size(track, 1, tuning), 0.0) if named else mean[WIDTH] / 4
-        shape.model_error[0] = tuning.noise**2 / 4 + (UNBOXLIKE * mean[LENGTH]) ** 2 + bulge**2
+        excess = max(mean[WIDTH] - usual_size(track, 1, tuning), 0.0) if named else mean[WIDTH] / 4
+        shape.model_error[0] = tuning.noise**2 / 4 + (UNBOXLIKE * mean[LENGTH]) ** 2 + excess**2
         shape.model_error[1] = 0.0
 
 
@@ -146,7 +148,7 @@ def steer(track: Track, tuning: Tuning) -> None:
     """Tie a vehicle's heading to its travel, unless it drifts sideways as a boat may."""
     mean, shape, squared = track.mean, track.shape, speed_of(track) ** 2
     slip = wrapped(math.atan2(mean[VY], mean[VX]) - mean[HEADING], math.pi)
-    shape.steered = tuning.dynamics.adaptive and track.movement.moving and abs(slip) < DRIFTING
+    shape.steered = tuning.dynamics.adaptive and track.movement.moving and abs(slip) < MOST_SLIP
     shape.steered &= mean[LENGTH] > ELONGATED * mean[WIDTH] and squared > 0
     if shape.steered:
         terms = (HEADING, 1.0), (VX, mean[VY] / squared), (VY, -mean[VX] / squared)

@@ -15,11 +15,12 @@ MAX_GRAZING = 8.0  # 1 / sin of the flattest angle at which beams still find the
 CLEAR_OF = 1.2  # beams past an end, from where its own returns are out of the way
 WAIST = 0.3, 0.6  # of the height: above the wheels and below the windows
 DARK = 0.15  # the share of a side that may lie past its last return, for want of an echo
-PROBES = 2  # along a stretch that is hidden
+PROBES = 2  # places that are tried past a hidden end, to find how far the object can reach
 
 
 @compiled
 def take_as_seen(box: Box) -> None:
+    """Count every end as seen exactly, without asking the rays."""
     for axis in range(2):
         for end in range(2):
             box.blur[axis, end] = box.clear[axis, end] = 0.0
@@ -61,9 +62,8 @@ def inspect_end(
     # A rounded face has a little depth, which is not the object's.
     if grazing < MAX_GRAZING and depth >= min(ROUND_FACE * (high - low), 3 * gap):
         step = max(CLEAR_OF * spacing, gap / 2)
-        found = _probe(
-            box, axis, extent + outward * step, nearest, max(gap, step), group, rays, view
-        )
+        place = extent + outward * step
+        found = _probe(box, axis, place, nearest, max(gap, step), group, rays, view)
         if found in (EMPTY, SILENT):
             box.blur[axis, end] = spacing
             box.clear[axis, end] = step + (found == SILENT) * DARK * depth

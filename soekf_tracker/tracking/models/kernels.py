@@ -13,7 +13,8 @@ from soekf_tracker.sensing.frame import Columns
 from soekf_tracker.tracking.groups import TIE
 from soekf_tracker.tracking.models.boxes import FIT_POINTS, SEARCH, Box
 
-LANES = 16  # for the steps of a search
+LANES = 16  # headings that are tried at once
+# Where each quantity starts in the work array, which has one lane for each heading.
 COS, SIN, LOW_U, HIGH_U, LOW_V, HIGH_V, COST = range(0, 7 * LANES, LANES)
 SEARCH_SIZES = np.array([len(steps) for steps in SEARCH])
 STEPS = np.array([np.resize(steps, LANES) for steps in SEARCH])

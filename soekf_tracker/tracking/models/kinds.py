@@ -11,16 +11,19 @@ from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
 from soekf_tracker.tracking.tuning import ELONGATED, Tuning
 
 VARIETY = 0.12  # Sizes within a kind differ by about this share.
-# Misfits are negative log-likelihoods; the scales are standard deviations of a log ratio.
-TOO_LARGE, TOO_SMALL, MOST_FOR_SMALL = 0.15, 0.3, 2.5
-TOO_TALL, TOO_LOW = 0.2, 0.4  # Beams pass over the top.
-HIDDEN_BREADTH, BROADSIDE = 0.4, 0.8
-SLIVER, SLIVER_COST = 1.5, 2.5  # From this log ratio of breadths on, a pole is no van.
-LONGER_STILL = 1.0  # the most for being longer than the longest kind, as trailers and trams are
+# Standard deviations of the log ratio of a thing's size to a kind's.
+TOO_LARGE, TOO_SMALL = 0.15, 0.3
+TOO_TALL, TOO_LOW = 0.2, 0.4  # Things look too low where beams pass over the top.
+# Misfits, which are negative log-likelihoods.
+MOST_FOR_SMALL = 2.5  # the most for being smaller than a kind
+MOST_FOR_LONG = 1.0  # the most for being longer than the longest kind, as trailers and trams are
+HIDDEN_BREADTH = 0.4  # for each unit of the log ratio of a kind's breadth to the one that was seen
+SLIVER, SLIVER_COST = 1.5, 2.5  # Past this log ratio each unit costs more, so a pole is no van.
+BROADSIDE = 0.8  # the same for the ratio of its breadth as it lies to that if it lay crosswise
 SIDEWAYS = 3.0  # for a mover that does not travel lengthwise
-ANYTHING, SCENERY = 4.0, 1.6  # the misfit of no kind, for what has moved and for what has not
-LOYALTY = 0.4  # what another kind must gain to replace the present one
-CUT_OFF = 0.1  # m below the ceiling
+UNNAMED_MOBILE, UNNAMED_STILL = 4.0, 1.6  # for no kind, if a thing may have moved and if not
+HYSTERESIS = 0.4  # what another kind must gain to replace the present one
+CUT_OFF = 0.1  # m; a thing that comes this close to `max_height` may go on above it
 VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
 
 
@@ -50,13 +53,13 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
     shape, kinds, present = track.shape, tuning.kinds, track.shape.kind
     if shape.votes:  # A detector has named and sized it.
         return False
-    lively = track.movement.has_moved or not is_still(track)
+    mobile = track.movement.has_moved or not is_still(track)
     shape.kind, shape.kind_probability = NO_KIND, 0.0
-    if not lively and _may_go_on(shape, present, box, alone, tuning):
+    if not mobile and _may_go_on(shape, present, box, alone, tuning):
         return False
     # How much of each axis lies across the line of sight.
     across = abs(box.extents[1, 0] + box.extents[1, 1]), abs(box.extents[0, 0] + box.extents[0, 1])
-    lowest, crosswise = ANYTHING if lively else SCENERY, False
+    lowest, crosswise = UNNAMED_MOBILE if mobile else UNNAMED_STILL, False
     nameless = math.exp(-lowest)
     longest = named = sum_0 = sum_1 = squares_0 = squares_1 = 0.0
     for kind in range(len(kinds)):
@@ -64,25 +67,24 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
     for kind in range(len(kinds)):
         length, width, height = kinds[kind, 0], kinds[kind, 1], kinds[kind, 2]
         # Unless it has moved, a small thing is a post or a bush, and a tall one a wall.
-        if not lively and (length < max(ELONGATED * width, longest / 4) or height > tuning.ceiling):
+        if not mobile and (length < max(ELONGATED * width, longest / 4) or height > tuning.ceiling):
             continue
         both_ways = 0.0
         for turned in range(2):
             one, other = (width, length) if turned else (length, width)
-            most = LONGER_STILL if lively and length == longest else math.inf
+            most = MOST_FOR_LONG if mobile and length == longest else math.inf
             misfit = min(_size_misfit(shape, turned, length), most)
             misfit += _size_misfit(shape, 1 - turned, width)
-            if misfit > 2 * ANYTHING:
+            if misfit > 2 * UNNAMED_MOBILE:
                 continue
-            misfit += _height_misfit(shape, height, tuning) + _view_misfit(
-                shape, one, other, across
-            )
+            hidden = _view_misfit(shape, one, other, across)
+            misfit += _height_misfit(shape, height, tuning) + hidden
             misfit += SIDEWAYS * (turned and may_be_moving(track, tuning))
             likelihood = math.exp(-misfit)
             both_ways += likelihood
             sum_0, squares_0 = sum_0 + likelihood * one, squares_0 + likelihood * one**2
             sum_1, squares_1 = sum_1 + likelihood * other, squares_1 + likelihood * other**2
-            misfit -= LOYALTY * (kind == present) + LOYALTY * (kind == present and not turned)
+            misfit -= HYSTERESIS * (kind == present) + HYSTERESIS * (kind == present and not turned)
             if misfit < lowest - TIE:
                 shape.kind, crosswise, lowest = kind, bool(turned), misfit
         named += both_ways
@@ -90,7 +92,7 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
             shape.kind_probability = both_ways
     shape.kind_probability /= named + nameless
     if shape.kind == NO_KIND:
-        variance = (max(shape.seen[0], shape.seen[1]) / 2) ** 2 if lively else 0.0
+        variance = (max(shape.seen[0], shape.seen[1]) / 2) ** 2 if mobile else 0.0
         box.size_variance[0] = min(variance, tuning.max_length)
         box.size_variance[1] = min(variance, tuning.max_width / 4)
         return False

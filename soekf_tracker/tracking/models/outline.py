@@ -24,6 +24,7 @@ from soekf_tracker.tracking.tracks import (
     Track,
     Tracks,
     speed_of,
+    velocity_variance,
 )
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -61,15 +62,13 @@ def _expected_heading(track: Track, tuning: Tuning) -> tuple[float, float]:
     mean, cov = track.mean, track.cov
     if track.life.hits == 0:
         return 0.0, math.inf
-    if not may_be_moving(
-        track, tuning
-    ):  # A parked vehicle does not turn; a piece of scenery may seem to.
+    if not may_be_moving(track, tuning):  # A parked vehicle does not turn; scenery may seem to.
         return mean[HEADING], cov[HEADING, HEADING] + SLIP**2 * (track.shape.kind == NO_KIND)
     travel, squared = math.atan2(mean[VY], mean[VX]), speed_of(track) ** 2
     if abs(wrapped(travel - mean[HEADING], math.pi)) > math.pi / 4:
         sizes.swap(track)
         track.shape.kind = track.shape.kind if track.shape.votes else NO_KIND
-    travel_weight = squared / ((cov[VX, VX] + cov[VY, VY]) / 2 + SLIP**2 * squared)
+    travel_weight = squared / (velocity_variance(track) / 2 + SLIP**2 * squared)
     weight = 1 / (cov[HEADING, HEADING] + SLIP**2) + travel_weight
     turn = wrapped(travel - mean[HEADING], math.pi) * travel_weight / weight
     return mean[HEADING] + turn, 1 / weight
@@ -89,7 +88,7 @@ def _classify(
         track, match, group = tracks[box.track], matches[box.track], groups.rows[box.track]
         _inspect_ends(track, box, group, rays, view, tuning)
         sizes.remember(track, match, box, tuning)
-        _choose(track, match, box, tuning)
+        _choose_model(track, match, box, tuning)
 
 
 @compiled
@@ -107,7 +106,7 @@ def _inspect_ends(
 
 
 @compiled
-def _choose(track: Track, match: Match, box: Box, tuning: Tuning) -> None:
+def _choose_model(track: Track, match: Match, box: Box, tuning: Tuning) -> None:
     """People and other small or round things are measured by their points, the rest by corners."""
     shape = track.shape
     old_kind, old_model = shape.kind, shape.model
@@ -115,10 +114,8 @@ def _choose(track: Track, match: Match, box: Box, tuning: Tuning) -> None:
     if crosswise:
         sizes.swap(track)
         _swap_box(box)
-    small = (
-        shape.kind == NO_KIND and max(shape.seen[0], shape.seen[1]) < SMALL * tuning.person_radius
-    )
-    shape.model = ROUND if small or is_person(track, tuning) else CORNERS
+    small = max(shape.seen[0], shape.seen[1]) < SMALL * tuning.person_radius
+    shape.model = ROUND if small and shape.kind == NO_KIND or is_person(track, tuning) else CORNERS
     box.revised = crosswise or shape.kind != old_kind or shape.model != old_model
 
 

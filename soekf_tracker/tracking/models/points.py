@@ -6,15 +6,7 @@ the size that they cannot show comes from the kind.
 
 import math
 
-from soekf_tracker.filter.algebra import (
-    clamp,
-    gain_over,
-    major_axis,
-    norm,
-    observe,
-    restart,
-    wrapped,
-)
+from soekf_tracker.filter.algebra import clamp, gain_over, major_axis, norm, restart, wrapped
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y, coast
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
 from soekf_tracker.filter.state import Array
@@ -26,11 +18,19 @@ from soekf_tracker.tracking.models.batch import Batch, apply, empty_batch, put
 from soekf_tracker.tracking.models.boxes import Box, Boxes
 from soekf_tracker.tracking.models.kinds import VARIETY, usual_size
 from soekf_tracker.tracking.movement import is_resting
-from soekf_tracker.tracking.tracks import ROUND, SURFACE, Match, Matches, Track, Tracks
+from soekf_tracker.tracking.tracks import (
+    ROUND,
+    SURFACE,
+    Match,
+    Matches,
+    Track,
+    Tracks,
+    observe_entry,
+)
 from soekf_tracker.tracking.tuning import Tuning
 
-# An even sample stands for more points than this. A round thing's share the sway of its limbs.
-MOST_POINTS, MOST_ROUND_POINTS = 64, 6
+MOST_POINTS = 64  # in one update; of more, an even sample is taken
+MOST_ROUND_POINTS = 6  # A person's points all sway with the limbs, so more would tell no more.
 ROUND_SPREAD = 0.25  # that of a filled ellipse
 ROUND_HEADING = 0.4  # rad; the error of a box's heading, for a thing that is no box
 BULGE_LAG = 0.5  # s over which a round thing's bulge is averaged
@@ -84,7 +84,7 @@ def _measure(
         match.centre[0], match.centre[1] = group.x, group.y
         if track.shape.model == ROUND:
             count = min(group.count, MOST_ROUND_POINTS)
-            hidden = _see_round(track, match, group, groups, columns, view, tuning)
+            hidden = _find_round_centre(track, match, group, groups, columns, view, tuning)
         if track.life.hits == 0:
             _start_shape(track, group, tuning)
         _note_variance(track, match, count, hidden, view, tuning)
@@ -92,7 +92,9 @@ def _measure(
             _start_centre(track, match)
             coast(track.mean, track.cov, -group.time)
         else:
-            _list(track, match, group, groups, count, hidden, columns, view, tuning, batch, row)
+            _list_points(
+                track, match, group, groups, count, hidden, columns, view, tuning, batch, row
+            )
             batch.counts[index + 1], row = count, row + count
     return row
 
@@ -100,23 +102,18 @@ def _measure(
 @compiled
 def _take_prior(track: Track, box: Box, tuning: Tuning) -> None:
     """Measure what the near side does not show: its kind's size, and the heading of its box."""
-    mean, cov = track.mean, track.cov
+    mean = track.mean
     for axis in range(2):
         size = usual_size(track, axis, tuning) or max(track.shape.seen[axis], tuning.noise / 2)
         if box.revised:
             sizes.restart_size(track, axis, size, (2 * VARIETY * size) ** 2, 0.0)
         else:
-            terms = (LENGTH + axis, 1.0), (X, 0.0), (Y, 0.0)
-            observe(mean, cov, terms, size - mean[LENGTH + axis], (VARIETY * size) ** 2, track.work)
-    turn, terms = (
-        wrapped(box.heading - mean[HEADING], math.pi),
-        ((HEADING, 1.0), (X, 0.0), (Y, 0.0)),
-    )
-    observe(mean, cov, terms, turn, ROUND_HEADING**2, track.work)
+            observe_entry(track, LENGTH + axis, size - mean[LENGTH + axis], (VARIETY * size) ** 2)
+    observe_entry(track, HEADING, wrapped(box.heading - mean[HEADING], math.pi), ROUND_HEADING**2)
 
 
 @compiled
-def _see_round(
+def _find_round_centre(
     track: Track,
     match: Match,
     group: Group,
@@ -141,11 +138,8 @@ def _see_round(
     uu = uuu = uuuu = du = duu = 0.0  # moments of the depth d and of the way u across the beam
     for column in items:
         dx, dy = columns.x[column] - x, columns.y[column] - y
-        d, u, share = (
-            cos * dx + sin * dy,
-            cos * dy - sin * dx,
-            columns.returns[column] / group.returns,
-        )
+        d, u = cos * dx + sin * dy, cos * dy - sin * dx
+        share = columns.returns[column] / group.returns
         uu, uuu, uuuu = uu + share * u**2, uuu + share * u**3, uuuu + share * u**4
         du, duu = du + share * d * u, duu + share * d * u**2
     radius, uu = math.sqrt(3 * uu), uu + 1e-12
@@ -173,7 +167,7 @@ def _note_variance(
 
 
 @compiled
-def _list(
+def _list_points(
     track: Track,
     match: Match,
     group: Group,
@@ -233,12 +227,8 @@ def _start_shape(track: Track, group: Group, tuning: Tuning) -> None:
 
 @compiled
 def _start_centre(track: Track, match: Match) -> None:
-    mean, cov, along, across = (
-        track.mean,
-        track.cov,
-        match.centre_variance[0],
-        match.centre_variance[1],
-    )
+    mean, cov = track.mean, track.cov
+    along, across = match.centre_variance[0], match.centre_variance[1]
     cos, sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
     restart(mean, cov, X, match.centre[0], along * cos * cos + across * sin * sin)
     restart(mean, cov, Y, match.centre[1], along * sin * sin + across * cos * cos)

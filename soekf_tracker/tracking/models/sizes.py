@@ -7,14 +7,14 @@ is not taken for motion: `held` is -1 or 1 for that end, and 0 for the centre.
 
 import math
 
-from soekf_tracker.filter.algebra import clamp, gain_over, observe, restart, shear, swap_axes
+from soekf_tracker.filter.algebra import clamp, gain_over, restart, shear, swap_axes
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, WIDTH, X, Y
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.models.boxes import Box
 from soekf_tracker.tracking.models.ends import half_size, surer_end
 from soekf_tracker.tracking.models.kinds import VARIETY, is_vehicle, usual_size
 from soekf_tracker.tracking.movement import is_scenery, is_still
-from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Match, Track
+from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Match, Track, observe_entry
 from soekf_tracker.tracking.tuning import Tuning
 
 # Seconds in which a remembered size follows a larger view, a smaller whole one, and a part.
@@ -54,7 +54,7 @@ def take_prior(track: Track, box: Box, planar: bool, tuning: Tuning) -> None:
             limit = UNBOUNDED
         usual = clamp(usual_size(track, axis, tuning), seen, limit)
         held = surer_end(box, axis) or known_end(track, axis)
-        if shape.kind == NO_KIND and is_still(track) and not has_moved:  # as large as its points
+        if shape.kind == NO_KIND and is_still(track) and not has_moved:  # Scenery gets no prior.
             size = half_size(box, axis, tuning.noise)
             restart_size(track, axis, size, (VARIETY * size) ** 2 + tuning.noise**2, held)
         elif box.revised:
@@ -65,9 +65,8 @@ def take_prior(track: Track, box: Box, planar: bool, tuning: Tuning) -> None:
             bound_size(track, axis, low, high, held)
         if box.blur[axis, 0] + box.blur[axis, 1] == math.inf:  # A hidden end stays uncertain.
             variance = min(box.size_variance[axis], (limit - seen) ** 2 / 4)
-            _add_noise(
-                track, axis, max(variance - track.cov[LENGTH + axis, LENGTH + axis], 0.0), held
-            )
+            missing = max(variance - track.cov[LENGTH + axis, LENGTH + axis], 0.0)
+            _add_noise(track, axis, missing, held)
 
 
 @compiled
@@ -85,13 +84,12 @@ def restart_size(track: Track, axis: int, size: float, variance: float, held: fl
 
 @compiled
 def bound_size(track: Track, axis: int, low: float, high: float, held: float) -> None:
-    """A semi-axis outside its bounds was less certain than thought, and the bound measures it."""
+    """If a semi-axis is out of bounds, widen its variance and take the bound as a measurement."""
     size, variance = track.mean[LENGTH + axis], track.cov[LENGTH + axis, LENGTH + axis]
     residual = clamp(size, low, high) - size
     if abs(residual) > size / 100:
         _add_noise(track, axis, 16 * (variance + residual**2), held)
-        terms = (LENGTH + axis, 1.0), (X, 0.0), (Y, 0.0)
-        observe(track.mean, track.cov, terms, residual, variance, track.work)
+        observe_entry(track, LENGTH + axis, residual, variance)
 
 
 @compiled

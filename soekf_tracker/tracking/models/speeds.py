@@ -11,7 +11,7 @@ from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.lifecycle import CONVINCING
 from soekf_tracker.tracking.models import traffic
-from soekf_tracker.tracking.models.traffic import SURGE
+from soekf_tracker.tracking.models.traffic import SPEED_SLACK
 from soekf_tracker.tracking.movement import is_resting, is_still
 from soekf_tracker.tracking.prediction import predict_one
 from soekf_tracker.tracking.tracks import (
@@ -28,8 +28,8 @@ from soekf_tracker.tracking.tuning import Tuning
 
 SAMPLE = 12  # columns that stand for an object
 LIMB = 2.5  # A wheel's top, or a foot, moves at up to so many times the body's speed.
-VARIANCE_GAIN = 0.3
-WRAP_SHOWS = 1.5  # s, by which a track with a wrong velocity has lost its points
+VARIANCE_GAIN = 0.3  # the weight of one frame in `Speeds.variance`
+WRAP_SHOWS = 1.5  # s; by this age, a track with a wrapped speed has lost its points
 CORE = 3.0  # standard deviations from its centre, within which any speed may be a track's
 # Negative log-likelihoods of a speed that does not fit.
 WRAPPED_COST, LIMB_COST, STRAY_COST = 3.0, 6.0, 9.0
@@ -50,26 +50,24 @@ def cost(
     in_core = squared_distance < CORE**2
     if is_still(track) and not moves:
         return 0.0
-    established = (
-        track.movement.has_moved and life.hits >= 2 * YOUNG and life.existence > CONVINCING
-    )
-    if not (moves or in_core and (established or is_outlined(track, view.stamp))):
+    proven = track.movement.has_moved and life.hits >= 2 * YOUNG and life.existence > CONVINCING
+    if not (moves or in_core and (proven or is_outlined(track, view.stamp))):
         return math.inf  # Clutter must not live on the points of the scenery.
     if math.isnan(speed):
         return 0.0
     expected, noise, terms = _expect(track, columns, column, view, doppler, tuning)
     if doppler.signed and not track.speeds.unsigned or is_still(track):
-        variance = variance_of(track.cov, terms) + noise + SURGE**2
+        variance = variance_of(track.cov, terms) + noise + SPEED_SLACK**2
     elif track.speeds.mean:
-        speed, expected, variance = abs(speed), track.speeds.mean, noise + 2 * SURGE**2
+        speed, expected, variance = abs(speed), track.speeds.mean, noise + 2 * SPEED_SLACK**2
     else:
         return WRAPPED_COST
     if _is_wrapped(track, speed - expected):
         return WRAPPED_COST if moves else math.inf
     misfit = (speed - expected) ** 2 / variance
     if misfit < GATE**2:
-        return (misfit + math.log(variance / SURGE**2)) / 2
-    if not (moves and established and in_core):
+        return (misfit + math.log(variance / SPEED_SLACK**2)) / 2
+    if not (moves and proven and in_core):
         return math.inf
     return LIMB_COST if _is_limb(speed, expected) else STRAY_COST
 
@@ -123,7 +121,7 @@ def update(
         elif sparse and doppler.signed and not is_still(track):
             _check_wrap(track, match, group, view, doppler, tuning)
         if track.speeds.unsigned and doppler.signed:
-            _reopen(track, view)
+            _widen_along_beam(track, view)
         _measure(track, match, group, groups, columns, view, doppler, tuning)
         if sparse:
             traffic.take_prior(track, tuning)
@@ -151,15 +149,16 @@ def _measure(
             continue
         expected, noise, terms = _expect(track, columns, column, view, doppler, tuning)
         residual, variance = speed - expected, variance_of(track.cov, terms) + noise
-        magnitudes, match.standing = magnitudes + abs(speed), match.standing + (not moves)
+        magnitudes += abs(speed)
+        match.zero_speeds += not moves
         if not doppler.signed or _is_wrapped(track, residual):
-            match.fitting += moves
+            match.fitting_speeds += moves
             continue
         misfit = residual**2 / variance
         if misfit < GATE**2 and (moves or not still):
             noise *= shared * max(misfit / 2, 1.0)
             observe(track.mean, track.cov, terms, residual, noise, track.work)
-            match.fitting += moves
+            match.fitting_speeds += moves
         if moves and _is_limb(speed, expected):
             residual = clamp(residual, -3 * math.sqrt(variance), 3 * math.sqrt(variance))
             parts, total, squares = parts + 1, total + residual, squares + residual**2
@@ -170,13 +169,11 @@ def _measure(
 
 
 @compiled
-def _reopen(track: Track, view: Viewpoint) -> None:
+def _widen_along_beam(track: Track, view: Viewpoint) -> None:
     """Add process noise along the beam, so that the first speeds of known sign can overrule."""
     x, y, cov = track.mean[X] - view.x, track.mean[Y] - view.y, track.cov
-    variance, track.speeds.unsigned = (
-        (track.speeds.mean + speed_of(track)) ** 2 / (x * x + y * y + 1e-9),
-        False,
-    )
+    variance = (track.speeds.mean + speed_of(track)) ** 2 / (x * x + y * y + 1e-9)
+    track.speeds.unsigned = False
     cov[VX, VX], cov[VY, VY] = cov[VX, VX] + variance * x * x, cov[VY, VY] + variance * y * y
     cov[VX, VY] = cov[VY, VX] = cov[VX, VY] + variance * x * y
 
@@ -186,19 +183,21 @@ def _check_wrap(
     track: Track, match: Match, group: Group, view: Viewpoint, doppler: Doppler, tuning: Tuning
 ) -> None:
     """If a young track's points run away from what their speeds say, those have wrapped round."""
-    mean, cov, age, drift = track.mean, track.cov, view.stamp - track.life.born, track.speeds.drift
-    if track.speeds.wrap or not 0 < age < WRAP_SHOWS or tuning.static:
+    mean, cov, age, speeds = track.mean, track.cov, view.stamp - track.life.born, track.speeds
+    if speeds.wrap or not 0 < age < WRAP_SHOWS or tuning.static:
         return
     bearing = math.atan2(group.y - view.y, group.x - view.x)
     cos, sin = math.cos(bearing), math.sin(bearing)
     step = cos * match.residual[0] + sin * match.residual[1]
-    drift[0], drift[1] = drift[0] + step, drift[1] + step**2
-    if drift[0] ** 2 < max((1.5 * tuning.gap) ** 2, 2 * drift[1]):
+    speeds.residual_sum += step
+    speeds.residual_squares += step**2
+    if speeds.residual_sum**2 < max((1.5 * tuning.gap) ** 2, 2 * speeds.residual_squares):
         return  # Points jump about the body, but not the same way time after time.
-    read, wrap = cos * (mean[VX] - doppler.vx) + sin * (mean[VY] - doppler.vy), drift[0] / age
+    read = cos * (mean[VX] - doppler.vx) + sin * (mean[VY] - doppler.vy)
+    wrap = speeds.residual_sum / age
     if abs(read + wrap) < abs(read):  # Wrapping only ever makes a speed smaller.
         return
-    track.speeds.wrap, vx, vy = abs(wrap), mean[VX] + cos * wrap, mean[VY] + sin * wrap
+    speeds.wrap, vx, vy = abs(wrap), mean[VX] + cos * wrap, mean[VY] + sin * wrap
     variance = (tuning.gap / age) ** 2 / 2
     halt(mean, cov, variance)
     restart(mean, cov, VX, vx, variance)

@@ -2,21 +2,28 @@
 
 import math
 
-from soekf_tracker.filter.algebra import clamp, major_axis, observe, restart, turn_pair, wrapped
+from soekf_tracker.filter.algebra import clamp, major_axis, restart, turn_pair, wrapped
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, VY, WIDTH, X, Y, halt
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.tracking.models.outline import SLIP
 from soekf_tracker.tracking.models.sizes import bound_size
 from soekf_tracker.tracking.movement import PRIOR, is_still
-from soekf_tracker.tracking.tracks import YOUNG, Track, is_outlined, speed_of
+from soekf_tracker.tracking.tracks import (
+    YOUNG,
+    Track,
+    is_outlined,
+    observe_entry,
+    speed_of,
+    velocity_variance,
+)
 from soekf_tracker.tracking.tuning import Tuning
 
 HEADWAY = 0.5  # s; what follows more closely at the same speed is the same vehicle
-LONGEST = 10.0  # gaps; a lorry with its trailer
+LONGEST_VEHICLE = 10.0  # gaps; a lorry with its trailer
 SIZE_PER_SPEED = 0.15  # s; fast things are long: the usual semi-axis for a speed, up to a car's
-JUNCTION = 8.0  # m/s; the faster the sensor travels than this, the rarer is cross traffic
-SURGE = 0.3  # m/s by which a predicted speed may be off besides, when a manoeuvre sets in
+CROSSING_SPEED = 8.0  # m/s; the faster the sensor travels than this, the rarer is cross traffic
+SPEED_SLACK = 0.3  # m/s by which a predicted speed may be off, when a manoeuvre sets in
 BODY_SPEED = 0.1  # m/s; a body's velocity is no better defined by its parts
 
 
@@ -28,9 +35,10 @@ def start_velocity(track: Track, doppler: Doppler, tuning: Tuning) -> None:
         halt(mean, cov, TINY if tuning.static else (tuning.moving_speed / 2) ** 2 + TINY)
         return
     track.speeds.unsigned = not doppler.signed
-    haste = (doppler.vx**2 + doppler.vy**2) / JUNCTION**2
-    cov[VY, VY] /= (1 + haste) ** 2
-    cov[VX, VX] *= 1 + 2 * min(haste, 1.0)
+    squared = (doppler.vx**2 + doppler.vy**2) / CROSSING_SPEED**2
+    # Here x is along the sensor's travel. The next step turns it into the fixed frame.
+    cov[VY, VY] /= (1 + squared) ** 2
+    cov[VX, VX] *= 1 + 2 * min(squared, 1.0)
     turn_pair(mean, cov, VX, math.atan2(doppler.vy, doppler.vx))
 
 
@@ -44,7 +52,7 @@ def take_prior(track: Track, tuning: Tuning) -> None:
         travel = math.atan2(mean[VY], mean[VX])
         if speed < tuning.moving_speed:  # The speeds' sign is unknown, and the prior has to do.
             travel = major_axis(cov[VX, VX], cov[VX, VY], cov[VY, VY])[0]
-        variance = SLIP**2 + (cov[VX, VX] + cov[VY, VY]) / (speed + 1e-3) ** 2
+        variance = SLIP**2 + velocity_variance(track) / (speed + 1e-3) ** 2
         if track.life.hits == 0:
             restart(mean, cov, HEADING, travel, min(variance, 0.5))
             restart(mean, cov, LENGTH, max(mean[LENGTH], size), (size / 3) ** 2)
@@ -52,16 +60,15 @@ def take_prior(track: Track, tuning: Tuning) -> None:
             cov[X, X] += size**2 / 4
             cov[Y, Y] += size**2 / 4
         slip = wrapped(travel - mean[HEADING], math.pi)
-        observe(mean, cov, ((HEADING, 1.0), (VX, 0.0), (VY, 0.0)), slip, variance, track.work)
+        observe_entry(track, HEADING, slip, variance)
     bound_size(track, 0, 0.7 * size, math.inf, 0.0)
     bound_size(track, 1, 0.3 * size, math.inf, 0.0)
 
-    # The points lie on some part of the body, and a doubtful mover's speeds may be no body's.
-    error, doubt = track.shape.model_error, math.exp(PRIOR - track.movement.log_odds)
+    # The points lie on only a part of the body. Unless it surely moves, the speeds may be clutter.
+    error, odds_of_standing = track.shape.model_error, math.exp(PRIOR - track.movement.log_odds)
     error[0] = (size / 2) ** 2 + (mean[LENGTH] / 7) ** 2
-    error[1] = (
-        tuning.moving_speed**2 if still else BODY_SPEED**2 + doubt * (tuning.max_speed / 5) ** 2
-    )
+    clutter = odds_of_standing * (tuning.max_speed / 5) ** 2
+    error[1] = tuning.moving_speed**2 if still else BODY_SPEED**2 + clutter
 
 
 @compiled
@@ -69,11 +76,13 @@ def headway(track: Track, tuning: Tuning) -> float:
     """Return the distance within which no other vehicle follows a mover that a radar tracks."""
     if not (track.movement.moving and track.speeds.mean) or is_outlined(track, track.predicted):
         return 0.0
-    return clamp(LONGEST * tuning.gap - 2 * track.mean[LENGTH], 0.0, HEADWAY * speed_of(track))
+    return clamp(
+        LONGEST_VEHICLE * tuning.gap - 2 * track.mean[LENGTH], 0.0, HEADWAY * speed_of(track)
+    )
 
 
 @compiled
-def hitch(large: Track, small: Track, tuning: Tuning) -> bool:
+def join_ends(large: Track, small: Track, tuning: Tuning) -> bool:
     """If two that move alike are the ends of one vehicle, restart each as the whole, and say so."""
     if not (headway(large, tuning) and headway(small, tuning)):
         return False
@@ -82,7 +91,7 @@ def hitch(large: Track, small: Track, tuning: Tuning) -> bool:
     apart = abs(cos * x + sin * y)
     if apart > mean[LENGTH] + other[LENGTH] + headway(large, tuning):
         return False
-    if abs(cos * y - sin * x) > 0.75 * tuning.gap or abs(speed_of(small) - speed) > SURGE:
+    if abs(cos * y - sin * x) > 0.75 * tuning.gap or abs(speed_of(small) - speed) > SPEED_SLACK:
         return False
     length = (apart + mean[LENGTH] + other[LENGTH]) / 2
     if length > mean[LENGTH]:

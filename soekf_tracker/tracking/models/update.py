@@ -8,7 +8,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import table
 from soekf_tracker.sensing.frame import Frame, Viewpoint
-from soekf_tracker.tracking.groups import Group, Groups
+from soekf_tracker.tracking.groups import Group, Groups, is_foreground
 from soekf_tracker.tracking.models import corners, detections, outline, points, sizes, speeds
 from soekf_tracker.tracking.models.boxes import Box
 from soekf_tracker.tracking.movement import is_resting, is_scenery
@@ -22,14 +22,15 @@ from soekf_tracker.tracking.tracks import (
     Matches,
     Track,
     Tracks,
-    is_outlined,
+    is_left_to_lidar,
     middle_of,
+    velocity_variance,
 )
 from soekf_tracker.tracking.tuning import Tuning
 
 REST_PERIOD = 0.28  # s between the measurements of a resting track whose points stay put
 BOTTOM_LAG, HEIGHT_LAG = 0.15, 0.3  # s over which they are averaged; roads rise and fall
-ROOF = 0.8  # of the height
+ROOF = 0.8  # the share of its height above which returns lie on a roof
 NO_BOXES = table(Box, 0)
 
 
@@ -63,20 +64,20 @@ def _prepare(
     """Choose the tracks to measure, and note what was predicted of them."""
     for index in range(len(tracks)):
         track, match, group = tracks[index], matches[index], groups.rows[index]
-        if group.count == 0 or not match.split and _stays_put(track, group, view, tuning):
+        if group.count == 0 or not match.split and _may_skip(track, group, view, tuning):
+            continue
+        if is_left_to_lidar(track, view.stamp, tuning):
             continue
         if not tuning.outline:
-            if is_outlined(track, view.stamp):
-                continue
             track.shape.model = DETECTED if view.has_boxes else SURFACE
             track.shape.model_error[0] = track.shape.model_error[1] = 0.0
         if track.predicted < view.stamp:
             predict_one(track, view.stamp, tuning)
         if match.split:
             points.restart_half(track, group, tuning)
-        match.measured, match.seconds = True, view.stamp - track.measured
-        match.prior[0], match.prior[1] = track.mean[VX], track.mean[VY]
-        match.prior[2] = track.cov[VX, VX] + track.cov[VY, VY]
+        match.measured, match.seconds = True, view.stamp - track.updated
+        match.prior_velocity[0], match.prior_velocity[1] = track.mean[VX], track.mean[VY]
+        match.prior_variance = velocity_variance(track)
         match.residual[0], match.residual[1] = _residual(track, group)
         if track.life.hits == 0:
             _note_sighting(track, group, view, tells_stillness)
@@ -87,7 +88,7 @@ def _prepare(
 def _follow_height(track: Track, group: Group, seconds: float, view: Viewpoint) -> None:
     """The filter is planar, so the bottom and the height are running means."""
     shape, least_gain = track.shape, 1 / (track.life.hits + 1)
-    if view.planar and shape.height:  # It leaves what other sensors found.
+    if view.planar and shape.height:  # A 2D scan keeps the height that another sensor found.
         return
     shape.bottom += max(gain_over(seconds, BOTTOM_LAG), least_gain) * (group.floor - shape.bottom)
     if not view.planar:
@@ -96,15 +97,12 @@ def _follow_height(track: Track, group: Group, seconds: float, view: Viewpoint) 
 
 
 @compiled
-def _stays_put(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
+def _may_skip(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
     """Tell whether it can take the cheap path of still things, and skip this measurement."""
     if not is_resting(track) or 4 * group.appeared >= group.count and view.has_rays:
         return False
-    if (
-        tuning.outline
-        and track.shape.kind != NO_KIND
-        and group.bottom > group.floor + ROOF * track.shape.height
-    ):
+    only_roof = group.bottom > group.floor + ROOF * track.shape.height
+    if only_roof and tuning.outline and track.shape.kind != NO_KIND:
         return True  # Rings on a roof, seen over something in front, are no outline.
     if view.stamp - track.predicted > REST_PERIOD:
         return False
@@ -142,14 +140,14 @@ def _finish(
             x, y = _residual(track, group)
             track.sighting.offset[0] += x
             track.sighting.offset[1] += y
-            track.measured = view.stamp
-        if group.count and (tuning.outline or not is_outlined(track, view.stamp)):
+            track.updated = view.stamp
+        if group.count and not is_left_to_lidar(track, view.stamp, tuning):
             _note_sighting(track, group, view, tells_stillness)
 
 
 @compiled
 def _note_sighting(track: Track, group: Group, view: Viewpoint, tells_stillness: bool) -> None:
     sighting = track.sighting
-    sighting.returns, sighting.foreground = group.returns, 2 * group.foreground > group.count
-    sighting.lingers = 4 * group.settled > group.count
+    sighting.returns, sighting.foreground = group.returns, is_foreground(group)
+    sighting.partly_background = 4 * group.settled > group.count
     sighting.looks_still = tells_stillness and (view.has_rays or 2 * group.moves <= group.count)
