@@ -159,9 +159,8 @@ def decode_scan(scan: Any) -> Returns:
     farthest = scan.range_max if scan.range_max > nearest else math.inf
     ranges = np.asarray(scan.ranges, dtype=np.float32)
     with np.errstate(invalid='ignore'):
-        distances = np.where(
-            (ranges > 0) & (ranges >= nearest) & (ranges < farthest), ranges, np.nan
-        )
+        far_enough = ranges >= nearest if nearest else ranges > 0
+        distances = np.where(far_enough & (ranges < farthest), ranges, np.nan)
     beams, cosines, sines = _beams(first, step, count)
     time_step = float(scan.time_increment)
     return Returns(

@@ -1,6 +1,5 @@
 """The sensors' poses, from tf, odometry or the package's own estimates, and the fixed frame."""
 
-import math
 import os
 from collections import deque
 from typing import Any
@@ -20,6 +19,7 @@ from soekf_tracker.inputs.transforms import (
     TransformError,
     frame_name,
     nanoseconds,
+    step_between,
 )
 from soekf_tracker.settings.schema import Settings
 
@@ -85,29 +85,19 @@ class Poses:
         """Return the sensor's motion over a sweep, as far as the poses at hand cover it."""
         if (known := self.tf.span(frame, self.fixed_frame)) is None:
             return np.zeros(6)
-        sample = (
-            []
-            if times is None
-            else [float(times[0]), *spread(times, 16).tolist(), float(times[-1])]
-        )
-        plausible = [0.0, *(time for time in sample if abs(time) < LONGEST_SWEEP)]
+        sample = [0.0]
+        if times is not None:
+            sample += float(times[0]), *spread(times, 16).tolist(), float(times[-1])
+        plausible = [time for time in sample if -LONGEST_SWEEP < time < LONGEST_SWEEP]
         first, last = round(min(plausible) * SECOND), round(max(plausible) * SECOND)
         margin = max(SHORTEST_SPAN - (last - first), 0) // 2
         end = min(stamp + last + margin, known[1])
         start = max(min(stamp + first - margin, end - SHORTEST_SPAN), known[0])
         if end - start < SHORTEST_SPAN // 2:
             return None
-        before, after = (
-            pose if at == stamp else self.tf.lookup(self.fixed_frame, frame, at)
-            for at in (start, end)
-        )
-        rate = SECOND / (end - start)
-        velocity = ((after[:3, 3] - before[:3, 3]) * rate).tolist()
-        x, y, z = (after[:3, :3] @ before[:3, :3].T).tolist()
-        axis = z[1] - y[2], x[2] - z[0], y[0] - x[1]  # Its length is 2 sin(angle).
-        size = max(math.hypot(*axis), 1e-12)
-        rate *= math.atan2(size, x[0] + y[1] + z[2] - 1) / size
-        return np.array([*velocity, *(part * rate for part in axis)])
+        before = pose if start == stamp else self.tf.lookup(self.fixed_frame, frame, start)
+        after = pose if end == stamp else self.tf.lookup(self.fixed_frame, frame, end)
+        return step_between(before, after) * (SECOND / (end - start))
 
     def missing_transforms(self, frame: str, stamp: int) -> tuple[Placement, ...]:
         """Return the transforms that RViz needs, besides tf, to show this frame's points."""

@@ -17,6 +17,9 @@ REWIND = SECOND // 2  # A transform this much older than the newest is late, or 
 MAX_TRANSLATION = 1e9  # m
 
 
+IDENTITY = np.eye(4)
+
+
 class TransformError(LookupError):
     """No transform can be given. The text names the cause and the remedy."""
 
@@ -106,6 +109,7 @@ class TransformBuffer:
     def __init__(self, base: str = '', mounts: Mapping[str, Sequence[float]] | None = None) -> None:
         self._base = frame_name(base)
         self._links: dict[str, _Link] = {}
+        self._chains: dict[str, list[str]] = {}  # each frame's ancestors, in this version
         self.version = 0  # It counts the changes to the tree's shape.
         for child, mount in (mounts or {}).items():
             pose = from_angles(*mount[3:])
@@ -163,7 +167,7 @@ class TransformBuffer:
             if link is None and len(self._links) >= MAX_FRAMES:
                 raise TransformError(f'tf has over {MAX_FRAMES:,} frames; publish fewer')
             link = self._links[child] = _Link(*shape)
-            self.version += 1
+            self.version, self._chains = self.version + 1, {}
         if static:
             link.matrix = _matrix(pose)
         else:
@@ -236,9 +240,13 @@ class TransformBuffer:
         return pose
 
     def _ancestors(self, frame: str) -> list[str]:
+        if chain := self._chains.get(frame):
+            return chain
         chain = [frame]
         while link := self._links.get(chain[-1]):
             chain.append(link.parent)
+        if len(self._chains) < MAX_FRAMES:
+            self._chains[frame] = chain
         return chain
 
     def _chain(self, frames: list[str], stamp: int | None) -> Array:
@@ -249,7 +257,7 @@ class TransformBuffer:
             if link.via not in ('', frame):
                 step = step @ self.lookup(link.via, frame, None)
             pose = step.copy() if pose is None else step @ pose
-        return np.eye(4) if pose is None else pose
+        return IDENTITY.copy() if pose is None else pose
 
     def _at(self, frame: str, stamp: int | None) -> Sequence[float]:
         link = self._links[frame]
@@ -277,13 +285,15 @@ class TransformBuffer:
 
 def _between(before: Sequence[float], after: Sequence[float], share: float) -> Sequence[float]:
     """Interpolate the position along a line, and the rotation along the shorter arc."""
-    start, end = math.hypot(*before[3:]), math.hypot(*after[3:])
-    cosine = sum(a * b for a, b in zip(before[3:], after[3:], strict=True)) / (start * end)
+    (x0, y0, z0, i0, j0, k0, w0), (x1, y1, z1, i1, j1, k1, w1) = before, after
+    start, end = math.hypot(i0, j0, k0, w0), math.hypot(i1, j1, k1, w1)
+    cosine = (i0 * i1 + j0 * j1 + k0 * k1 + w0 * w1) / (start * end)
     angle = max(math.acos(min(abs(cosine), 1.0)), 1e-9)
     old = math.sin((1 - share) * angle) / start
     new = math.copysign(math.sin(share * angle), cosine) / end
-    weights = [(1 - share, share)] * 3 + [(old, new)] * 4  # `_matrix` scales the quaternion.
-    return [p * a + q * b for (p, q), a, b in zip(weights, before, after, strict=True)]
+    place = x0 + share * (x1 - x0), y0 + share * (y1 - y0), z0 + share * (z1 - z0)
+    turn = old * i0 + new * i1, old * j0 + new * j1, old * k0 + new * k1, old * w0 + new * w1
+    return place + turn  # `_matrix` scales the quaternion.
 
 
 def _numbers(shift: Any, turn: Any) -> Sequence[float]:
@@ -294,20 +304,25 @@ def _matrix(pose: Sequence[float]) -> Array:
     """Return a pose as a matrix. SciPy's Rotation would add about 5% to a frame's time."""
     scale = math.sqrt(2) / math.hypot(*pose[3:])
     x, y, z, w = pose[3] * scale, pose[4] * scale, pose[5] * scale, pose[6] * scale
-    return np.array(
-        [
-            [1 - y * y - z * z, x * y - z * w, x * z + y * w, pose[0]],
-            [x * y + z * w, 1 - x * x - z * z, y * z - x * w, pose[1]],
-            [x * z - y * w, y * z + x * w, 1 - x * x - y * y, pose[2]],
-            [0.0, 0.0, 0.0, 1.0],
-        ]
-    )
+    first = 1 - y * y - z * z, x * y - z * w, x * z + y * w, pose[0]
+    second = x * y + z * w, 1 - x * x - z * z, y * z - x * w, pose[1]
+    third = x * z - y * w, y * z + x * w, 1 - x * x - y * y, pose[2]
+    return np.array(first + second + third + (0.0, 0.0, 0.0, 1.0)).reshape(4, 4)
 
 
 def _inverse(pose: Array) -> Array:
-    inverse = np.eye(4)
+    inverse = IDENTITY.copy()
     inverse[:3, :3], inverse[:3, 3] = pose[:3, :3].T, -pose[:3, 3] @ pose[:3, :3]
     return inverse
+
+
+def step_between(before: Array, after: Array) -> Array:
+    """Return the translation and the rotation vector (6,) that lead from one pose to another."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (after[:3, :3] @ before[:3, :3].T).tolist()
+    x, y, z = zy - yz, xz - zx, yx - xy  # The axis has the length 2 sin(angle).
+    sine = math.hypot(x, y, z)
+    scale = math.atan2(sine, xx + yy + zz - 1) / sine if sine else 0.0
+    return np.array([*(after[:3, 3] - before[:3, 3]).tolist(), scale * x, scale * y, scale * z])
 
 
 def from_angles(roll: float, pitch: float, yaw: float) -> Array:

@@ -38,6 +38,7 @@ NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of reference
 SOURCES = 'jit', 'filter', 'sensing', 'tracking'  # with compiled code; each calls only earlier ones
 _loaders: list[Callable[[], object]] = []
 _unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
+_fitted: dict[Any, list[Any]] = {}  # by Numba's type, the last argument that was found to fit it
 _postponed = False
 failure: Exception | None = None  # after which Numba is no longer used
 
@@ -173,18 +174,21 @@ def _mark() -> Path:
 
 def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable[..., Any]:
     """Run the plain form, or the compiled one where Numba is in use."""
+    fast: Callable[..., Any] | None = None
 
-    @functools.cache
-    def fast() -> Callable[..., Any]:
+    def load() -> Callable[..., Any]:
+        nonlocal fast
         with _falling_back():
-            return _direct(make_fast())
-        return plain
+            fast = _direct(make_fast()) if fast is None else fast
+        return plain if fast is None else fast
 
-    _loaders.append(fast)
+    _loaders.append(load)
 
     @functools.wraps(plain)
     def dispatch(*arguments: Any) -> Any:
-        return (plain if compute_path() == 'numpy' else fast())(*arguments)
+        if fast is not None and not (_postponed or failure):
+            return fast(*arguments)
+        return (plain if compute_path() == 'numpy' else load())(*arguments)
 
     return dispatch
 
@@ -193,36 +197,49 @@ def _direct(dispatcher: Any) -> Callable[..., Any]:
     """Skip Numba's check of the types, which takes longer than most calls do.
 
     Compiled code would misread an array of another type or layout, so those are checked here. Any
-    that does not fit goes to Numba, which refuses it.
+    that does not fit goes to Numba, which refuses it. A frame passes the same tuples and tables to
+    many calls, so the last one of each type that fitted is not checked again.
     """
     overload, *others = dispatcher.overloads.values()
     if others:
         return dispatcher
-    arrays, run = list(_arrays_in(overload.signature.args)), overload.entry_point
+    checks, run = [], overload.entry_point
+    for index, kind in enumerate(overload.signature.args):
+        if arrays := list(_arrays_in(kind)):
+            checks.append((index, arrays, _fitted.setdefault(kind, [None])))
 
     def call(*arguments: Any) -> Any:
-        for path, dtype, ndim, strided in arrays:
-            value: Any = arguments
-            for index in path:
-                value = value[index]
-            if value.dtype != dtype or value.ndim != ndim or not (strided or value.flags.carray):
-                return dispatcher(*arguments)
+        for index, arrays, last in checks:
+            if (argument := arguments[index]) is last[0]:
+                continue
+            for path, dtype, ndim, strided in arrays:
+                value = argument
+                for step in path:
+                    value = value[step]
+                if (
+                    value.dtype != dtype
+                    or value.ndim != ndim
+                    or not (strided or value.flags.carray)
+                ):
+                    return dispatcher(*arguments)
+            if path or dtype.names:
+                last[0] = argument
         return run(*arguments)
 
     return call
 
 
-def _arrays_in(kinds: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, ...]]:
-    """Yield where each array is among Numba's types, its dtype and ndim, and if any strides do."""
+def _arrays_in(kind: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, ...]]:
+    """Yield where each array is in a Numba type, its dtype and ndim, and if any strides do."""
     import numba.np.numpy_support
 
-    for index, kind in enumerate(kinds):
-        if isinstance(kind, numba.types.BaseTuple):
-            yield from _arrays_in(kind, (*path, index))
-        elif isinstance(kind, numba.types.Array):
-            tables = (dtype for dtype in DTYPES.values() if numba.from_dtype(dtype) == kind.dtype)
-            dtype = next(tables, numba.np.numpy_support.as_dtype(kind.dtype))
-            yield (*path, index), dtype, kind.ndim, kind.layout == 'A'
+    if isinstance(kind, numba.types.BaseTuple):
+        for index, part in enumerate(kind):
+            yield from _arrays_in(part, (*path, index))
+    elif isinstance(kind, numba.types.Array):
+        tables = (dtype for dtype in DTYPES.values() if numba.from_dtype(dtype) == kind.dtype)
+        dtype = next(tables, numba.np.numpy_support.as_dtype(kind.dtype))
+        yield path, dtype, kind.ndim, kind.layout == 'A'
 
 
 def _lend(value: Any, part: bool = False) -> Any:

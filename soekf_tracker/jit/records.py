@@ -44,7 +44,8 @@ def record(declared: Class) -> Class:
 
 
 def table(row: type, count: int) -> Array:
-    return np.zeros(count, DTYPES[row])
+    dtype = DTYPES[row]
+    return np.ndarray(count, dtype, bytearray(count * dtype.itemsize))  # `zeros` visits each field.
 
 
 def rows_of(source: Array, chosen: Array) -> Array:

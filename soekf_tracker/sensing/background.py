@@ -22,6 +22,7 @@ NEIGHBOURS = (WIDTH * np.arange(-1, 2)[:, None] + np.arange(-1, 2)).ravel()
 class Background:
     def __init__(self) -> None:
         self._pose, self._gap = np.full((4, 4), np.inf), (0.0, 0.0)  # those that the grid is for
+        self._tolerance = np.full((4, 4), UNTURNED)  # of each entry of the pose
         # The seconds for which each cell has been taken. Free space counts from -ADOPTION.
         self._taken: Array | None = None
 
@@ -42,12 +43,9 @@ class Background:
             seconds: since the sensor's previous frame.
             gap: the source's, and its growth with range.
         """
-        change = np.abs(pose[:3] - self._pose[:3])
-        if (
-            gap != self._gap
-            or change[:, 3].max() > STILL * gap[0]
-            or change[:, :3].max() > UNTURNED
-        ):
+        if gap != self._gap or (np.abs(pose - self._pose) > self._tolerance).any():
+            if gap != self._gap:
+                self._tolerance[:, 3] = STILL * gap[0]
             self._pose, self._gap, self._taken = pose, gap, None
             return appeared, settled
         if self._taken is None:

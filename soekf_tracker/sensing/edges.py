@@ -19,8 +19,13 @@ PULSE = round(2.0 / STEP)  # Echoes from farther apart do not mix.
 
 
 @has_kernel
-def without_edges(points: Array, chosen: Array, cells: Array, image: Array) -> Array:
-    """Return those of the `chosen` points (3, n) that are no such returns in their range image."""
+def without_edges(
+    points: Array, chosen: Array, cells: Array, image: Array, lowest: int, highest: int
+) -> Array:
+    """Return those of the `chosen` points (3, n) that are no such returns in their range image.
+
+    The image has returns from row `lowest` to row `highest`.
+    """
 
     def steps(at: Array, offset: int) -> Array:
         return image.take(at + offset, mode='clip') >> FINE_BITS

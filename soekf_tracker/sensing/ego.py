@@ -6,6 +6,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.inputs.transforms import step_between
 
 STALE = 1.0  # s, after which a pose says nothing about the next
 
@@ -16,6 +17,7 @@ class Ego:
         self.travel = 0.0  # m that the sensor, or a point one metre from it, last moved
         self.interval = math.inf  # s between the last two poses
         self.stamp, self.pose = -math.inf, np.eye(4)
+        self._last_step = self.pose, self.pose, self.twist
 
     def follow(self, stamp: float, pose: Array) -> None:
         if stamp != self.stamp:
@@ -31,11 +33,11 @@ class Ego:
 
     def step_to(self, pose: Array) -> Array:
         """Return the translation and the rotation vector (6,) since the last pose."""
-        (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (pose[:3, :3] @ self.pose[:3, :3].T).tolist()
-        axis = zy - yz, xz - zx, yx - xy
-        sine = math.hypot(*axis)
-        scale = math.atan2(sine, xx + yy + zz - 1) / sine if sine else 0.0
-        return np.array([*(pose[:3, 3] - self.pose[:3, 3]).tolist(), *(scale * a for a in axis)])
+        start, end, step = self._last_step
+        if start is not self.pose or end is not pose:  # A frame asks twice.
+            step = step_between(self.pose, pose)
+            self._last_step = self.pose, pose, step
+        return step
 
 
 def twist_between(first: PosedFrame, second: PosedFrame) -> Array:

@@ -84,8 +84,8 @@ class History:
     def changes(self, columns: Array, margin: float) -> tuple[Array, Array]:
         """Return how surely each column (x, y, bottom, top) is new, or how long it has stood."""
         ages = [self._stamps[0] - stamp for stamp in self._stamps]
-        usable = [k for k, age in enumerate(ages) if 0 < age < 2 * LAGS[-1]]
-        chosen = {min(usable, key=lambda k: abs(ages[k] - lag)) for lag in LAGS} if usable else ()
+        usable = [(age, k) for k, age in enumerate(ages) if 0 < age < 2 * LAGS[-1]]
+        chosen = {min([(abs(age - lag), k) for age, k in usable])[1] for lag in LAGS if usable}
         return look_back(self.rays, self.rays.order[sorted(chosen)], columns, margin)
 
     @property

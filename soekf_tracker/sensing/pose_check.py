@@ -21,7 +21,7 @@ from soekf_tracker.sensing.scenery import Scenery
 from soekf_tracker.settings.schema import Settings
 
 PLANAR = [0, 1, 5]  # of a twist
-NO_MOTION = np.zeros(3)
+NO_MOTION, NO_STEP = np.zeros(3), np.zeros(6)
 # How far a step of the poses may be off: a length or an angle, and a share of the step.
 SHIFT_ERROR, TURN_ERROR, SHARE_ERROR = 0.03, 0.005, 0.03
 JUMP, JUMP_WITHIN = 0.5, 0.2  # m and s; no vehicle departs so far from its course so soon
@@ -32,7 +32,10 @@ LEAST_DRIFT = 0.25  # gaps by which the scene must have drifted
 NEARLY, RELAPSE = 0.9, 0.6
 LEAST_SPEED = 0.25  # m/s; ranges that are a few percent off make good poses drift so fast
 HOLD = 3.0  # s for which poses that were wrong are corrected in every frame
-CALM, STANDING_PERIOD = 0.03, 0.25  # m of drift, below which a standing sensor waits so many s
+# While the drift is under half of what matters, a look waits for so many seconds, or until the
+# landmarks have shifted by so many metres; a fifth of that is still within a fit's reach.
+CALM_PERIOD, CALM_WAY = 0.25, 1.0
+PROVEN = 0.8 * MEMORY  # s that the drift must sum up, before poses that move are trusted so
 BLIND = 0.8  # the blindness from which the scene does not pin a motion down
 BRISK = 1.5  # m/s, at which a sensor without poses may travel unseen
 
@@ -53,7 +56,8 @@ class PoseCheck:
         # When they were last shown to be, and the seconds that the drift sums up.
         self._shown_wrong, self._watched = -math.inf, MEMORY / 4
         self._drift = self._pending = NO_MOTION  # the recent errors, and those not yet corrected
-        self._is_restless, self._unchecked = True, 0.0  # at the last look; and s since
+        self._is_restless = True  # At the last look, the scene drifted or much of it was gone.
+        self._unchecked = 0.0, NO_STEP  # the seconds and the poses' steps since that look
         self._carried = NO_MOTION  # what other sensors have corrected since the last frame
         # Of this frame: the poses' step, the error to expect, and what the step has over the last.
         self._seconds, self._step = math.inf, np.zeros(6)
@@ -78,7 +82,8 @@ class PoseCheck:
         self._surplus = surplus = (step - ego.twist * seconds) * (ego.interval < STALE)
         turned = complex(*surplus[:2].tolist()) * cmath.rect(1, surplus[5])  # A motion turns first.
         surplus[0], surplus[1] = turned.real, turned.imag
-        self.has_poses = self.has_poses or np.abs(step[PLANAR] + self._carried).max() > 1e-6
+        if not self.has_poses:
+            self.has_poses = math.hypot(*(step[PLANAR] + self._carried).tolist()) > 1e-6
         if self.has_poses and self._is_jump(surplus):
             self.has_jumped, self._expected = True, self._surplus[PLANAR]
             return ego.twist
@@ -127,13 +132,18 @@ class PoseCheck:
         return self._seconds < JUMP_WITHIN and math.hypot(*surplus[:3].tolist()) > JUMP
 
     def _is_due(self) -> bool:
-        """Tell whether to look. A sensor that stands in a scene that stands needs it seldom."""
-        stands = not (self._step.any() or self.is_wrong or self._is_restless)
-        if stands and self._unchecked + self._seconds < STANDING_PERIOD or self._seconds <= 0:
-            self._unchecked += max(self._seconds, 0.0)
+        """Tell whether to look. While the poses fit the scene, a few short steps count as one."""
+        if self._seconds <= 0:
             return False
-        self._seconds, self._unchecked = self._seconds + self._unchecked, 0.0
-        return True
+        seconds, step = self._unchecked[0] + self._seconds, self._unchecked[1] + self._step
+        x, y, _, _, _, turn = step.tolist()
+        proven = self._shown_wrong == -math.inf and self._watched > PROVEN
+        trusted = proven or not (self.is_wrong or step.any())
+        calm = trusted and self._carried is NO_MOTION and not (self.has_jumped or self._is_restless)
+        is_due = not calm or seconds >= CALM_PERIOD or self.scenery.size((x, y, turn)) > CALM_WAY
+        self._seconds, self._step = seconds, step
+        self._unchecked = (0.0, NO_STEP) if is_due else (seconds, step)
+        return is_due
 
     def _measure(
         self, posed: PosedFrame, places: Array, origin: Array, settings: Settings
@@ -166,7 +176,8 @@ class PoseCheck:
         self.is_wrong = posed.stamp - self._shown_wrong < HOLD
         self._drift, self._pending = drift, NO_MOTION if self.is_wrong or self.has_jumped else due
         scenery.accept(fit, origin, seconds)
-        self._is_restless = scenery.size(drift) > CALM or 2 * fit.found.sum() <= len(fit.found)
+        is_lost = 2 * fit.found.sum() <= len(fit.found)
+        self._is_restless = is_lost or self._matters(2 * drift, posed, settings)
         self._learn(posed, fit.motion, fit.blindness)
         return fit.motion, due
 

@@ -208,7 +208,7 @@ class Sensor:
         history, returns = self._history, posed.returns
         cells = history.add(points, view.planar, returns.sector and returns.beam_step)
         if not view.labelled:
-            chosen = without_edges(points, chosen, cells, history.present[0])
+            chosen = without_edges(points, chosen, cells, *history.present)
         if view.planar or view.labelled or not source.remove_ground:
             return chosen, cells
         return thinning.without_rain(points, chosen, cells, *history.present), cells

@@ -16,6 +16,7 @@ from soekf_tracker.inputs.sampling import sample_of
 
 SECTORS, SAMPLE = 72, 400
 OVERLAP = 0.3  # the share of a part's sectors that newer parts may cover too
+WHOLE = 0.9  # the share of the sectors that a whole turn covers
 LONGEST_TURN = 0.25  # s
 PATIENCE = 10  # messages in a row that complete nothing, after which no more are looked at
 
@@ -39,6 +40,9 @@ class WholeTurns:
         x, y, _ = sample_of(returns, SAMPLE, math.inf).T
         sectors = np.zeros(SECTORS, bool)
         sectors[np.floor(np.arctan2(y, x) * (SECTORS / math.tau)).astype(int)] = True
+        if sectors.mean() > WHOLE:  # A lidar that gives whole turns gives no parts.
+            self._whole, self._parts = PATIENCE, []
+            return posed
         earlier = self._parts if np.allclose(posed.to_base, self._mount, atol=0.01) else []
         self._parts, self._mount = [Part(posed.stamp, sectors, _copied(returns))], posed.to_base
         for part in earlier:

@@ -97,8 +97,8 @@ def _climb_hills(
     upright, raised = np.zeros(len(lowest), np.bool_), np.zeros((size, size), np.bool_)
     for k in range(len(z)):
         above = z[k] - lowest[cells[k]]
-        if (above > np.float32(ground.UPRIGHT)) & (above < np.float32(ground.OVERHEAD)):
-            upright[cells[k]] = True
+        stands = (above > np.float32(ground.UPRIGHT)) & (above < np.float32(ground.OVERHEAD))
+        upright[u8(cells[k]) * u8(stands) + u8(size * size) * u8(not stands)] = True
     _lower_envelope(climbing, np.full((size, size), steep))
     bare, blind = np.empty((size, size), np.bool_), np.inf
     for row in range(size):

@@ -9,7 +9,7 @@ from soekf_tracker.filter.algebra import least, most
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, kernel, numba_type
 from soekf_tracker.sensing import thinning
-from soekf_tracker.sensing.edges import ALIKE, continues, lies_between
+from soekf_tracker.sensing.edges import ALIKE, APART, continues, lies_between
 from soekf_tracker.sensing.history import APPEARED, MAYBE_APPEARED
 from soekf_tracker.sensing.kernels.common import CHUNK, INTS, POINTS, TABLE, u8
 from soekf_tracker.sensing.looking import (
@@ -79,21 +79,42 @@ def without_rain(
     return solid[:count]
 
 
-@kernel((POINTS, INTS, CELLS, IMAGE))
-def without_edges(points: Array, chosen: Array, cells: Array, image: Array) -> Array:
-    flat, solid, count = image.reshape(-1), np.empty_like(chosen), u8(0)
-    for k in chosen:
-        at, real = cells[u8(k)], True
-        own = np.int32(projected(points[0, u8(k)], points[1, u8(k)], np.float32(0), 1, 1)[2])
-        left, right = _steps(flat, at - 1), _steps(flat, at + 1)
-        if lies_between(min(left, right, _steps(flat, at)), own, max(left, right)):
-            real = False
-            for side in (-1, 1):
-                real |= continues(own, _steps(flat, at + side), _steps(flat, at + 2 * side))
-                for row in range(1, thinning.ROWS_APART + 1):
-                    real |= abs(_steps(flat, at + side * row * image.shape[1]) - own) <= ALIKE
-        solid[count], count = k, count + u8(real)
+@kernel((POINTS, INTS, CELLS, IMAGE, types.i8, types.i8))
+def without_edges(
+    points: Array, chosen: Array, cells: Array, image: Array, lowest: int, highest: int
+) -> Array:
+    flat, beams, i4 = image.reshape(-1), image.shape[1], np.int32
+    has_room = np.ones(image.size, np.bool_)  # for such a return, between the cell's neighbours
+    for at in range(max(lowest * beams, 1), min((highest + 1) * beams, image.size - 1)):
+        left, right = flat[u8(at - 1)], flat[u8(at + 1)]
+        near, far = (
+            i4(min(left, right, flat[u8(at)]) >> FINE_BITS),
+            i4(max(left, right) >> FINE_BITS),
+        )
+        has_room[u8(at)] = lies_between(near, i4(near + APART + 1), far)
+    solid, count = np.empty_like(chosen), u8(0)
+    for n in range(len(chosen)):
+        k = u8(chosen[n])
+        if has_room[np.uint32(cells[k])]:
+            own = i4(projected(points[0, k], points[1, k], np.float32(0), 1, 1)[2])
+            if _is_edge(flat, beams, cells[k], own):
+                continue
+        solid[count], count = k, count + u8(1)
     return solid[:count]
+
+
+@compiled
+def _is_edge(flat: Array, beams: int, at: int, own: Any) -> bool:
+    left, right = _steps(flat, at - 1), _steps(flat, at + 1)
+    if not lies_between(min(left, right, _steps(flat, at)), own, max(left, right)):
+        return False
+    for side in (-1, 1):
+        if continues(own, _steps(flat, at + side), _steps(flat, at + 2 * side)):
+            return False
+        for row in range(1, thinning.ROWS_APART + 1):
+            if abs(_steps(flat, at + side * row * beams) - own) <= ALIKE:
+                return False
+    return True
 
 
 @compiled
