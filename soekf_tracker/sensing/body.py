@@ -40,6 +40,9 @@ class OwnBody:
         if not self._travel:
             return NONE
         near = (np.maximum(*np.abs(offsets[:2])) < self._radius).nonzero()[0]
+        if len(near) == 0:
+            self._share *= 1 - gain
+            return NONE
         cells = to_base[:2, :3] @ pose[:3, :3].T @ offsets.take(near, axis=1)
         cells = (cells - self._corner) / self._cell
         longest = 3 * margin / max(speed, margin)

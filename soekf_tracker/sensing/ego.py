@@ -9,6 +9,7 @@ from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.inputs.transforms import step_between
 
 STALE = 1.0  # s, after which a pose says nothing about the next
+NO_STEP = np.zeros(6)
 
 
 class Ego:
@@ -22,7 +23,7 @@ class Ego:
     def follow(self, stamp: float, pose: Array) -> None:
         if stamp != self.stamp:
             self.interval = stamp - self.stamp
-            step = self.step_to(pose) if self.interval < STALE else np.zeros(6)
+            step = self.step_to(pose) if self.interval < STALE else NO_STEP
             x, y, z, _, _, turn = step.tolist()
             self.twist, self.travel = step / self.interval, math.hypot(x, y, z) + abs(turn)
             self.stamp, self.pose = stamp, pose
@@ -35,7 +36,9 @@ class Ego:
         """Return the translation and the rotation vector (6,) since the last pose."""
         start, end, step = self._last_step
         if start is not self.pose or end is not pose:  # A frame asks twice.
-            step = step_between(self.pose, pose)
+            step = (
+                NO_STEP if pose.tobytes() == self.pose.tobytes() else step_between(self.pose, pose)
+            )
             self._last_step = self.pose, pose, step
         return step
 

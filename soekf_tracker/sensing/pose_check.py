@@ -15,13 +15,13 @@ from soekf_tracker.filter.algebra import gain_over
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing.calibration import Calibration, Step
-from soekf_tracker.sensing.ego import STALE, Ego
+from soekf_tracker.sensing.ego import NO_STEP, STALE, Ego
 from soekf_tracker.sensing.history import MOST_ANGLE, MOST_PLANAR_ANGLE
 from soekf_tracker.sensing.scenery import Scenery
 from soekf_tracker.settings.schema import Settings
 
-PLANAR = [0, 1, 5]  # of a twist
-NO_MOTION, NO_STEP = np.zeros(3), np.zeros(6)
+PLANAR = np.array([0, 1, 5])  # of a twist
+NO_MOTION = np.zeros(3)
 # How far a step of the poses may be off: a length or an angle, and a share of the step.
 SHIFT_ERROR, TURN_ERROR, SHARE_ERROR = 0.03, 0.005, 0.03
 JUMP, JUMP_WITHIN = 0.5, 0.2  # m and s; no vehicle departs so far from its course so soon
@@ -79,6 +79,9 @@ class PoseCheck:
         if not 0 < seconds < STALE:
             return ego.twist * (seconds == 0) if posed.twist is None else posed.twist
         self._step = step = ego.step_to(posed.pose)
+        if step is NO_STEP and not (self.has_poses or self.is_wrong) and self._carried is NO_MOTION:
+            self._surplus = NO_STEP  # It has never moved.
+            return NO_STEP if posed.twist is None else posed.twist
         self._surplus = surplus = (step - ego.twist * seconds) * (ego.interval < STALE)
         turned = complex(*surplus[:2].tolist()) * cmath.rect(1, surplus[5])  # A motion turns first.
         surplus[0], surplus[1] = turned.real, turned.imag
@@ -136,11 +139,10 @@ class PoseCheck:
         if self._seconds <= 0:
             return False
         seconds, step = self._unchecked[0] + self._seconds, self._unchecked[1] + self._step
-        x, y, _, _, _, turn = step.tolist()
         proven = self._shown_wrong == -math.inf and self._watched > PROVEN
         trusted = proven or not (self.is_wrong or step.any())
         calm = trusted and self._carried is NO_MOTION and not (self.has_jumped or self._is_restless)
-        is_due = not calm or seconds >= CALM_PERIOD or self.scenery.size((x, y, turn)) > CALM_WAY
+        is_due = not calm or seconds >= CALM_PERIOD or self.scenery.size(step[PLANAR]) > CALM_WAY
         self._seconds, self._step = seconds, step
         self._unchecked = (0.0, NO_STEP) if is_due else (seconds, step)
         return is_due

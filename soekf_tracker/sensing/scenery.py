@@ -61,9 +61,10 @@ class Scenery:
             if batch.shape[1]:
                 self._reach = float(np.hypot(*(batch[:2] - origin[:, None])).max())
 
-    def size(self, motion: Array | tuple[float, float, float]) -> float:
+    def size(self, motion: Array) -> float:
         """Return how far a motion's shift, or its turn, moves a landmark at most."""
-        return float(max(math.hypot(motion[0], motion[1]), abs(motion[2]) * self._reach))
+        x, y, turn = motion.tolist()
+        return max(math.hypot(x, y), abs(turn) * self._reach)
 
     def move(self, origin: Array, motion: Array) -> None:
         self._landmarks[: NORMAL_Y + 1] = moved(self._landmarks, origin, motion)

@@ -69,6 +69,6 @@ def follow_jump(tracks: Tracks, jump: Floats2) -> None:
         track.mean[Y] += jump[1, 3]
         track.mean[HEADING] += angle
         track.shape.bottom += jump[2, 3]
-        offset = track.sighting.offset
-        x, y = offset[0], offset[1]
-        offset[0], offset[1] = jump[0, 0] * x + jump[0, 1] * y, jump[1, 0] * x + jump[1, 1] * y
+        for vector in (track.sighting.offset, track.innovation):
+            x, y = vector[0], vector[1]
+            vector[0], vector[1] = jump[0, 0] * x + jump[0, 1] * y, jump[1, 0] * x + jump[1, 1] * y

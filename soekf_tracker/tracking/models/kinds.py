@@ -55,7 +55,7 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
         return False
     mobile = track.movement.has_moved or not is_still(track)
     shape.kind, shape.kind_probability = NO_KIND, 0.0
-    if not mobile and _may_go_on(shape, present, box, alone, tuning):
+    if not mobile and may_go_on(shape, present, box, alone, tuning):
         return False
     # How much of each axis lies across the line of sight.
     across = abs(box.extents[1, 0] + box.extents[1, 1]), abs(box.extents[0, 0] + box.extents[0, 1])
@@ -104,7 +104,7 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
 
 
 @compiled
-def _may_go_on(shape: Shape, kind: int, box: Box, alone: bool, tuning: Tuning) -> bool:
+def may_go_on(shape: Shape, kind: int, box: Box, alone: bool, tuning: Tuning) -> bool:
     """Tell whether a still thing may be a piece of a wall or a tree, which goes on past its box."""
     if shape.height > tuning.ceiling - CUT_OFF:
         return True

@@ -13,7 +13,13 @@ from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.models import sizes
 from soekf_tracker.tracking.models.boxes import Box, Boxes, fit_boxes
 from soekf_tracker.tracking.models.ends import half_size, inspect_end, take_as_seen
-from soekf_tracker.tracking.models.kinds import VARIETY, choose_kind, is_person, usual_size
+from soekf_tracker.tracking.models.kinds import (
+    VARIETY,
+    choose_kind,
+    is_person,
+    may_go_on,
+    usual_size,
+)
 from soekf_tracker.tracking.movement import is_resting, is_scenery, may_be_moving
 from soekf_tracker.tracking.tracks import (
     CORNERS,
@@ -86,18 +92,23 @@ def _classify(
 ) -> None:
     for box in boxes:
         track, match, group = tracks[box.track], matches[box.track], groups.rows[box.track]
-        _inspect_ends(track, box, group, rays, view, tuning)
+        scenery = is_scenery(track)
+        if scenery:
+            take_as_seen(box)
+        else:
+            _inspect_ends(track, box, group, rays, view, tuning)
         sizes.remember(track, match, box, tuning)
         _choose_model(track, match, box, tuning)
+        if scenery and track.shape.kind != NO_KIND:  # Only the rays can confirm that it ends.
+            _inspect_ends(track, box, group, rays, view, tuning)
+            if may_go_on(track.shape, NO_KIND, box, match.alone, tuning):
+                track.shape.kind, track.shape.kind_probability = NO_KIND, 0.0
 
 
 @compiled
 def _inspect_ends(
     track: Track, box: Box, group: Group, rays: Rays, view: Viewpoint, tuning: Tuning
 ) -> None:
-    if is_scenery(track):
-        take_as_seen(box)
-        return
     for axis in range(2):
         usual = (1 + VARIETY) * max(usual_size(track, axis, tuning), track.shape.seen[axis])
         wanted = 2 * (usual - half_size(box, axis, tuning.noise))

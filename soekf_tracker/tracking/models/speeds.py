@@ -141,7 +141,7 @@ def _measure(
     """Correct the velocity by the speeds that fit it; wheels and wrapped speeds do not."""
     count, speeds, still = min(group.count, SAMPLE), track.speeds, is_still(track)
     shared = max(count / INDEPENDENT, 1.0)
-    magnitudes = parts = total = squares = 0.0
+    known = magnitudes = parts = total = squares = 0.0
     for rank in range(count):
         column = groups.items[sampled(group, rank, count)]
         speed, moves = columns.speed[column], columns.moves[column]
@@ -149,7 +149,7 @@ def _measure(
             continue
         expected, noise, terms = _expect(track, columns, column, view, doppler, tuning)
         residual, variance = speed - expected, variance_of(track.cov, terms) + noise
-        magnitudes += abs(speed)
+        known, magnitudes = known + 1, magnitudes + abs(speed)
         match.zero_speeds += not moves
         if not doppler.signed or _is_wrapped(track, residual):
             match.fitting_speeds += moves
@@ -165,7 +165,7 @@ def _measure(
     if parts > 2 and track.life.hits:
         scatter = max(squares / parts - (total / parts) ** 2, 0.0)
         speeds.variance += VARIANCE_GAIN * (scatter - speeds.variance)
-    speeds.mean = magnitudes / count
+    speeds.mean = magnitudes / max(known, 1.0)
 
 
 @compiled
