@@ -127,9 +127,10 @@ def _centres(lives: Lives, shapes: Shapes, beam: Array) -> tuple[Array, Array]:
     weights = np.where(seen, 1.0, 0.1) / variances
     centres = ends + outward * (blur / 2 - size)
     boxed, total = rows['boxed'][:, None], weights.sum(axis=2)
+    # Points that showed only a part of the object do not show its centre.
+    scatter = rows['scatter'] + (size[:, :, 0] - rows['size']) ** 2
     # A radar's points lie on some part of the body, so the filter's place is the better guess.
     radar = np.isfinite(rows['radial'])[:, None]
-    unsure = REPEATS * (rows['scatter'] + (size[:, :, 0] - rows['size']) ** 2)
-    middle, scatter = np.where(radar, 0, ends[:, :, 0]), np.where(radar, unsure, rows['scatter'])
+    middle, scatter = np.where(radar, 0, ends[:, :, 0]), np.where(radar, REPEATS, 1) * scatter
     offsets = np.where(boxed, (weights * centres).sum(axis=2) / total, middle)
     return offsets, np.where(boxed, 1 / total, scatter)

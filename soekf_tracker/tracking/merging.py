@@ -10,7 +10,7 @@ from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking.groups import Sweepline, strip, sweepline
 from soekf_tracker.tracking.models import sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person
-from soekf_tracker.tracking.movement import KEEP_MOVING, is_resting, is_still
+from soekf_tracker.tracking.movement import is_resting, is_still
 from soekf_tracker.tracking.tracks import (
     NO_KIND,
     ROUND,
@@ -110,7 +110,7 @@ def _is_part(large: Track, small: Track, touching: bool, view: Viewpoint, tuning
         if touching:  # Groups that pass each other touch too.
             passing = norm(small.mean[VX] - mean[VX], small.mean[VY] - mean[VY])
             young = min(large.life.hits, small.life.hits) < YOUNG
-            together = young or passing < KEEP_MOVING * tuning.moving_speed
+            together = young or passing < tuning.moving_speed / 2
             return together and norm(x, y) < radius_of(large) + tuning.gap
         inside = norm(along / mean[LENGTH], across / mean[WIDTH]) < 1
         return inside or traffic.join_ends(large, small, tuning)

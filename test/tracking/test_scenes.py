@@ -169,3 +169,9 @@ def test_moving_only_and_repeatability():
     assert [(e.id, e.centre.tolist()) for e in moving] == [
         (e.id, e.centre.tolist()) for e in everything if e.moving
     ]
+
+
+def test_no_piece_of_wall_in_the_street_is_named_a_vehicle():
+    named = [e for _, found in played('street').frames for e in found if e.kind != 'unknown']
+    assert len(named) > 500
+    assert [e.centre for e in named if abs(e.centre[1]) > 10.5] == []

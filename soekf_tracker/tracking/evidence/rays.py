@@ -157,6 +157,8 @@ def _rate(
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
                 left += 1.0 if now == EMPTY else _silence(columns, column, tall, flat)
 
+    if not view.planar and group.top - group.bottom < ONE_RING:
+        left = 0.0  # A ring slides along a roof as the sensor moves, and leaves its place too.
     if front_hidden:  # Then those columns may be its side, as they are if it is known to move.
         was_there *= 0.0 if track.movement.moving else 0.5
     leading = PRIOR_COUNT + _weighted_count(leading, entered + was_there)

@@ -108,12 +108,19 @@ def may_go_on(shape: Shape, kind: int, box: Box, alone: bool, tuning: Tuning) ->
     """Tell whether a still thing may be a piece of a wall or a tree, which goes on past its box."""
     if shape.height > tuning.ceiling - CUT_OFF:
         return True
-    if kind != NO_KIND and min(shape.seen[0], shape.seen[1]) > tuning.gap:
-        return False  # It has shown depth, as no wall does.
-    ends = 0
-    for axis in range(2):
-        ends += (box.blur[axis, 0] < math.inf) + (box.blur[axis, 1] < math.inf)
+    has_depth = min(shape.seen[0], shape.seen[1]) > tuning.gap / 2  # as no wall has
+    if kind != NO_KIND and has_depth:
+        return False
+    along = int(shape.seen[1] > shape.seen[0])
+    ends = _ends_seen(box, along)
+    if has_depth or kind != NO_KIND:
+        ends += _ends_seen(box, 1 - along)
     return not alone or ends < 2
+
+
+@compiled
+def _ends_seen(box: Box, axis: int) -> int:
+    return int(box.blur[axis, 0] < math.inf) + int(box.blur[axis, 1] < math.inf)
 
 
 @compiled
