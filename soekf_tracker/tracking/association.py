@@ -32,7 +32,15 @@ from soekf_tracker.tracking.groups import (
     sweepline,
 )
 from soekf_tracker.tracking.models import detections, speeds
-from soekf_tracker.tracking.tracks import GATE, Match, Matches, Track, Tracks, radius_of
+from soekf_tracker.tracking.tracks import (
+    GATE,
+    Match,
+    Matches,
+    Track,
+    Tracks,
+    is_outlined,
+    radius_of,
+)
 from soekf_tracker.tracking.tuning import Tuning
 
 FRAGMENT_GAP = 1.5  # gaps between two clusters, from which they are no longer one person or group
@@ -265,15 +273,20 @@ def _bid(
 ) -> int:
     """Take the best untouched cluster that has no better bid. Return the track that lost it."""
     best, lowest = -1, math.inf
-    first, last = strip(line, gate.middle_x, GATE * math.sqrt(gate.xx))
+    outlined = view.has_boxes and is_outlined(track, view.stamp)
+    reach = tuning.max_length / 2 if outlined else GATE * math.sqrt(gate.xx)
+    first, last = strip(line, gate.middle_x, reach)
     for index in line.order[first:last]:
         share, cluster = shares[index], clusters[index]
         if 2 * share.unclaimed < tuning.min_points or share.unclaimed < cluster.returns:
             continue
         if view.labelled or share.length <= 4 * radius_of(track) + tuning.gap:
-            cost = _cost_of_cluster(track, gate, cluster, view)
-            if view.has_boxes:
-                cost += detections.cost(track, detected[index], tuning)
+            if outlined:
+                cost = detections.cost_to_outline(track, detected[index], cluster, view, tuning)
+            else:
+                cost = _cost_of_cluster(track, gate, cluster, view)
+                if view.has_boxes:
+                    cost += detections.cost(track, detected[index], tuning)
             if cost < lowest and (share.taker < 0 or cost < share.bid):
                 best, lowest = index, cost
     if best < 0:

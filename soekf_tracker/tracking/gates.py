@@ -23,7 +23,7 @@ from soekf_tracker.jit.records import Floats, Ints, record, table
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.sensing.looking import BEYOND, MIDDLE, standpoint, window
 from soekf_tracker.sensing.rays import Rays
-from soekf_tracker.tracking.models import points, sizes, traffic
+from soekf_tracker.tracking.models import detections, points, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person, is_vehicle
 from soekf_tracker.tracking.movement import is_resting, is_slow, is_still, may_be_moving
 from soekf_tracker.tracking.tracks import (
@@ -124,7 +124,7 @@ def _open(
         present = gate.in_field or not (life.missed and view.has_rays)
         gate.claims, gate.bids = present and not view.labelled, present and not sparse
         if tuning.outline and track.shape.model in (CORNERS, DETECTED):
-            _about_box(track, gate, tuning)
+            _about_box(track, gate, view, tuning)
         else:
             _about_centre(track, gate, view, sparse, tuning)
         gate.prior_cost += PENALTY * (track.id == 0)
@@ -149,16 +149,18 @@ def _open(
 
 
 @compiled
-def _about_box(track: Track, gate: Gate, tuning: Tuning) -> None:
+def _about_box(track: Track, gate: Gate, view: Viewpoint, tuning: Tuning) -> None:
     slack = math.sqrt(2 * (track.cov[X, X] + track.cov[Y, Y]))
     slack = clamp(slack, tuning.gap / 2, tuning.gap)
+    if track.shape.model == DETECTED:
+        slack += 2 * detections.stamp_error(track, view)
     gate.ahead, length, width = sizes.room(track, tuning)
     gate.reach_length, gate.reach_width = length + slack, width + slack
     gate.room_length, gate.room_width = length + tuning.noise, width + tuning.noise
     if track.movement.has_moved and not track.shape.steered:  # Its box turns with a lag.
         gate.room_length, gate.room_width = gate.reach_length, gate.reach_width
     if track.shape.kind != NO_KIND and not track.movement.moving:  # It may be setting off.
-        gate.reach_length = length + tuning.gap
+        gate.reach_length = length + max(slack, tuning.gap)
     gate.core_length, gate.core_width = track.mean[LENGTH], track.mean[WIDTH]
     gate.variance_along = gate.variance_across = tuning.noise**2
     gate.log_area = math.log(radius_of(track))  # Where boxes overlap, the smaller one wins.
@@ -199,6 +201,8 @@ def _about_centre(track: Track, gate: Gate, view: Viewpoint, sparse: bool, tunin
 @compiled
 def _extension(track: Track, tuning: Tuning) -> tuple[float, float]:
     """Return how far it extends. It may turn out longer, but what is beside it is another thing."""
+    if tuning.outline and track.shape.votes:  # A detector has said how large it is.
+        return 0.0, 0.0
     shapeless = tuning.outline and not track.movement.moving and track.shape.kind == NO_KIND
     if track.life.hits < YOUNG or shapeless and track.shape.model == CORNERS:
         return math.inf, math.inf

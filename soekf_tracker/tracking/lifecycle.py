@@ -99,7 +99,7 @@ def decide(
 @compiled
 def is_lost(track: Track) -> bool:
     """Tell whether it probably does not exist, and is not to be published."""
-    return track.life.existence <= AT_LEAST
+    return track.life.existence < AT_LEAST + TINY
 
 
 @compiled

@@ -8,7 +8,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking.groups import Sweepline, strip, sweepline
-from soekf_tracker.tracking.models import sizes, traffic
+from soekf_tracker.tracking.models import detections, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person
 from soekf_tracker.tracking.movement import is_resting, is_still
 from soekf_tracker.tracking.tracks import (
@@ -100,6 +100,8 @@ def _move_alike(one: Track, other: Track, deviations: float) -> bool:
 @compiled
 def _is_part(large: Track, small: Track, touching: bool, view: Viewpoint, tuning: Tuning) -> bool:
     """Tell whether two tracks that move alike are one object. `touching` ones share a cluster."""
+    if detections.stands_out(small, large, tuning):
+        return False
     mean = large.mean
     x, y = middle_of(small) if tuning.outline else (small.mean[X], small.mean[Y])
     x, y, cos, sin = x - mean[X], y - mean[Y], math.cos(mean[HEADING]), math.sin(mean[HEADING])

@@ -12,6 +12,7 @@ from soekf_tracker.jit.records import Ints, extended
 from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
 from soekf_tracker.tracking.association import Association
 from soekf_tracker.tracking.groups import Group, Groups, grouped, is_foreground
+from soekf_tracker.tracking.models.kinds import is_person
 from soekf_tracker.tracking.tracks import Track, Tracks, middle_of, speed_of
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -78,6 +79,8 @@ def _cut(
 @compiled
 def _may_be_people(track: Track, group: Group, tuning: Tuning) -> bool:
     """Among vehicles the moving flag is not enough, since fog can set it for a parked car."""
+    if track.shape.votes and not is_person(track, tuning):  # A detector says that it is one thing.
+        return False
     walks = track.movement.moving and (tuning.people_only or group.foreground > 0)
     return group.count > 1 and (walks or is_foreground(group))
 

@@ -6,7 +6,7 @@ from soekf_tracker.filter.algebra import norm
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Floats
 from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.sensing.looking import BLIND, SILENT, look
+from soekf_tracker.sensing.looking import BLIND, SILENT, TAKEN, look
 from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.evidence.rates import LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Groups
@@ -75,4 +75,6 @@ def _visibility(track: Track, rays: Rays) -> float:
     (x, y), shape = middle_of(track), track.shape
     low, high = shape.bottom + 0.4 * shape.height, shape.bottom + 0.8 * shape.height
     found = look(rays, rays.order[0], x, y, low, high, radius_of(track), True)
+    if found == TAKEN and shape.votes:  # A detector reaches on where returns are too few or far.
+        return 0.0
     return 0.0 if found == BLIND else ECHO if found == SILENT else 1.0

@@ -1,9 +1,13 @@
-"""A detector's box: its four corners go through the update, and its class is a vote on the kind."""
+"""A detector's box: its four corners go through the update, and its class is a vote on the kind.
+
+Where a lidar outlines the object, the box only names and sizes it. The outline is the sharper
+measure of its place, and the box was often made from the same points.
+"""
 
 import math
 
-from soekf_tracker.filter.algebra import observe, restart, wrapped
-from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, X, Y
+from soekf_tracker.filter.algebra import norm, observe, restart, wrapped
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.sensing.detections import Detection, Detections
@@ -12,8 +16,19 @@ from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.models import sizes
 from soekf_tracker.tracking.models.batch import Batch, apply, empty_batch
 from soekf_tracker.tracking.models.corners import ENDS, steer
-from soekf_tracker.tracking.prediction import predict_one
-from soekf_tracker.tracking.tracks import GATE, NO_KIND, YOUNG, Matches, Track, Tracks
+from soekf_tracker.tracking.models.kinds import VARIETY
+from soekf_tracker.tracking.tracks import (
+    GATE,
+    NO_KIND,
+    YOUNG,
+    Matches,
+    Track,
+    Tracks,
+    is_outlined,
+    middle_of,
+    radius_of,
+    speed_of,
+)
 from soekf_tracker.tracking.tuning import Tuning
 
 SPREAD = 0.0005, 0.0005  # of a box's corners about the object's, in semi-axes squared
@@ -23,6 +38,7 @@ FULL_SPEED_FROM = 2.0  # m of semi-axis; smaller things are slower than `max_spe
 VOTES = 20  # boxes over which the class and the size are averaged
 OTHER_CLASS = 6.0  # the cost of a box whose class is not the track's
 SIZE_NOISE = 0.25  # the deviation of the log ratio of two boxes' sizes
+LATENCY = 0.05  # s; the deviation of a box's stamp from the time of the data that it was found in
 
 
 @compiled
@@ -34,6 +50,57 @@ def cost(track: Track, detection: Detection, tuning: Tuning) -> float:
     ratio = (detection.size[0] + detection.size[1]) / (shape.detected[0] + shape.detected[1])
     other = detection.label >= 0 and shape.kind != len(tuning.kinds) + detection.label
     return (math.log(ratio) / SIZE_NOISE) ** 2 + OTHER_CLASS * other
+
+
+@compiled
+def _excess(track: Track, size: Array, tuning: Tuning) -> float:
+    """Return by how many deviations a lidar has seen it to be longer than a box."""
+    ratio = max(track.shape.seen[0], track.shape.seen[1]) / (max(size[0], size[1]) + tuning.noise)
+    return math.log(max(ratio, 1.0)) / (SIZE_NOISE / 2)
+
+
+@compiled
+def stands_out(part: Track, whole: Track, tuning: Tuning) -> bool:
+    """Tell whether a detector has found an object in something larger, as a car is in a hedge."""
+    return part.shape.votes > 0 and _excess(whole, part.shape.detected, tuning) > GATE
+
+
+@compiled
+def stamp_error(track: Track, view: Viewpoint) -> float:
+    """Return the deviation of a box's place that comes of its stamp."""
+    return LATENCY * (speed_of(track) + view.speed)
+
+
+@compiled
+def hand_over(track: Track, view: Viewpoint) -> None:
+    """Boxes share their stamps' error, so the step between them and an outline is no motion."""
+    for axis in (X, Y):
+        track.cov[axis, axis] += stamp_error(track, view) ** 2
+
+
+@compiled
+def cost_to_outline(
+    track: Track, detection: Detection, centre: Group, view: Viewpoint, tuning: Tuning
+) -> float:
+    """Return how badly a box holds what a lidar sees of a track, which may be only one face."""
+    shape, size, (x, y) = track.shape, detection.size, middle_of(track)
+    x, y = x - centre.x, y - centre.y
+    cos, sin = math.cos(detection.heading), math.sin(detection.heading)
+    outside = norm(
+        max(abs(cos * x + sin * y) - size[0], 0.0), max(abs(cos * y - sin * x) - size[1], 0.0)
+    )
+    ray_x, ray_y = centre.x - view.x, centre.y - view.y  # What lies behind its centre is hidden.
+    outside = max(outside, (x * ray_x + y * ray_y) / (norm(ray_x, ray_y) + TINY))
+    deviation = norm(tuning.noise, stamp_error(track, view))
+    misfit = norm(outside / deviation, _excess(track, size, tuning))
+    if misfit > GATE or detection.weak and shape.votes == 0:
+        return math.inf
+    # Of the tracks that it holds, a box goes to the one that fills it, or that it has named.
+    radius = norm(size[0], size[1])
+    unlike = cost(track, detection, tuning) if shape.votes else OTHER_CLASS
+    return (
+        misfit**2 + unlike + math.log(radius / radius_of(track)) ** 2 + 4 * math.log(tuning.noise)
+    )
 
 
 def update(tracks: Array, matches: Array, groups: Groups, frame: Frame, tuning: Tuning) -> None:
@@ -56,11 +123,15 @@ def _measure(
     row = 0
     for index in range(len(tracks)):
         track, match, group = tracks[index], matches[index], groups.rows[index]
+        outlined = is_outlined(track, view.stamp)
         if group.count == 0:
+            if outlined and 0 < track.shape.votes < YOUNG:
+                _doubt_name(track)
             continue
         detection = detections[groups.items[group.first]]
-        if track.predicted < view.stamp:
-            predict_one(track, view.stamp, tuning)
+        if outlined:
+            _name_outline(track, detection, group, view, tuning)
+            continue
         given = detection.covariance[0] > 0 and detection.covariance[2] > 0
         noise = (tuning.noise**2, 0.0, tuning.noise**2)
         if given:
@@ -70,11 +141,16 @@ def _measure(
         if track.life.hits == 0:
             _start(track, detection, group, noise, tuning)
         turns = _quarter_turns(track, detection)
-        _vote(track, detection, turns, tuning)
+        if track.shape.votes:  # Its longer side is the track's, whichever way it was turned.
+            crosswise = (detection.size[0] >= detection.size[1]) != (
+                track.mean[LENGTH] >= track.mean[WIDTH]
+            )
+            _vote(track, detection, 1 if crosswise else 0, tuning)
+        else:
+            _vote(track, detection, turns, tuning)
         _take_velocity(track, detection)
-        if match.measured:
-            track.shape.model_error[0] = match.centre_variance[0] / 4  # Its errors last a while.
-            steer(track, tuning)
+        track.shape.model_error[0] = match.centre_variance[0] / 4  # Its errors last a while.
+        steer(track, tuning)
         if track.life.hits:
             _list(track, detection, group, turns, noise, batch, row)
             batch.counts[index + 1], row = len(ENDS), row + len(ENDS)
@@ -122,19 +198,52 @@ def _vote(track: Track, detection: Detection, turns: int, tuning: Tuning) -> Non
             size = detection.size[(axis + turns) % 2]
             sizes.restart_size(track, axis, size, tuning.noise**2, sizes.known_end(track, axis))
     shape.votes = min(shape.votes + 1, VOTES)
-    for axis in range(2):  # Size is by the box's own axes, whichever way it was turned.
-        longer = (axis == 0) == (track.mean[LENGTH] >= track.mean[LENGTH + 1])
-        size = (
-            max(detection.size[0], detection.size[1])
-            if longer
-            else min(detection.size[0], detection.size[1])
-        )
+    for axis in range(2):
+        size = detection.size[(axis + turns) % 2]
         shape.detected[axis] += (size - shape.detected[axis]) / shape.votes
     if detection.label >= 0:
         kind = len(tuning.kinds) + detection.label
         shape.kind_probability += ((kind == shape.kind) - shape.kind_probability) / shape.votes
         if kind != shape.kind and shape.kind_probability < 0.5:
             shape.kind, shape.kind_probability = kind, 1 - shape.kind_probability
+
+
+@compiled
+def _doubt_name(track: Track) -> None:
+    """One or two boxes may be false, so their name fades in each frame that has none."""
+    shape = track.shape
+    shape.kind_probability *= 1 - 1 / (YOUNG + 1)
+    if shape.kind_probability < 0.5:
+        shape.votes, shape.kind, shape.kind_probability = 0, NO_KIND, 0.0
+
+
+@compiled
+def _name_outline(
+    track: Track, detection: Detection, centre: Group, view: Viewpoint, tuning: Tuning
+) -> None:
+    """Take a box's class, size and velocity. As the size changes, the seen end stays in place."""
+    x, y = track.mean[X], track.mean[Y]
+    turns = _quarter_turns(track, detection)
+    _vote(track, detection, turns, tuning)
+    for axis in range(2):
+        size, terms = detection.size[(axis + turns) % 2], ((LENGTH + axis, 1.0), (X, 0.0), (Y, 0.0))
+        residual = size - track.mean[LENGTH + axis]
+        observe(track.mean, track.cov, terms, residual, (VARIETY * size) ** 2, track.work)
+        track.shape.seen[axis] = min(track.shape.seen[axis], track.shape.detected[axis])
+    _tether(track, centre, norm(tuning.noise, stamp_error(track, view)))
+    _take_velocity(track, detection)
+    track.sighting.offset[0] -= track.mean[X] - x
+    track.sighting.offset[1] -= track.mean[Y] - y
+
+
+@compiled
+def _tether(track: Track, centre: Group, deviation: float) -> None:
+    """An outline that is further from its box than the box can err has crept onto a neighbour."""
+    mean, cov = track.mean, track.cov
+    x, y = centre.x - mean[X], centre.y - mean[Y]
+    if norm(x, y) > GATE * deviation + VARIETY * radius_of(track):
+        restart(mean, cov, X, centre.x, deviation**2)
+        restart(mean, cov, Y, centre.y, deviation**2)
 
 
 @compiled

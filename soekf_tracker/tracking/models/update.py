@@ -69,8 +69,12 @@ def _prepare(
         if is_left_to_lidar(track, view.stamp, tuning):
             continue
         if not tuning.outline:
+            if view.has_boxes and track.shape.model in (ROUND, CORNERS):
+                detections.hand_over(track, view)
             track.shape.model = DETECTED if view.has_boxes else SURFACE
             track.shape.model_error[0] = track.shape.model_error[1] = 0.0
+        elif track.shape.model == DETECTED:
+            detections.hand_over(track, view)
         if track.predicted < view.stamp:
             predict_one(track, view.stamp, tuning)
         if match.split:
