@@ -17,16 +17,24 @@ GOALS = [
     ('cars-overtake-red', 'model_cars', (0.97, 0.07, 0.10, 0.11, 0, 0.02, 0.92, 0.02)),
     ('groups-zara01', 'groups', (0.87, 0.15, None, 0.2, 25, 0.02, 0.9, 0.36)),
     ('groups-zara01', 'clusters', (0.92, 0.10, None, 0.2, 10, 0.02, 0.9, 0.2)),
+    ('legs-moving', 'laser', (0.85, 0.15, None, 0.35, 2, None, 0.75, 0.1)),
+    ('legs-following', 'laser', (0.99, 0.09, None, None, 2, None, None, None)),
+    ('boats-2', 'boats', (0.94, None, None, 0.38, 1, None, 0.9, 0.07)),
+    ('boats-16', 'boats', (0.94, None, None, 0.38, 1, None, 0.9, 0.07)),
 ]
+
+
+def scored(soekf, scene, config, *flags):
+    assert (
+        soekf('track', scene / 'bag', '--config', config, '--output', 'tracks.csv', *flags)[0] == 0
+    )
+    tool = scene.parent.parent / 'tools' / 'score.py'
+    return json.loads(subprocess.check_output([sys.executable, tool, scene, 'tracks.csv']))
 
 
 @pytest.mark.parametrize(('scene', 'config', 'goals'), GOALS)
 def test_accuracy(soekf, data, scene, config, goals):
-    assert (
-        soekf('track', data / scene / 'bag', '--config', config, '--output', 'tracks.csv')[0] == 0
-    )
-    tool = data.parent / 'tools' / 'score.py'
-    score = json.loads(subprocess.check_output([sys.executable, tool, data / scene, 'tracks.csv']))
+    score = scored(soekf, data / scene, config)
     for name, goal in zip(NAMES.split(), goals, strict=True):
         if goal is not None:
             assert (
@@ -34,6 +42,14 @@ def test_accuracy(soekf, data, scene, config, goals):
                 if name in ('coverage', 'moving_recall')
                 else score[name] <= goal
             ), score
+
+
+def test_smoothed_legs_are_finite_and_no_less_covered(soekf, data, tmp_path):
+    live = scored(soekf, data / 'legs-moving', 'laser')
+    (tmp_path / 'tracks.csv').unlink()
+    assert scored(soekf, data / 'legs-moving', 'laser', '--smooth')['coverage'] >= live['coverage']
+    table = np.genfromtxt(tmp_path / 'tracks.csv', delimiter=',', names=True)
+    assert [n for n in table.dtype.names if n != 'kind' and not np.isfinite(table[n]).all()] == []
 
 
 def test_three_walking_people_are_three_tracks(soekf, data, tmp_path):

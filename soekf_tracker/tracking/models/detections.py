@@ -6,7 +6,7 @@ measure of its place, and the box was often made from the same points.
 
 import math
 
-from soekf_tracker.filter.algebra import norm, observe, restart, wrapped
+from soekf_tracker.filter.algebra import norm, restart, wrapped
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
@@ -26,6 +26,7 @@ from soekf_tracker.tracking.tracks import (
     Tracks,
     is_outlined,
     middle_of,
+    observe_entry,
     radius_of,
     speed_of,
 )
@@ -226,9 +227,8 @@ def _name_outline(
     turns = _quarter_turns(track, detection)
     _vote(track, detection, turns, tuning)
     for axis in range(2):
-        size, terms = detection.size[(axis + turns) % 2], ((LENGTH + axis, 1.0), (X, 0.0), (Y, 0.0))
-        residual = size - track.mean[LENGTH + axis]
-        observe(track.mean, track.cov, terms, residual, (VARIETY * size) ** 2, track.work)
+        size = detection.size[(axis + turns) % 2]
+        observe_entry(track, LENGTH + axis, size - track.mean[LENGTH + axis], (VARIETY * size) ** 2)
         track.shape.seen[axis] = min(track.shape.seen[axis], track.shape.detected[axis])
     _tether(track, centre, norm(tuning.noise, stamp_error(track, view)))
     _take_velocity(track, detection)
@@ -252,8 +252,7 @@ def _take_velocity(track: Track, detection: Detection) -> None:
         residual = detection.velocity[axis] - track.mean[VX + axis]
         if not math.isnan(residual):
             noise = detection.velocity_variance or SPEED_NOISE**2
-            terms = (VX + axis, 1.0), (X, 0.0), (Y, 0.0)
-            observe(track.mean, track.cov, terms, residual, noise, track.work)
+            observe_entry(track, VX + axis, residual, noise)
 
 
 @compiled
