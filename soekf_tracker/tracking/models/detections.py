@@ -6,7 +6,7 @@ measure of its place, and the box was often made from the same points.
 
 import math
 
-from soekf_tracker.filter.algebra import norm, restart, wrapped
+from soekf_tracker.filter.algebra import clamp, norm, restart, wrapped
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, entry
@@ -146,9 +146,9 @@ def _measure(
             crosswise = (detection.size[0] >= detection.size[1]) != (
                 track.mean[LENGTH] >= track.mean[WIDTH]
             )
-            _vote(track, detection, 1 if crosswise else 0, tuning)
+            _vote(track, detection, group, 1 if crosswise else 0, tuning)
         else:
-            _vote(track, detection, turns, tuning)
+            _vote(track, detection, group, turns, tuning)
         _take_velocity(track, detection)
         track.shape.model_error[0] = match.centre_variance[0] / 4  # Its errors last a while.
         steer(track, tuning)
@@ -191,13 +191,14 @@ def _quarter_turns(track: Track, detection: Detection) -> int:
 
 
 @compiled
-def _vote(track: Track, detection: Detection, turns: int, tuning: Tuning) -> None:
+def _vote(track: Track, detection: Detection, centre: Group, turns: int, tuning: Tuning) -> None:
     shape = track.shape
     if shape.votes == 0:  # What an outline suggested counts for nothing beside a detector.
         shape.kind, shape.kind_probability = NO_KIND, 0.0
         for axis in range(2 if track.life.hits else 0):
             size = detection.size[(axis + turns) % 2]
-            sizes.restart_size(track, axis, size, tuning.noise**2, sizes.known_end(track, axis))
+            held = _held_end(track, axis, size, centre)
+            sizes.restart_size(track, axis, size, tuning.noise**2, held)
     shape.votes = min(shape.votes + 1, VOTES)
     for axis in range(2):
         size = detection.size[(axis + turns) % 2]
@@ -207,6 +208,16 @@ def _vote(track: Track, detection: Detection, turns: int, tuning: Tuning) -> Non
         shape.kind_probability += ((kind == shape.kind) - shape.kind_probability) / shape.votes
         if kind != shape.kind and shape.kind_probability < 0.5:
             shape.kind, shape.kind_probability = kind, 1 - shape.kind_probability
+
+
+@compiled
+def _held_end(track: Track, axis: int, size: float, centre: Group) -> float:
+    """Return the end that stays as it takes a box's size. A mere piece grows towards the box."""
+    mean, angle = track.mean, track.mean[HEADING] + axis * math.pi / 2
+    if size < 2 * mean[LENGTH + axis]:
+        return sizes.known_end(track, axis)
+    way = (centre.x - mean[X]) * math.cos(angle) + (centre.y - mean[Y]) * math.sin(angle)
+    return clamp(way / (mean[LENGTH + axis] - size), -1.0, 1.0)
 
 
 @compiled
@@ -225,7 +236,7 @@ def _name_outline(
     """Take a box's class, size and velocity. As the size changes, the seen end stays in place."""
     x, y = track.mean[X], track.mean[Y]
     turns = _quarter_turns(track, detection)
-    _vote(track, detection, turns, tuning)
+    _vote(track, detection, centre, turns, tuning)
     for axis in range(2):
         size = detection.size[(axis + turns) % 2]
         observe_entry(track, LENGTH + axis, size - track.mean[LENGTH + axis], (VARIETY * size) ** 2)
