@@ -11,7 +11,7 @@ from soekf_tracker.simulation.world import Actor, straight
 
 from scoring import error, play, played
 
-ACCELERATION, START = 1.5, 2.0
+ACCELERATION, START, MOVING_SPEED = 1.5, 2.0, 0.5
 
 
 def watched(actors, duration, rate=10.0):
@@ -33,12 +33,17 @@ def pulling_away(x, y, heading=0.0, start=START):
     ],
     ids=['ahead', 'side-on', 'queue'],
 )
-def test_a_car_that_pulls_away_keeps_its_id_and_gets_its_velocity(cars, rate):
+def test_a_car_that_pulls_away_keeps_its_id_and_is_flagged_within_half_a_second(cars, rate):
     run = watched(cars, 5.0, rate)
     for id in range(1, len(cars) + 1):
         rows = [(np.hypot(*body.velocity), body, e) for _, body, e in run.followed(id, after=0.5)]
         assert not any(e.moving for speed, _, e in rows if speed == 0)
-        assert rows[-1][2].moving and error(rows[-5:], 'velocity') < 0.3
+        flagged = next(k for k, (_, _, e) in enumerate(rows) if e.moving)
+        assert (rows[flagged][0] - MOVING_SPEED) / ACCELERATION <= 0.5
+        assert (
+            all(e.moving for _, _, e in rows[flagged:]) and error(rows[flagged:], 'velocity') < 0.3
+        )
+        assert error(rows[-5:], 'velocity') < 0.3
 
 
 @pytest.mark.parametrize('rate', [10.0, 5.0])

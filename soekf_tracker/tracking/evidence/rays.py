@@ -7,8 +7,8 @@ was. Between its ends, a lorry looks like a wall either way.
 
 import math
 
-from soekf_tracker.filter.algebra import norm
-from soekf_tracker.filter.manoeuvre import VX, VY
+from soekf_tracker.filter.algebra import norm, wrapped
+from soekf_tracker.filter.manoeuvre import HEADING, VX, VY
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Floats
 from soekf_tracker.sensing.frame import Columns, Viewpoint
@@ -18,8 +18,11 @@ from soekf_tracker.sensing.rays import Rays, View
 from soekf_tracker.tracking.evidence.detection import has_leapt, middle_slack
 from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Group, Groups, sampled
+from soekf_tracker.tracking.models.corners import MOST_SLIP
 from soekf_tracker.tracking.movement import is_resting, is_slow
 from soekf_tracker.tracking.tracks import (
+    CORNERS,
+    NO_KIND,
     ROUND,
     YOUNG,
     Match,
@@ -66,8 +69,23 @@ def add(
             rate = _rate(track, match.seconds, group, groups, columns, rays, view, tuning)
             if not (track.movement.moving or _points_went_along(track, match, tuning)):
                 rate = min(rate, 0.0)
+            elif group.stood < group.count and _sets_off(track, view, tuning):
+                rate += FOR / 2
             most = 1.0 if has_leapt(track, match, view, tuning) else math.inf
             movement[index] += min(rate * min(match.seconds, LONGEST_LOOK), most)
+
+
+@compiled
+def _sets_off(track: Track, view: Viewpoint, tuning: Tuning) -> bool:
+    """Tell whether a parked vehicle gains speed along its length, before a sensor that stands.
+
+    Such a sensor's view does not slide, so the velocity counts as soon as one column is new.
+    """
+    if track.movement.moving or track.shape.model != CORNERS or track.shape.kind == NO_KIND:
+        return False
+    slip = wrapped(math.atan2(track.mean[VY], track.mean[VX]) - track.mean[HEADING], math.pi)
+    stands = view.speed < tuning.moving_speed and track.life.hits > YOUNG
+    return stands and abs(slip) < MOST_SLIP and speed_of(track) > tuning.moving_speed / 2
 
 
 @compiled
