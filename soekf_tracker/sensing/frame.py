@@ -45,6 +45,7 @@ class Viewpoint(NamedTuple):
     planar: bool  # It cannot tell heights.
     labelled: bool  # The sender made the clusters, so each is one object.
     speed: float = 0.0  # m/s; how fast it travels
+    tilt_rate: float = 0.0  # rad/s; how fast it rolls and pitches
     has_rays: bool = True  # It shows free space, as a lidar does and a radar does not.
     has_boxes: bool = False  # Each column is the centre of a detector's box.
 

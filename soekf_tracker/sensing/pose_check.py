@@ -79,9 +79,10 @@ class PoseCheck:
         if not 0 < seconds < STALE:
             return ego.twist * (seconds == 0) if posed.twist is None else posed.twist
         self._step = step = ego.step_to(posed.pose)
-        if step is NO_STEP and not (self.has_poses or self.is_wrong) and self._carried is NO_MOTION:
-            self._surplus = NO_STEP  # It has never moved.
-            return NO_STEP if posed.twist is None else posed.twist
+        is_fixed = step is NO_STEP and not (self.has_poses or self.is_wrong)
+        if is_fixed and self._carried is NO_MOTION and posed.twist is None:
+            self._surplus = NO_STEP
+            return NO_STEP
         self._surplus = surplus = (step - ego.twist * seconds) * (ego.interval < STALE)
         turned = complex(*surplus[:2].tolist()) * cmath.rect(1, surplus[5])  # A motion turns first.
         surplus[0], surplus[1] = turned.real, turned.imag

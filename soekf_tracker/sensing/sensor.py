@@ -197,6 +197,7 @@ class Sensor:
             and (returns.sector is not None or not source.remove_ground and _is_flat(returns.z)),
             labelled=returns.labels is not None,
             speed=math.hypot(*twist[:2].tolist()),
+            tilt_rate=math.hypot(*twist[3:5].tolist()),
             has_rays=source.has_rays,
             has_boxes=returns.boxes is not None,
         )

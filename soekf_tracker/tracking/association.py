@@ -251,10 +251,6 @@ def _share_out(
 @compiled
 def _extends(gate: Gate, columns: Columns, column: int) -> bool:
     """Tell whether an unclaimed column of a track's main cluster goes to that track."""
-    if gate.avoids_background:  # What has stood for longer than it takes to pass is no part of it.
-        way = columns.settled[column] * norm(gate.vx, gate.vy)
-        if way > gate.room_length + gate.reach_length:
-            return False
     along, across = local(gate, columns.x[column], columns.y[column], columns.time[column])
     return abs(along) < gate.extend_length and abs(across) < gate.extend_width
 
@@ -309,8 +305,6 @@ def _cost_of_cluster(track: Track, gate: Gate, cluster: Group, view: Viewpoint) 
         return distance + 2 * math.log(gate.xx + gate.yy)
     returns, height = track.sighting.returns, track.shape.height
     misfit = math.log(cluster.returns / returns) ** 2 / (0.2 + 2 / returns)
-    if misfit > GATE**2 and not (track.movement.moving or view.labelled):
-        return math.inf
     if height and not view.planar and view.has_rays:
         misfit += min((cluster.top - cluster.floor - height) ** 2 / HEIGHT_NOISE**2, GATE)
     return distance + misfit + 2 * math.log(gate.xx + gate.yy)

@@ -123,6 +123,8 @@ def _open(
         gate.in_field = not (moving or not view.has_rays) or _is_in_field(track, rays, view)
         present = gate.in_field or not (life.missed and view.has_rays)
         gate.claims, gate.bids = present and not view.labelled, present and not sparse
+        # Two sightings that were not followed by a third may be two scraps, far apart.
+        gate.bids &= not (view.has_rays and life.missed and life.hits > 1 and track.id == 0)
         if tuning.outline and track.shape.model in (CORNERS, DETECTED):
             _about_box(track, gate, view, tuning)
         else:

@@ -84,9 +84,11 @@ def _is_picked_up(lost: Track, new: Track, tuning: Tuning) -> bool:
 
 @compiled
 def _move_alike(one: Track, other: Track, deviations: float) -> bool:
-    differ = one.sighting.foreground != other.sighting.foreground
-    if differ and is_resting(other if one.sighting.foreground else one):
-        return False  # A desk stays a desk while someone stands at it.
+    if one.sighting.foreground != other.sighting.foreground:
+        front, behind = (one, other) if one.sighting.foreground else (other, one)
+        passes_by = front.shape.model == ROUND and behind.shape.kind == NO_KIND
+        if is_resting(behind) or is_still(behind) and passes_by:
+            return False  # A desk stays a desk while someone stands at it.
     if is_resting(one) != is_resting(other) and (one.movement.moving or other.movement.moving):
         return False  # A post that a mover brushes stays a post.
     if is_still(one) and is_still(other) or min(one.life.hits, other.life.hits) == 1:
@@ -118,7 +120,7 @@ def _is_part(large: Track, small: Track, touching: bool, view: Viewpoint, tuning
         return inside or traffic.join_ends(large, small, tuning)
     if is_person(large, tuning):
         return _is_one_person(large, small, view, tuning)
-    if is_person(small, tuning) and small.movement.has_moved and large.shape.kind == NO_KIND:
+    if is_person(small, tuning) and small.movement.has_moved and not large.movement.has_moved:
         return False  # Scenery has no solid box, and people walk in it.
     ahead, length, width = sizes.room(large, tuning)
     if abs(along - ahead) < length + tuning.noise and abs(across) < width + tuning.noise:

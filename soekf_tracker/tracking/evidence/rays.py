@@ -15,7 +15,7 @@ from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
 from soekf_tracker.sensing.looking import BLIND, EMPTY, TAKEN, look
 from soekf_tracker.sensing.rays import Rays, View
-from soekf_tracker.tracking.evidence.detection import has_leapt, middle_slack
+from soekf_tracker.tracking.evidence.detection import middle_slack
 from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.models.corners import MOST_SLIP
@@ -41,6 +41,7 @@ ONE_RING, UPRIGHT = 0.2, 0.5  # m; a lower column, and a lower object, may lie b
 PRIOR_COUNT, PRIOR_COUNT_BEHIND = 1.8, 1.5  # columns added to a count, so that one proves little
 ABSTAINING = 0.4  # what a column adds to that count if the rays say nothing of it
 CLEAR_SHARE = 0.7  # If this share of the count speaks for movement, the view is wholly clear.
+ROCKING = 0.15  # rad/s of roll and pitch; more than a road vehicle has
 ARRIVAL = 2.0  # log-odds for a new round thing whose whole place was empty before
 # In a 2D scan, what is slender or has few columns may be the patch of a dark wall that echoes.
 SLENDER, FEW_COLUMNS, PATCH_TRUST = 0.4, 10, 0.7  # breadth for length; columns; its signs' worth
@@ -69,21 +70,22 @@ def add(
             rate = _rate(track, match.seconds, group, groups, columns, rays, view, tuning)
             if not (track.movement.moving or _points_went_along(track, match, tuning)):
                 rate = min(rate, 0.0)
-            elif group.stood < group.count and _sets_off(track, view, tuning):
+            elif _sets_off(track, group, view, tuning):
                 rate += FOR / 2
-            most = 1.0 if has_leapt(track, match, view, tuning) else math.inf
-            movement[index] += min(rate * min(match.seconds, LONGEST_LOOK), most)
+            movement[index] += rate * min(match.seconds, LONGEST_LOOK)
 
 
 @compiled
-def _sets_off(track: Track, view: Viewpoint, tuning: Tuning) -> bool:
+def _sets_off(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
     """Tell whether a parked vehicle gains speed along its length, before a sensor that stands.
 
-    Such a sensor's view does not slide, so the velocity counts as soon as one column is new.
+    Such a sensor's view does not slide, so the velocity counts while the first few columns are new.
     """
     if track.movement.moving or track.shape.model != CORNERS or track.shape.kind == NO_KIND:
         return False
     slip = wrapped(math.atan2(track.mean[VY], track.mean[VX]) - track.mean[HEADING], math.pi)
+    if group.stood == group.count or 4 * group.appeared >= group.count:
+        return False
     stands = view.speed < tuning.moving_speed and track.life.hits > YOUNG
     return stands and abs(slip) < MOST_SLIP and speed_of(track) > tuning.moving_speed / 2
 
@@ -201,12 +203,14 @@ def _trust(
     gap: float,
 ) -> tuple[float, float, float]:
     """Return what any sign of movement is worth, and the silence at a tall and at a flat column."""
+    across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
     if not view.planar:
         tall = SILENCE * (1 - (group.stood / group.count) ** 2 / 2)  # Echoes flicker at old edges.
+        if view.tilt_rate > ROCKING and across < (SLENDER / 3) ** 2 * (group.xx + group.yy):
+            tall = 0.0  # The edge of its beams sweeps along a wall.
         # A flat column is one ring, and the earlier rings may have passed it by.
         return 1.0, tall, tall * then.rings * (group.top - group.bottom > UPRIGHT)
     # A driving scanner rocks, and the patch of a dark wall that echoes slides along with it.
-    across = group.xx * ahead_y**2 - 2 * group.xy * ahead_x * ahead_y + group.yy * ahead_x**2
     patch = across < SLENDER**2 * (group.xx + group.yy) or group.count < FEW_COLUMNS
     x, y = view.x - then.x, view.y - then.y
     if patch and norm(x, y) > gap and (x * ahead_x + y * ahead_y > 0 or track.shape.model != ROUND):
