@@ -23,6 +23,7 @@ SIGNIFICANT = 4.0  # standard deviations
 # uncertain by a share of its length, within limits (m), and by an angle (rad).
 WANDER, LEAST_WANDER, MOST_WANDER, TURN_WANDER = 0.1, 0.005, 0.03, 0.0007
 WINDOW = 5  # steps
+SHORTEST_STEP, FASTEST = 0.002, 100.0  # s and m/s; a wild stamp or pose would swamp the sums
 FEWEST_ROWS, MEMORY = 8, 60.0  # and s for which a row counts
 PERIOD, LONGEST_PERIOD = 1.0, 4.0  # s between fits: at first, and once much has been seen
 
@@ -60,6 +61,9 @@ class Calibration:
 
     def add(self, step: Step, error: Step, shift_is_known: bool, turn_is_known: bool) -> None:
         """Take a step of the poses, and its error as far as the scene shows it."""
+        way = abs(step.shift) + abs(error.shift)
+        if not (step.seconds > SHORTEST_STEP and way < FASTEST * step.seconds):
+            return
         self._steps.append(Step(step.shift - error.shift, step.turn - error.turn, step.seconds))
         self._errors.append((error, shift_is_known, turn_is_known))
         if len(self._steps) == WINDOW:

@@ -139,7 +139,8 @@ def _open(
         gate.cuts = track.id > 0 and (sparse or not (life.missed and moving))
         has_stopped = life.hits > YOUNG and is_slow(track, tuning)
         gate.cuts_standing = has_stopped or not (gate.compact and view.has_rays)
-        walking = track.shape.model == ROUND and may_be_moving(track, tuning)
+        # In a scan, a patch of wall looks too much like a walker.
+        walking = track.shape.model == ROUND and may_be_moving(track, tuning) and not view.planar
         gate.avoids_background = moving or walking or track.sighting.foreground
         gate.partly_background = track.sighting.partly_background
         fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG or is_slow(track, tuning))

@@ -11,6 +11,7 @@ from soekf_tracker import load_settings
 from soekf_tracker.inputs.returns import PosedFrame, returns_from_arrays
 from soekf_tracker.pipeline import Tracker
 from soekf_tracker.sensing.beam_order import ORDERS, reordered
+from soekf_tracker.sensing.calibration import Calibration, Step
 
 LASER, SPARSE = lidar(1, 0, 0, 540), lidar(12, -15, 7, 450)
 HALL = [*room(), *(box(x, y, 0.4, 0.4, 4) for x, y in ((3, 3.5), (8, -3), (-2, -4), (9, 2)))]
@@ -236,3 +237,14 @@ def test_estimated_poses_are_doubted_where_the_scene_cannot_bear_them_out(boxes,
         returns = returns_from_arrays(see(SPARSE, pose, boxes, seed=k), None)
         tracker.step(PosedFrame('lidar', k / 10, returns, pose, estimated=True))
     assert ('lost its way' in tracker.health.doubts.get('lidar: motion', '')) == lost
+
+
+@pytest.mark.parametrize(
+    'wild', [(1e9, 0, 0.1), (0, 1e9, 0.1), (0.1, 0, 1e-9)], ids=['step', 'error', 'stamp']
+)
+def test_one_wild_step_does_not_spoil_the_calibration(wild):
+    calibration = Calibration()
+    for k in range(100):
+        shift, error, seconds = wild if k == 20 else (0.11, 0.01, 0.1)
+        calibration.add(Step(shift + 0j, 0, seconds), Step(error + 0j, 0, seconds), True, True)
+    assert calibration.describe(0, 'key') == ['count 10% too much distance']

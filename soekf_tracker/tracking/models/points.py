@@ -6,7 +6,14 @@ the size that they cannot show comes from the kind.
 
 import math
 
-from soekf_tracker.filter.algebra import clamp, gain_over, major_axis, norm, restart, wrapped
+from soekf_tracker.filter.algebra import (
+    clamp,
+    gain_over,
+    major_axis,
+    norm,
+    restart,
+    wrapped,
+)
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y, coast
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
 from soekf_tracker.filter.state import Array
@@ -96,6 +103,12 @@ def _measure(
                 track, match, group, groups, count, hidden, columns, view, tuning, batch, row
             )
             batch.counts[index + 1], row = count, row + count
+    for box in boxes:  # A new round track starts along its points, and its `seen` is by the box.
+        track = tracks[box.track]
+        crosswise = abs(wrapped(box.heading - track.mean[HEADING], math.pi)) > math.pi / 4
+        if track.shape.model == ROUND and track.life.hits == 0 and crosswise:
+            for size in (track.shape.seen, track.shape.limit):
+                size[0], size[1] = size[1], size[0]
     return row
 
 
