@@ -247,4 +247,4 @@ def test_one_wild_step_does_not_spoil_the_calibration(wild):
     for k in range(100):
         shift, error, seconds = wild if k == 20 else (0.11, 0.01, 0.1)
         calibration.add(Step(shift + 0j, 0, seconds), Step(error + 0j, 0, seconds), True, True)
-    assert calibration.describe(0, 'key') == ['count 10% too much distance']
+    assert calibration.confirmed == pytest.approx([0, 0, 0, 0.1, 0], abs=0.01)  # the distance's
