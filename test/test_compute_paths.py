@@ -182,13 +182,15 @@ def command(*arguments, before='pass', **environment):
     return process.returncode, said
 
 
-def short_run_is(seconds):
-    return f'from soekf_tracker.offline.commands import track; track.SHORT_RUN = {seconds}'
+def compile_delay_is(seconds):
+    return f'from soekf_tracker.offline.commands import track; track.COMPILE_DELAY = {seconds}'
 
 
 @pytest.mark.parametrize('seconds', [0, 600])
 def test_a_first_run_does_not_wait_for_the_compiler(short_bag, tmp_path, seconds):
-    code, said = command('track', short_bag, before=short_run_is(seconds), NUMBA_CACHE_DIR=tmp_path)
+    code, said = command(
+        'track', short_bag, before=compile_delay_is(seconds), NUMBA_CACHE_DIR=tmp_path
+    )
     assert code == 0 and '30 frames' in said and 'not compiled yet' in said
     assert ('Compiling in the background' in said) == (seconds == 0)
     assert len(list(tmp_path.rglob('*.nbi'))) < len(compiled._loaders) / 2
