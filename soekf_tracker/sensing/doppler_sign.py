@@ -37,6 +37,8 @@ class SignCheck:
             # Each step from an old point to a new one: real along the beam, imaginary across it.
             steps = (places[:, None] - old_places) * np.exp(-1j * np.angle(beams))[:, None]
             alike = (np.abs(speeds[:, None] - old_speeds) < SAME_SPEED) & (abs(steps.imag) < gap)
+            # Scenery with a small false speed slides with the view, which would pass for a sign.
+            alike &= np.abs(speeds[:, None]) * LAG > gap / 2
             travel = speeds[:, None] * (stamp - then)
             away, toward = (
                 (alike * np.exp(-2 * ((steps.real - way) / gap) ** 2)).sum(axis=1) + UNMATCHED

@@ -8,6 +8,7 @@ import pytest
 
 from soekf_tracker import Pipeline, load_settings
 from soekf_tracker.sensing.doppler import _odometry_error
+from soekf_tracker.sensing.doppler_sign import SignCheck
 from soekf_tracker.simulation.doppler import Speedometer
 from soekf_tracker.simulation.scenes import CAR, LORRY, POLE, Scene, person, wall
 from soekf_tracker.simulation.sensors import Lidar, Scatter
@@ -250,3 +251,10 @@ def test_an_fmcw_lidar_knows_movers_sooner_and_better():
 def test_rays_along_one_line_give_a_finite_error_of_the_odometry():
     rays, speeds = np.full((2, 3), 0.5**0.5), np.zeros(3)
     assert _odometry_error(speeds, rays, np.full(3, 1e-4), 1e9).tolist() == [0, 0]
+
+
+def test_scenery_that_slides_with_a_small_false_speed_gives_no_sign():
+    check, offsets = SignCheck(), np.array([[10.0, 12, 14], [5, 5, 5], [0, 0, 0]])
+    for step in range(100):
+        check.add(step / 10, np.array([step / 10, 0, 0]), offsets, np.full(3, -1.0), 2.0)
+    assert check.log_odds == 0
