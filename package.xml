@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>soekf_tracker</name>
-  <version>0.3.0</version>
+  <version>0.4.0</version>
   <description>Tracks extended objects as ellipses in point clouds, laser scans and detections, with a second-order extended Kalman filter.</description>
   <maintainer email="maintainers@soekf-tracker.invalid">soekf_tracker maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from soekf_tracker.settings.files import load_settings
     from soekf_tracker.tracking.estimate import Estimate
 
-__version__ = '0.3.0'
+__version__ = '0.4.0'
 __all__ = [
     'Estimate',
     'Pipeline',

@@ -1,0 +1,15 @@
+# A detector's 3D boxes, or its bare positions, of road users.
+/**:
+  ros__parameters:
+    sources:
+      detector:
+        type: detections
+        topic: detections
+        min_score: 0.5
+        noise: 0.15
+        detection_probability: 0.95
+    motion:
+      model: adaptive
+      acceleration_noise: 1.1
+    tracks:
+      confirm_frames: 1  # The scores decide.
