@@ -4,9 +4,9 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.records import rows_of
+from soekf_tracker.smoothing.joins import OVERLAP
 from soekf_tracker.smoothing.shapes import is_rigid
 from soekf_tracker.smoothing.sightings import SPEED, Run, is_ending
-from soekf_tracker.tracking.merging import OVERLAP
 from soekf_tracker.tracking.tracks import GATE, YOUNG
 from soekf_tracker.tracking.tuning import Tuning
 

@@ -8,10 +8,10 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.records import rows_of
 from soekf_tracker.smoothing.shapes import is_rigid
 from soekf_tracker.smoothing.sightings import as_pairs
-from soekf_tracker.tracking.merging import OVERLAP
 from soekf_tracker.tracking.tuning import Tuning
 
 LONGEST_GAP, LONGEST_HANDOVER = 5.0, 3.0  # s between two tracks of one object; and of their overlap
+OVERLAP = 1.0  # s for which a track may stay on a part of an object that another has taken over
 AGREE = 13.3  # the squared Mahalanobis distance that holds 99% in four dimensions
 HIDDEN_CHANGE = 0.25  # the share by which a hidden thing's velocity may change in one second
 MOST_CHANGE = 0.6  # the most in all; one who leaves and one who comes back that way are two

@@ -28,7 +28,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats2, Floats3
 from soekf_tracker.tracking.lifecycle import is_lost
-from soekf_tracker.tracking.movement import is_still
+from soekf_tracker.tracking.movement import STILL, stillness
 from soekf_tracker.tracking.prediction import manoeuvring
 from soekf_tracker.tracking.tracks import Tracks
 from soekf_tracker.tracking.tuning import Tuning
@@ -170,7 +170,12 @@ def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, co
     count = 0
     for index in range(len(tracks)):
         track = tracks[index]
-        life, shape, moving, still = track.life, track.shape, track.movement.moving, is_still(track)
+        life, shape, moving, still = (
+            track.life,
+            track.shape,
+            track.movement.moving,
+            stillness(track) >= STILL,
+        )
         if track.id == 0 or track.ended or is_lost(track) or moving_only and not moving:
             continue
         if still and track.cov[X, X] + track.cov[Y, Y] > MOST_UNCERTAIN**2:

@@ -25,7 +25,7 @@ from soekf_tracker.sensing.looking import BEYOND, MIDDLE, standpoint, window
 from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.models import detections, points, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person, is_vehicle
-from soekf_tracker.tracking.movement import is_resting, is_slow, is_still, may_be_moving
+from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, is_slow, stillness
 from soekf_tracker.tracking.tracks import (
     CORNERS,
     DETECTED,
@@ -117,7 +117,7 @@ def _open(
         mean, cov, life, moving = track.mean, track.cov, track.life, track.movement.moving
         gate.x, gate.y = mean[X], mean[Y]
         gate.cos, gate.sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
-        if not is_resting(track):
+        if stillness(track) < RESTING:
             gate.vx, gate.vy = mean[VX], mean[VY]
         # A mover that has left the view would only take a wall or a newcomer.
         gate.in_field = not (moving or not view.has_rays) or _is_in_field(track, rays, view)
@@ -135,12 +135,12 @@ def _open(
             gate.prior_cost += PENALTY * (1.0 if life.hits == 1 else unseen)
         gate.extend_length, gate.extend_width = _extension(track, tuning)
 
-        still = is_still(track)
+        still = stillness(track) >= STILL
         gate.cuts = track.id > 0 and (sparse or not (life.missed and moving))
         has_stopped = life.hits > YOUNG and is_slow(track, tuning)
         gate.cuts_standing = has_stopped or not (gate.compact and view.has_rays)
         # In a scan, a patch of wall looks too much like a walker.
-        walking = track.shape.model == ROUND and may_be_moving(track, tuning) and not view.planar
+        walking = track.shape.model == ROUND and stillness(track) == MAY_MOVE and not view.planar
         gate.avoids_background = moving or walking or track.sighting.foreground
         gate.partly_background = track.sighting.partly_background
         fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG or is_slow(track, tuning))
@@ -213,7 +213,7 @@ def _extension(track: Track, tuning: Tuning) -> tuple[float, float]:
         return 0.0, 0.0
     length, width = track.mean[LENGTH], track.mean[WIDTH]
     longer, wider = 2 * min(length, width) + tuning.gap, (min(length, width) + tuning.gap) / 2
-    emerging = may_be_moving(track, tuning) and track.shape.limit[0] > tuning.max_length
+    emerging = stillness(track) == MAY_MOVE and track.shape.limit[0] > tuning.max_length
     if is_vehicle(track, tuning) or emerging:  # The rear of one that emerges is still hidden.
         return math.inf, width + wider
     return (length + longer, width + wider) if length > width else (length + wider, width + longer)

@@ -10,7 +10,7 @@ from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.tracking.groups import Sweepline, strip, sweepline
 from soekf_tracker.tracking.models import detections, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person
-from soekf_tracker.tracking.movement import is_resting, is_still
+from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, stillness
 from soekf_tracker.tracking.tracks import (
     NO_KIND,
     ROUND,
@@ -27,9 +27,7 @@ from soekf_tracker.tracking.tracks import (
 )
 from soekf_tracker.tracking.tuning import Tuning
 
-ALIKE, ALIKE_IF_LOST = 2.0, 3.0  # standard deviations within which two tracks agree; if one is lost
-OVERLAP = 1.0  # s for which a track may stay on a part of an object that another has taken over
-LEG_OVERLAP = 0.35  # s; the same for a person's other leg
+ALIKE = 2.0  # standard deviations within which two tracks' velocities agree
 ONE_BODY = 1.1  # a person's radii, within which two tracks are on one body
 ONE_STRIDE = 2.5  # the same along the travel, for the two legs in a 2D scan
 
@@ -47,18 +45,15 @@ def _merge(
         large, match = tracks[index], matches[index]
         x, y, radius = large.mean[X], large.mean[Y], radius_of(large)
         near = 2 * radius + tuning.gap + traffic.headway(large, tuning)
-        lost = large.life.missed and large.movement.has_moved and match.in_field
-        if lost:
-            near += ALIKE_IF_LOST * math.sqrt(large.cov[X, X] + large.cov[Y, Y])
         first, last = strip(line, x, near)
         for other in line.order[first:last]:
             small = tracks[other]
             if abs(small.mean[Y] - y) > near or other == index or large.ended or small.ended:
                 continue
             touching = match.cluster == matches[other].cluster >= 0
-            if (lost and _is_picked_up(large, small, tuning)) or (
+            if (
                 radius_of(small) <= radius
-                and _move_alike(large, small, ALIKE)
+                and _move_alike(large, small)
                 and _is_part(large, small, touching, view, tuning)
             ):
                 older, newer = min(index, other), max(index, other)
@@ -66,37 +61,26 @@ def _merge(
 
 
 @compiled
-def _is_picked_up(lost: Track, new: Track, tuning: Tuning) -> bool:
-    """Tell whether a new track has picked up the mover that another has lost."""
-    if new.life.missed or new.life.hits < 2 or is_resting(new):
-        return False
-    overlap = LEG_OVERLAP if lost.shape.model == ROUND else OVERLAP
-    if new.life.born < max(lost.life.last_seen - overlap, lost.life.born):
-        return False
-    if radius_of(new) > 2 * radius_of(lost) + tuning.gap or not _move_alike(
-        lost, new, ALIKE_IF_LOST
-    ):
-        return False
-    x, y, cov = new.mean[X] - lost.mean[X], new.mean[Y] - lost.mean[Y], lost.cov
-    own = (min(lost.mean[LENGTH], lost.mean[WIDTH]) / 2) ** 2
-    return distance_squared(x, y, cov[X, X] + own, cov[X, Y], cov[Y, Y] + own) < ALIKE_IF_LOST**2
-
-
-@compiled
-def _move_alike(one: Track, other: Track, deviations: float) -> bool:
+def _move_alike(one: Track, other: Track) -> bool:
     if one.sighting.foreground != other.sighting.foreground:
         front, behind = (one, other) if one.sighting.foreground else (other, one)
         passes_by = front.shape.model == ROUND and behind.shape.kind == NO_KIND
-        if is_resting(behind) or is_still(behind) and passes_by:
+        if stillness(behind) >= RESTING or stillness(behind) >= STILL and passes_by:
             return False  # A desk stays a desk while someone stands at it.
-    if is_resting(one) != is_resting(other) and (one.movement.moving or other.movement.moving):
+    if (stillness(one) >= RESTING) != (stillness(other) >= RESTING) and (
+        one.movement.moving or other.movement.moving
+    ):
         return False  # A post that a mover brushes stays a post.
-    if is_still(one) and is_still(other) or min(one.life.hits, other.life.hits) == 1:
+    if (
+        stillness(one) >= STILL
+        and stillness(other) >= STILL
+        or min(one.life.hits, other.life.hits) == 1
+    ):
         return True
     a, b = one.cov, other.cov
     x, y = one.mean[VX] - other.mean[VX], one.mean[VY] - other.mean[VY]
     cov = a[VX, VX] + b[VX, VX], a[VX, VY] + b[VX, VY], a[VY, VY] + b[VY, VY]
-    return distance_squared(x, y, *cov) < deviations**2
+    return distance_squared(x, y, *cov) < ALIKE**2
 
 
 @compiled
@@ -127,7 +111,7 @@ def _is_part(large: Track, small: Track, touching: bool, view: Viewpoint, tuning
         return True
     # There is no reason to keep touching pieces of scenery apart.
     for track in (large, small):
-        if not touching or track.movement.has_moved or not is_still(track):
+        if not touching or track.movement.has_moved or stillness(track) == MAY_MOVE:
             return False
     nameless = large.shape.kind == NO_KIND and small.shape.kind == NO_KIND
     return nameless or min(large.life.hits, small.life.hits) == 2

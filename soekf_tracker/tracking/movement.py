@@ -21,6 +21,8 @@ from soekf_tracker.tracking.tracks import (
 )
 from soekf_tracker.tracking.tuning import Tuning
 
+MAY_MOVE, STILL, RESTING, SCENERY = range(4)
+
 # Log-odds. They are bounded, so that any verdict can be revised.
 PRIOR, MOST = -2.0, 6.0  # Most things stand still.
 LEAST, LEAST_PARKED = -3.0, -2.3  # A thing of a known kind is likelier to set off than a wall.
@@ -41,7 +43,8 @@ def decide(tracks: Tracks, matches: Matches, log_ratios: Floats, tuning: Tuning)
         if not (log_ratio or match.measured):
             continue
         movement, slow = track.movement, is_slow(track, tuning)
-        movement.log_odds = clamp(movement.log_odds + log_ratio, _least(track), MOST)
+        lowest = LEAST if track.shape.kind == NO_KIND else LEAST_PARKED
+        movement.log_odds = clamp(movement.log_odds + log_ratio, lowest, MOST)
         if movement.moving:
             least = KEEP_FLAG if match.measured else 0.0
             movement.moving = movement.log_odds > least and not slow
@@ -59,29 +62,10 @@ def is_slow(track: Track, tuning: Tuning) -> bool:
 
 
 @compiled
-def is_still(track: Track) -> bool:
-    return track.movement.log_odds <= PRIOR and track.sighting.looks_still
-
-
-@compiled
-def may_be_moving(track: Track, tuning: Tuning) -> bool:
-    """Tell whether it moves, or has both a speed and some evidence and is not flagged yet."""
-    return track.movement.moving or not (is_still(track) or is_slow(track, tuning))
-
-
-@compiled
-def is_resting(track: Track) -> bool:
-    """Tell whether it is surely still, or is still and hidden."""
-    log_odds, life = track.movement.log_odds, track.life
-    settled = life.hits > YOUNG and log_odds <= (PRIOR if life.missed else _least(track))
-    return (settled or log_odds <= LEAST) and track.sighting.looks_still
-
-
-@compiled
-def _least(track: Track) -> float:
-    return LEAST if track.shape.kind == NO_KIND else LEAST_PARKED
-
-
-@compiled
-def is_scenery(track: Track) -> bool:
-    return track.shape.kind == NO_KIND and not track.movement.has_moved and is_resting(track)
+def stillness(track: Track) -> int:
+    """Return the track's step on the ladder."""
+    if track.movement.log_odds > PRIOR or not track.sighting.looks_still:
+        return MAY_MOVE
+    if track.life.hits <= YOUNG:
+        return STILL
+    return SCENERY if track.shape.kind == NO_KIND and not track.movement.has_moved else RESTING

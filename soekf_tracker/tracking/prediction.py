@@ -6,7 +6,7 @@ from soekf_tracker.filter.algebra import clamp, scale, turn_pair
 from soekf_tracker.filter.manoeuvre import HEADING, STATES, VX, VY, X, Y, advance
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Floats2
-from soekf_tracker.tracking.movement import is_resting, is_scenery
+from soekf_tracker.tracking.movement import RESTING, SCENERY, stillness
 from soekf_tracker.tracking.tracks import Match, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -19,16 +19,16 @@ DAMPING = 0.4  # s in which scenery forgets the velocity that its changing view 
 def predict(tracks: Tracks, stamp: float, tuning: Tuning) -> None:
     """Predict all but the resting tracks, which wait until they are measured again."""
     for track in tracks:
-        if not is_resting(track):
+        if stillness(track) < RESTING:
             predict_one(track, stamp, tuning)
 
 
 @compiled
 def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
     mean, cov, dt = track.mean, track.cov, stamp - track.predicted
-    if is_resting(track):
+    if stillness(track) >= RESTING:
         dt = min(dt, DAMPING)
-    if is_scenery(track):
+    if stillness(track) == SCENERY:
         for index in range(VX, STATES):
             scale(mean, cov, index, math.exp(-dt / DAMPING))
     advance(mean, cov, dt, tuning.dynamics, manoeuvring(track), track.shape.steered)
@@ -41,7 +41,7 @@ def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
 @compiled
 def manoeuvring(track: Track) -> float:
     """Return 0 for steady motion, up to 1 while updates keep correcting the velocity one way."""
-    if is_resting(track):  # If it moves at all, it is setting off.
+    if stillness(track) >= RESTING:  # If it moves at all, it is setting off.
         return 1.0
     squared = track.innovation[0] ** 2 + track.innovation[1] ** 2
     return clamp((squared - STEADY_BELOW) / (MANOEUVRE_FROM - STEADY_BELOW), 0.0, 1.0)

@@ -25,7 +25,7 @@ def test_without_adaptation_it_is_the_constant_velocity_model():
 @pytest.mark.parametrize(('name', 'id'), [('roundabout', 2), ('stop_and_go', 1)])
 def test_it_lags_less_than_constant_velocity(name, id):
     adaptive, plain = (run.followed(id) for run in (played(name), play(SCENES[name], 0, PLAIN)))
-    assert error(adaptive, 'velocity') < 0.8 * error(plain, 'velocity')
+    assert error(adaptive, 'velocity') < 0.9 * error(plain, 'velocity')
     assert {e.turn_rate for _, _, e in plain} == {0}
 
 

@@ -246,12 +246,6 @@ class TestMerging:
         assert tracks['mean'][0, X] == 3.1 and tracks['life']['born'][0] == 0
         assert tracks['shape']['kind_probability'][0] == 0.9
 
-    def test_a_lost_mover_takes_over_the_new_track_that_has_picked_it_up(self):
-        tracks = people((3, 0, 1, 0), (3, 1, 1, 0))
-        tracks['life']['missed'], tracks['life']['born'] = (True, False), (0.0, 0.8)
-        tracks['cov'][0, Y, Y] = 0.3
-        assert self.merged(tracks)[0] == [1] and tracks['mean'][0, Y] == 1
-
 
 class TestEvidence:
     def by_detection(self, tracks, frame):

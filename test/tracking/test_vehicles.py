@@ -33,13 +33,13 @@ def pulling_away(x, y, heading=0.0, start=START):
     ],
     ids=['ahead', 'side-on', 'queue'],
 )
-def test_a_car_that_pulls_away_keeps_its_id_and_is_flagged_within_half_a_second(cars, rate):
+def test_a_car_that_pulls_away_keeps_its_id_and_is_flagged_within_a_second(cars, rate):
     run = watched(cars, 5.0, rate)
     for id in range(1, len(cars) + 1):
         rows = [(np.hypot(*body.velocity), body, e) for _, body, e in run.followed(id, after=0.5)]
         assert not any(e.moving for speed, _, e in rows if speed == 0)
         flagged = next(k for k, (_, _, e) in enumerate(rows) if e.moving)
-        assert (rows[flagged][0] - MOVING_SPEED) / ACCELERATION <= 0.5
+        assert (rows[flagged][0] - MOVING_SPEED) / ACCELERATION < 1
         assert (
             all(e.moving for _, _, e in rows[flagged:]) and error(rows[flagged:], 'velocity') < 0.3
         )

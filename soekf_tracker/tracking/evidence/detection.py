@@ -2,7 +2,6 @@
 
 import math
 
-from soekf_tracker.filter.algebra import norm
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Floats
 from soekf_tracker.sensing.frame import Viewpoint
@@ -11,14 +10,12 @@ from soekf_tracker.sensing.rays import Rays
 from soekf_tracker.tracking.evidence.rates import LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Groups
 from soekf_tracker.tracking.tracks import (
-    Match,
     Matches,
     Track,
     Tracks,
     is_left_to_lidar,
     middle_of,
     radius_of,
-    speed_of,
 )
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -50,23 +47,10 @@ def add(
                 visible = 0.0
             movement[index] += (UNSEEN + visible * SLOW) * min(seconds, LONGEST_LOOK)
             existence[index] += math.log(1 - visible * tuning.detection_probability)
-        elif track.life.hits and not has_leapt(track, match, view, tuning):
+        elif track.life.hits:
             # A few stray returns are found in any gate.
             enough = min(group.returns / tuning.min_points, 1.0) if view.has_rays else 1.0
             existence[index] += hit * enough**2
-
-
-@compiled
-def has_leapt(track: Track, match: Match, view: Viewpoint, tuning: Tuning) -> bool:
-    """Tell whether its second sighting is so far from its first that both may be clutter."""
-    second = track.life.hits == 1 and view.has_rays and not view.labelled
-    return second and speed_of(track) * match.seconds > middle_slack(track, tuning)
-
-
-@compiled
-def middle_slack(track: Track, tuning: Tuning) -> float:
-    """Return how far the middle of its points can jump without its moving."""
-    return 2 * (norm(track.shape.seen[0], track.shape.seen[1]) + tuning.gap)
 
 
 @compiled

@@ -7,25 +7,20 @@ was. Between its ends, a lorry looks like a wall either way.
 
 import math
 
-from soekf_tracker.filter.algebra import norm, wrapped
-from soekf_tracker.filter.manoeuvre import HEADING, VX, VY
+from soekf_tracker.filter.algebra import norm
+from soekf_tracker.filter.manoeuvre import VX, VY
 from soekf_tracker.jit.compiled import compiled, entry
 from soekf_tracker.jit.records import Floats
 from soekf_tracker.sensing.frame import Columns, Viewpoint
 from soekf_tracker.sensing.history import APPEARED, LAGS, MAYBE_APPEARED
 from soekf_tracker.sensing.looking import BLIND, EMPTY, TAKEN, look
 from soekf_tracker.sensing.rays import Rays, View
-from soekf_tracker.tracking.evidence.detection import middle_slack
 from soekf_tracker.tracking.evidence.rates import AGAINST, FOR, LONGEST_LOOK, SLOW, UNSEEN
 from soekf_tracker.tracking.groups import Group, Groups, sampled
-from soekf_tracker.tracking.models.corners import MOST_SLIP
-from soekf_tracker.tracking.movement import is_resting, is_slow
+from soekf_tracker.tracking.movement import is_slow
 from soekf_tracker.tracking.tracks import (
-    CORNERS,
-    NO_KIND,
     ROUND,
     YOUNG,
-    Match,
     Matches,
     Track,
     Tracks,
@@ -68,26 +63,7 @@ def add(
             movement[index] += _arrival(group, groups, columns)
         if track.life.hits:
             rate = _rate(track, match.seconds, group, groups, columns, rays, view, tuning)
-            if not (track.movement.moving or _points_went_along(track, match, tuning)):
-                rate = min(rate, 0.0)
-            elif _sets_off(track, group, view, tuning):
-                rate += FOR / 2
             movement[index] += rate * min(match.seconds, LONGEST_LOOK)
-
-
-@compiled
-def _sets_off(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
-    """Tell whether a parked vehicle gains speed along its length, before a sensor that stands.
-
-    Such a sensor's view does not slide, so the velocity counts while the first few columns are new.
-    """
-    if track.movement.moving or track.shape.model != CORNERS or track.shape.kind == NO_KIND:
-        return False
-    slip = wrapped(math.atan2(track.mean[VY], track.mean[VX]) - track.mean[HEADING], math.pi)
-    if group.stood == group.count or 4 * group.appeared >= group.count:
-        return False
-    stands = view.speed < tuning.moving_speed and track.life.hits > YOUNG
-    return stands and abs(slip) < MOST_SLIP and speed_of(track) > tuning.moving_speed / 2
 
 
 @compiled
@@ -99,16 +75,6 @@ def _arrival(group: Group, groups: Groups, columns: Columns) -> float:
     for column in groups.items[group.first : group.first + group.count]:
         entered += columns.appeared[column] * (columns.stood[column] == 0)
     return ARRIVAL * entered / (group.count + PRIOR_COUNT)
-
-
-@compiled
-def _points_went_along(track: Track, match: Match, tuning: Tuning) -> bool:
-    """A box can slide over its points, or leap to other ones, while none of them moves."""
-    seconds = 0.0 if is_resting(track) else match.seconds
-    residual, velocity = match.residual, match.prior_velocity
-    step = norm(residual[0] + velocity[0] * seconds, residual[1] + velocity[1] * seconds)
-    travel = speed_of(track) * match.seconds
-    return bool((travel - tuning.gap / 2) / 3 < step < 2 * travel + middle_slack(track, tuning))
 
 
 @compiled

@@ -6,7 +6,7 @@ from soekf_tracker.filter.manoeuvre import LENGTH
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.groups import TIE
 from soekf_tracker.tracking.models.boxes import Box
-from soekf_tracker.tracking.movement import is_still, may_be_moving
+from soekf_tracker.tracking.movement import MAY_MOVE, stillness
 from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
 from soekf_tracker.tracking.tuning import ELONGATED, Tuning
 
@@ -53,7 +53,7 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
     shape, kinds, present = track.shape, tuning.kinds, track.shape.kind
     if shape.votes:  # A detector has named and sized it.
         return False
-    mobile = track.movement.has_moved or not is_still(track)
+    mobile = track.movement.has_moved or stillness(track) == MAY_MOVE
     shape.kind, shape.kind_probability = NO_KIND, 0.0
     if not mobile and may_go_on(shape, present, box, alone, tuning):
         return False
@@ -79,7 +79,7 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
                 continue
             hidden = _view_misfit(shape, one, other, across)
             misfit += _height_misfit(shape, height, tuning) + hidden
-            misfit += SIDEWAYS * (turned and may_be_moving(track, tuning))
+            misfit += SIDEWAYS * (turned and stillness(track) == MAY_MOVE)
             likelihood = math.exp(-misfit)
             both_ways += likelihood
             sum_0, squares_0 = sum_0 + likelihood * one, squares_0 + likelihood * one**2

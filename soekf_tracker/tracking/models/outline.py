@@ -20,7 +20,7 @@ from soekf_tracker.tracking.models.kinds import (
     may_go_on,
     usual_size,
 )
-from soekf_tracker.tracking.movement import is_resting, is_scenery, may_be_moving
+from soekf_tracker.tracking.movement import RESTING, SCENERY, STILL, stillness
 from soekf_tracker.tracking.tracks import (
     CORNERS,
     NO_KIND,
@@ -56,7 +56,7 @@ def _guess_boxes(
         if matches[index].measured:
             track, group, box, count = tracks[index], groups.rows[index], boxes[count], count + 1
             box.track, box.first, box.count = index, group.first, group.count
-            if not is_resting(track):
+            if stillness(track) < RESTING:
                 box.time, box.vx, box.vy = group.time, track.mean[VX], track.mean[VY]
             box.heading, box.heading_variance = _expected_heading(track, tuning)
     return count
@@ -68,7 +68,7 @@ def _expected_heading(track: Track, tuning: Tuning) -> tuple[float, float]:
     mean, cov = track.mean, track.cov
     if track.life.hits == 0:
         return 0.0, math.inf
-    if not may_be_moving(track, tuning):  # A parked vehicle does not turn; scenery may seem to.
+    if stillness(track) >= STILL:  # A parked vehicle does not turn; scenery may seem to.
         return mean[HEADING], cov[HEADING, HEADING] + SLIP**2 * (track.shape.kind == NO_KIND)
     travel, squared = math.atan2(mean[VY], mean[VX]), speed_of(track) ** 2
     if abs(wrapped(travel - mean[HEADING], math.pi)) > math.pi / 4:
@@ -92,7 +92,7 @@ def _classify(
 ) -> None:
     for box in boxes:
         track, match, group = tracks[box.track], matches[box.track], groups.rows[box.track]
-        scenery = is_scenery(track)
+        scenery = stillness(track) == SCENERY
         if scenery:
             take_as_seen(box)
         else:

@@ -24,7 +24,7 @@ from soekf_tracker.tracking.models import sizes
 from soekf_tracker.tracking.models.batch import Batch, apply, empty_batch, put
 from soekf_tracker.tracking.models.boxes import Box, Boxes
 from soekf_tracker.tracking.models.kinds import VARIETY, usual_size
-from soekf_tracker.tracking.movement import is_resting
+from soekf_tracker.tracking.movement import RESTING, stillness
 from soekf_tracker.tracking.tracks import (
     ROUND,
     SURFACE,
@@ -200,7 +200,7 @@ def _list_points(
     stride = int(GOLDEN_RATIO * group.count)
     while math.gcd(stride, group.count) > 1:
         stride += 1
-    vx, vy = (0.0, 0.0) if is_resting(track) else (track.mean[VX], track.mean[VY])
+    vx, vy = (0.0, 0.0) if stillness(track) >= RESTING else (track.mean[VX], track.mean[VY])
     shift_x, shift_y = match.centre[0] - vx * group.time, match.centre[1] - vy * group.time
     for rank in range(count):
         column = groups.items[group.first + rank * stride % group.count]

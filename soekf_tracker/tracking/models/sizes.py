@@ -13,7 +13,7 @@ from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.models.boxes import Box
 from soekf_tracker.tracking.models.ends import half_size, surer_end
 from soekf_tracker.tracking.models.kinds import VARIETY, is_vehicle, usual_size
-from soekf_tracker.tracking.movement import is_scenery, is_still
+from soekf_tracker.tracking.movement import SCENERY, STILL, stillness
 from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Match, Track, observe_entry
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -26,7 +26,7 @@ ROUNDING = 0.12  # the share of a thing's width that a rounded end can hide
 @compiled
 def remember(track: Track, match: Match, box: Box, tuning: Tuning) -> None:
     """Let the size that was seen, and the limit that rays set, follow this box."""
-    seen, limit, scenery = track.shape.seen, track.shape.limit, is_scenery(track)
+    seen, limit, scenery = track.shape.seen, track.shape.limit, stillness(track) == SCENERY
     for axis in range(2):
         half, before = half_size(box, axis, tuning.noise), seen[axis]
         free = min(half + (box.clear[axis, 0] + box.clear[axis, 1]) / 2, UNBOUNDED)
@@ -54,7 +54,9 @@ def take_prior(track: Track, box: Box, planar: bool, tuning: Tuning) -> None:
             limit = UNBOUNDED
         usual = clamp(usual_size(track, axis, tuning), seen, limit)
         held = surer_end(box, axis) or known_end(track, axis)
-        if shape.kind == NO_KIND and is_still(track) and not has_moved:  # Scenery gets no prior.
+        if (
+            shape.kind == NO_KIND and stillness(track) >= STILL and not has_moved
+        ):  # Scenery gets no prior.
             size = half_size(box, axis, tuning.noise)
             restart_size(track, axis, size, (VARIETY * size) ** 2 + tuning.noise**2, held)
         elif box.revised:

@@ -12,7 +12,7 @@ from soekf_tracker.tracking.groups import Group, Groups, sampled
 from soekf_tracker.tracking.lifecycle import CONVINCING
 from soekf_tracker.tracking.models import traffic
 from soekf_tracker.tracking.models.traffic import SPEED_SLACK
-from soekf_tracker.tracking.movement import is_resting, is_still
+from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, stillness
 from soekf_tracker.tracking.prediction import predict_one
 from soekf_tracker.tracking.tracks import (
     GATE,
@@ -48,7 +48,7 @@ def cost(
     """Return how unlikely a column's speed is, at this Mahalanobis distance from the track."""
     speed, moves, life = columns.speed[column], columns.moves[column], track.life
     in_core = squared_distance < CORE**2
-    if is_still(track) and not moves:
+    if stillness(track) >= STILL and not moves:
         return 0.0
     proven = track.movement.has_moved and life.hits >= 2 * YOUNG and life.existence > CONVINCING
     if not (moves or in_core and (proven or is_outlined(track, view.stamp))):
@@ -56,7 +56,7 @@ def cost(
     if math.isnan(speed):
         return 0.0
     expected, noise, terms = _expect(track, columns, column, view, doppler, tuning)
-    if doppler.signed and not track.speeds.unsigned or is_still(track):
+    if doppler.signed and not track.speeds.unsigned or stillness(track) >= STILL:
         variance = variance_of(track.cov, terms) + noise + SPEED_SLACK**2
     elif track.speeds.mean:
         speed, expected, variance = abs(speed), track.speeds.mean, noise + 2 * SPEED_SLACK**2
@@ -111,14 +111,19 @@ def update(
 ) -> None:
     for index in range(len(tracks)):
         track, match, group = tracks[index], matches[index], groups.rows[index]
-        if group.count == 0 or is_resting(track) and group.moves == 0 and not match.measured:
+        if (
+            group.count == 0
+            or stillness(track) >= RESTING
+            and group.moves == 0
+            and not match.measured
+        ):
             continue
         if track.predicted < view.stamp:
             predict_one(track, view.stamp, tuning)
         sparse = match.measured and not view.has_rays
         if sparse and track.life.hits == 0:
             traffic.start_velocity(track, doppler, tuning)
-        elif sparse and doppler.signed and not is_still(track):
+        elif sparse and doppler.signed and stillness(track) == MAY_MOVE:
             _check_wrap(track, match, group, view, doppler, tuning)
         if track.speeds.unsigned and doppler.signed:
             _widen_along_beam(track, view)
@@ -139,7 +144,7 @@ def _measure(
     tuning: Tuning,
 ) -> None:
     """Correct the velocity by the speeds that fit it; wheels and wrapped speeds do not."""
-    count, speeds, still = min(group.count, SAMPLE), track.speeds, is_still(track)
+    count, speeds, still = min(group.count, SAMPLE), track.speeds, stillness(track) >= STILL
     shared = max(count / INDEPENDENT, 1.0)
     known = magnitudes = parts = total = squares = 0.0
     for rank in range(count):

@@ -8,7 +8,7 @@ from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.doppler import Doppler
 from soekf_tracker.tracking.models.outline import SLIP
 from soekf_tracker.tracking.models.sizes import bound_size
-from soekf_tracker.tracking.movement import PRIOR, is_still
+from soekf_tracker.tracking.movement import PRIOR, STILL, stillness
 from soekf_tracker.tracking.tracks import (
     YOUNG,
     Track,
@@ -31,7 +31,7 @@ BODY_SPEED = 0.1  # m/s; a body's velocity is no better defined by its parts
 def start_velocity(track: Track, doppler: Doppler, tuning: Tuning) -> None:
     """Set what a new track's velocity may be. Traffic tends to run along the sensor's way."""
     mean, cov = track.mean, track.cov
-    if tuning.static or is_still(track):
+    if tuning.static or stillness(track) >= STILL:
         halt(mean, cov, TINY if tuning.static else (tuning.moving_speed / 2) ** 2 + TINY)
         return
     track.speeds.unsigned = not doppler.signed
@@ -47,7 +47,7 @@ def take_prior(track: Track, tuning: Tuning) -> None:
     """A mover lies along its travel, and a fast one is at least as large as a small vehicle."""
     mean, cov, speed, radial = track.mean, track.cov, speed_of(track), track.speeds.mean
     size = SIZE_PER_SPEED * max(speed, radial * (track.life.hits < YOUNG))
-    size, still = clamp(size, tuning.gap / 8, tuning.gap), is_still(track)
+    size, still = clamp(size, tuning.gap / 8, tuning.gap), stillness(track) >= STILL
     if max(speed, radial) > tuning.moving_speed and not still:
         travel = math.atan2(mean[VY], mean[VX])
         if speed < tuning.moving_speed:  # The speeds' sign is unknown, and the prior has to do.

@@ -11,7 +11,7 @@ from soekf_tracker.sensing.frame import Frame, Viewpoint
 from soekf_tracker.tracking.groups import Group, Groups, is_foreground
 from soekf_tracker.tracking.models import corners, detections, outline, points, sizes, speeds
 from soekf_tracker.tracking.models.boxes import Box
-from soekf_tracker.tracking.movement import is_resting, is_scenery
+from soekf_tracker.tracking.movement import RESTING, SCENERY, stillness
 from soekf_tracker.tracking.prediction import note_innovation, predict_one
 from soekf_tracker.tracking.tracks import (
     CORNERS,
@@ -103,7 +103,7 @@ def _follow_height(track: Track, group: Group, seconds: float, view: Viewpoint) 
 @compiled
 def _may_skip(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bool:
     """Tell whether it can take the cheap path of still things, and skip this measurement."""
-    if not is_resting(track) or 4 * group.appeared >= group.count and view.has_rays:
+    if stillness(track) < RESTING or 4 * group.appeared >= group.count and view.has_rays:
         return False
     only_roof = group.bottom > group.floor + ROOF * track.shape.height
     if only_roof and tuning.outline and track.shape.kind != NO_KIND:
@@ -113,7 +113,7 @@ def _may_skip(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bo
     if not view.has_rays:  # Scattered points are never twice in one place.
         return group.moves == 0 and not view.has_boxes
     slack = tuning.noise / (2 if track.shape.model == ROUND else 4)  # It may be setting off.
-    if track.shape.model == CORNERS and is_scenery(track):
+    if track.shape.model == CORNERS and stillness(track) == SCENERY:
         slack = tuning.gap / 2 + track.shape.seen[0] / 8
     x, y = middle_of(track)
     return bool(norm(group.x - x, group.y - y) < slack)
@@ -122,7 +122,7 @@ def _may_skip(track: Track, group: Group, view: Viewpoint, tuning: Tuning) -> bo
 @compiled
 def _residual(track: Track, group: Group) -> tuple[float, float]:
     x, y = middle_of(track)
-    time = 0.0 if is_resting(track) else group.time
+    time = 0.0 if stillness(track) >= RESTING else group.time
     return group.x - x - track.mean[VX] * time, group.y - y - track.mean[VY] * time
 
 
