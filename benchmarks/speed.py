@@ -29,7 +29,9 @@ from soekf_tracker.offline.commands.simulate import write_scene
 from soekf_tracker.offline.replay import replay
 from soekf_tracker.outputs.products import Products
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.sensing import mirrors, pose_check, scenery, sensor, thinning
+from soekf_tracker.sensing import sensor
+from soekf_tracker.sensing.poses.check import PoseCheck
+from soekf_tracker.sensing.poses.landmark_map import LandmarkMap
 from soekf_tracker.settings.runtime import tune_process
 from soekf_tracker.simulation.experiments import moving_rectangle
 from soekf_tracker.simulation.scenes import SCENES
@@ -47,24 +49,15 @@ RECORDINGS = {
 FULL_FRAMES = DATA / 'kitti-0005-full/bag'
 BOXES = DATA / 'detections-kitti-tune/0020/bag'  # the busiest sequence
 STAGES = {  # and the functions that are timed for each; none of them calls another
-    'placing and de-skewing': [(sensor, 'place')],
-    'ground': [(sensor, 'find_ground')],
-    'heights': [(thinning, 'standing')],
-    'range image, edges and rain': [(sensor.Sensor, '_cast')],
-    'columns': [(sensor, 'pooled')],
-    'mirror search': [(mirrors.Mirrors, 'images')],
-    'pose check': [
-        (pose_check.PoseCheck, 'expect'),
-        (pose_check.PoseCheck, 'correct'),
-        (scenery.Scenery, 'renew'),
-    ],
-    'earlier rays, own body': [(sensor.Sensor, '_by_rays')],
-    'clustering': [(sensor, 'cluster')],
-    'prediction and gates': [(pipeline, 'predict'), (pipeline, 'open_gates')],
-    'association and splitting': [(pipeline, 'associate'), (pipeline, 'split')],
-    'boxes, sizes and SOEKF update': [(pipeline, 'update')],
-    'evidence and merging': [(pipeline, 'gather'), (pipeline, 'merge')],
-    'estimates': [(pipeline.Tracker, '_published')],
+    'placing and de-skewing': [(sensor.Sensor, '_place')],
+    'ground': [(sensor.Sensor, '_drop_ground')],
+    'range image, edges and rain': [(sensor.Sensor, '_draw_rays')],
+    'columns': [(sensor, 'pool_returns')],
+    'mirror search': [(sensor.Sensor, '_drop_mirror_images')],
+    'pose check': [(PoseCheck, 'expect'), (PoseCheck, 'correct'), (LandmarkMap, 'renew')],
+    'earlier rays, own body': [(sensor.Sensor, '_look_back'), (sensor.Sensor, '_drop_own_body')],
+    'clustering': [(sensor.Sensor, '_cluster')],
+    'the tracking step': [(pipeline, 'step')],
 }
 
 Arguments = dict[str, Any]  # of `Pipeline.process`

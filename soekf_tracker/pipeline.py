@@ -14,25 +14,20 @@ from soekf_tracker.inputs.detectors import box_table
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns, returns_from_arrays
 from soekf_tracker.jit.compiled import load_kernels
-from soekf_tracker.jit.records import table
-from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.jit.records import dtype_of, table
 from soekf_tracker.sensing.rig import Rig, Say
+from soekf_tracker.sensing.sensor import Sensed
 from soekf_tracker.settings.files import log
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.tracking import lifecycle, movement
-from soekf_tracker.tracking.association import associate
 from soekf_tracker.tracking.estimate import Estimate, Estimates
-from soekf_tracker.tracking.evidence.gather import gather
-from soekf_tracker.tracking.gates import open_gates
-from soekf_tracker.tracking.merging import merge
-from soekf_tracker.tracking.models.update import update
+from soekf_tracker.tracking.lifecycle import MAX_TRACKS
 from soekf_tracker.tracking.outcome import Outcome
-from soekf_tracker.tracking.prediction import follow_jump, predict
-from soekf_tracker.tracking.splitting import split
+from soekf_tracker.tracking.step import step
 from soekf_tracker.tracking.tracks import Track
-from soekf_tracker.tracking.tuning import Tuning, tuning_for
+from soekf_tracker.tracking.tuning import tuning_for
 
 DENSE_FRAME = 16 << 20  # bytes that a lidar's first frames take
+NO_JUMP = np.empty((0, 0))
 
 
 class Tracker:
@@ -44,13 +39,15 @@ class Tracker:
 
     def __init__(self, settings: Settings, warn: Say, inform: Say) -> None:
         load_kernels()
-        self.settings = settings
+        self.configure(settings)
         self.health = Health(warn, inform)
         self._rig = Rig(self.health)
-        self._tunings: dict[str, tuple[Settings, Tuning]] = {}
-        self._last_id = self._last_serial = 0
+        self._last_serial = self._last_id = 0
         self.reset()
         self._warm_up()
+
+    def configure(self, settings: Settings) -> None:
+        self.settings, self._tuning = settings, tuning_for(settings)
 
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
@@ -59,63 +56,35 @@ class Tracker:
         self._rig.reset()
 
     def step(self, posed: PosedFrame) -> Outcome:
-        for frame in self._rig.sense(posed, self.settings):
-            outcome = self._track(frame)
+        for sensed in self._rig.sense(posed, self.settings):
+            outcome = self._track(sensed)
         return outcome
 
-    def _track(self, frame: Frame) -> Outcome:
-        """The whole algorithm. docs/method.md explains each line."""
-        stamp, view, tuning = frame.stamp, frame.view, self._tuning(frame.source)
-        tracks = lifecycle.survivors(self._tracks, stamp, tuning)
-        if frame.jump is not None:
-            follow_jump(tracks, frame.jump)
-        predict(tracks, stamp, tuning)
-
-        found = associate(tracks, open_gates(tracks, frame, tuning), frame, tuning)
-        found = split(tracks, found, frame, tuning)
-        tracks = lifecycle.with_births(tracks, found.matches, self._last_serial, stamp, tuning)
-        boxes = update(tracks, found.matches, found.groups, frame, tuning)
-
-        evidence = gather(tracks, found, frame, stamp - self.stamp, tuning)
-        movement.decide(tracks, found.matches, evidence.movement, tuning)
-        lifecycle.decide(tracks, found.groups, evidence.existence, view, tuning)
-        merge(tracks, found.matches, view, tuning)
-
-        self._tracks, self.stamp = tracks, stamp
-        self._last_serial = max(self._last_serial, tracks['serial'][-1] if len(tracks) else 0)
-        left = frame.left | found.left
-        estimates = self._published(stamp, left, tuning)
-        return Outcome(
-            estimates, frame, left, found.owner, tracks, found.groups, found.matches, boxes, tuning
-        )
+    def _track(self, sensed: Sensed) -> Outcome:
+        """Run the step in tracking/step.py, and keep what it leaves for the next frame."""
+        frame, left, jump = sensed[:3]
+        jump = NO_JUMP if jump is None else jump
+        last = self.stamp, self._last_serial, self._last_id
+        tables, (rows, covs), last, counts = step(self._tracks, frame, jump, last, self._tuning)
+        self.stamp, self._last_serial, self._last_id = last
+        # Numba is slow to recognise its own copy of the dtype, so the table gets the original.
+        self._tracks = np.ndarray(len(tables[0]), dtype_of(Track), tables[0])
+        left['small enough'], left['with enough points'], alive, left['confirmed'] = counts
+        left['tracks'], left['published'] = min(alive, MAX_TRACKS), len(rows)
+        if alive > MAX_TRACKS:
+            left['refused'] = alive - MAX_TRACKS
+        kinds = [*self.settings.sizes, *self._rig.classes]
+        return Outcome(Estimates(rows, covs, self._tuning.dynamics, kinds), *sensed, *tables)
 
     def _warm_up(self) -> None:
         """Take a made-up frame of each source, since imports, first calls and new pages lag."""
         returns = returns_from_arrays(np.eye(3, dtype=np.float32), None)
         for name in self.settings.sources:
             self.step(PosedFrame(name, 0.0, returns, np.eye(4)))
-        self._last_id = self._last_serial = 0
+        self._last_serial = self._last_id = 0
         self.reset()
         if any(source.remove_ground for source in self.settings.sources.values()):
             np.ones(DENSE_FRAME, np.uint8)
-
-    def _published(self, stamp: float, left: dict[str, int], tuning: Tuning) -> Estimates:
-        tracks, settings = self._tracks, self.settings
-        self._last_id, alive, left['confirmed'] = lifecycle.confirm(tracks, self._last_id, tuning)
-        kinds = [*settings.sizes, *self._rig.classes]
-        found = Estimates(tracks, stamp, tuning, kinds, settings.moving_only)
-        left['tracks'], left['published'] = min(alive, lifecycle.MAX_TRACKS), len(found)
-        if alive > lifecycle.MAX_TRACKS:
-            left['refused'] = alive - lifecycle.MAX_TRACKS
-        return found
-
-    def _tuning(self, name: str) -> Tuning:
-        if self._tunings.get(name, [None])[0] is not self.settings:
-            self._tunings[name] = (
-                self.settings,
-                tuning_for(self.settings, self.settings.sources[name]),
-            )
-        return self._tunings[name][1]
 
 
 class Pipeline:

@@ -1,7 +1,8 @@
 """The compiled kernels against their NumPy forms, and how they are loaded."""
 
 import copy
-import importlib
+import functools
+import inspect
 import os
 import shutil
 import subprocess
@@ -15,20 +16,21 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import soekf_tracker
-from soekf_tracker import Pipeline, load_settings
+from soekf_tracker import Pipeline, load_settings, update
 from soekf_tracker.jit import compiled
-from soekf_tracker.jit.compiled import compute_path
-from soekf_tracker.jit.records import as_objects, is_table
+from soekf_tracker.jit.compiled import DEFINITIONS, compute_path, twin_of
+from soekf_tracker.jit.records import is_table, lend
 from soekf_tracker.offline.bags.reader import Bag
 from soekf_tracker.offline.replay import replay
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.sensing.clustering import cluster
 from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.sensing.history import History, look_back
-from soekf_tracker.sensing.looking import look, look_many
-from soekf_tracker.sensing.pooled import NO_GROUND
-from soekf_tracker.sensing.thinning import RETURNS, pool
+from soekf_tracker.sensing.points.clustering import NO_DEPTH, cluster
+from soekf_tracker.sensing.points.columns import RETURNS, pool
+from soekf_tracker.sensing.points.ground import NO_GROUND
+from soekf_tracker.sensing.rays.history import NO_ROWS, History, compare, draw, look_back
+from soekf_tracker.sensing.rays.looking import look, look_many
 from soekf_tracker.simulation.scenes import SCENES
+from soekf_tracker.tracking.gates import gated
 
 pytestmark = pytest.mark.skipif(compute_path() != 'numba', reason='Numba is not in use')
 SEEDS = st.integers(0, 2**32)
@@ -43,43 +45,66 @@ def comparable(value):
     return [] if value is None else [np.asarray(value, dtype=float)]
 
 
+@functools.cache
+def native(definition):
+    """Return a definition's twin, compiled."""
+    import numba
+
+    for piece in compiled._pieces:
+        if piece.__wrapped__ is definition:
+            return piece.native()
+    compiled.register_all()
+    return numba.njit(**compiled.OPTIONS)(twin_of(definition))
+
+
 def agreed(function, *arguments):
-    """Return a twin's result, once its NumPy form has given the same."""
-    copies = copy.deepcopy(arguments)
-    fast, plain = function(*arguments), function.__wrapped__(*copies)
-    if function.__name__ == 'gated':  # A track's columns may come in any order.
-        fast, plain = (tuple(v[np.lexsort(both[:2])] for v in both) for both in (fast, plain))
-    for one, other in zip(comparable((fast, arguments)), comparable((plain, copies)), strict=True):
-        np.testing.assert_allclose(one, other, 1e-7, 1e-7, err_msg=function.__name__)
-    return fast
+    """Return a definition's result, once its twin has given the same."""
+    definition, copies = getattr(function, '__wrapped__', function), copy.deepcopy(arguments)
+    both = definition(*arguments), native(definition)(*copies)
+    result = both[0]
+    if definition is gated:  # A track's columns may come in any order.
+        both = tuple(tuple(v[np.lexsort(each[:2])] for v in each) for each in both)
+    sides = comparable((both[0], arguments)), comparable((both[1], copies))
+    for one, other in zip(*sides, strict=True):
+        np.testing.assert_allclose(one, other, 1e-7, 1e-7, err_msg=definition.__name__)
+    return result
+
+
+def test_each_kernel_file_holds_the_twins_of_the_definitions_beside_it():
+    package = Path(soekf_tracker.__file__).parent
+    twins = {Path(inspect.getfile(twin_of(definition))) for definition in DEFINITIONS}
+    assert twins == set(package.rglob('*_kernel.py'))
+    for definition in DEFINITIONS:
+        counts = (len(inspect.signature(f).parameters) for f in (definition, twin_of(definition)))
+        assert len(set(counts)) == 1, definition.__name__
 
 
 @pytest.mark.parametrize('precision', ['f4', 'f8'])
-def test_each_kernel_agrees_with_its_numpy_form_on_a_real_run(monkeypatch, precision):
-    importlib.import_module('soekf_tracker.pipeline')
-    twins, checked = set(), set()
+def test_each_twin_agrees_with_its_definition_on_a_real_run(monkeypatch, precision):
+    compiled.load_kernels()
+    checked = set()
 
-    def both(function):
+    def checking(definition):
         def run(*arguments):
-            checked.add(function.__name__)
-            return agreed(function, *arguments)
+            checked.add(definition)
+            return agreed(definition, *arguments)
 
         return run
 
-    for module in [m for name, m in sys.modules.items() if name.startswith('soekf_tracker.')]:
-        for name, value in list(vars(module).items()):
-            if getattr(
-                getattr(value, '__code__', None), 'co_name', ''
-            ) == 'dispatch' and not hasattr(value.__wrapped__, '__wrapped__'):
-                twins.add(name)
-                monkeypatch.setattr(module, name, both(value))
+    modules = [module for name, module in sys.modules.items() if name.startswith('soekf_tracker.')]
+    for definition in DEFINITIONS:
+        native(definition)
+        for owner in (*modules, *compiled._pieces):
+            for name in [name for name, value in vars(owner).items() if value is definition]:
+                monkeypatch.setattr(owner, name, checking(definition))
+    monkeypatch.setattr(compiled, '_postponed', True)
     for scene in (SCENES['street'], SCENES['radar']):
         pipeline = Pipeline(load_settings(scene.preset))
         for sweep in islice(scene.sweeps(), 12):
             points, times = sweep.points.astype(precision), np.linspace(0, 0.02, len(sweep.points))
             pipeline.process(points, sweep.time, pose=sweep.pose, times=times)
-    assert 10 < len(twins) <= 16
-    assert checked == twins
+    update([0, 0, 0, 2, 1], np.eye(5), sweep.points[:9, :2] / 10, np.eye(2), (0.25, 0.25))
+    assert checked == set(DEFINITIONS)
 
 
 @given(SEEDS, st.sampled_from([0, 1, 3, 700]), st.sampled_from([0.01, 3, 100, 1e5]))
@@ -87,7 +112,8 @@ def test_columns_agree_however_far_apart_the_points_lie(seed, count, extent):
     random = np.random.default_rng(seed)
     points = random.normal(0, 0.2, (3, count)) + extent * random.integers(-2, 3, (3, count))
     extras = random.random(count).astype('f4'), random.random(count)
-    columns, keys = agreed(pool, points, np.arange(count), NO_GROUND, *extras, 0.1, np.inf)
+    grid = 0.1, np.inf, (1.0, 2.0, 3.0)
+    columns, keys = agreed(pool, points, np.arange(count), *extras, NO_GROUND, grid)
     assert columns[RETURNS].sum() == count
     assert (np.diff(keys) > 0).all()
 
@@ -95,11 +121,11 @@ def test_columns_agree_however_far_apart_the_points_lie(seed, count, extent):
 @given(SEEDS, st.sampled_from([0, 1, 2, 400]), st.sampled_from([0.3, 5, 1e6]))
 def test_clusters_agree_with_newcomers_and_scenery_mixed(seed, count, extent):
     random = np.random.default_rng(seed)
-    x, y = random.normal(0, extent, (2, count))
+    offsets = random.normal(0, extent, (2, count))
     depth, foreground = random.normal(0, 0.4, count), random.random(count) < 0.3
     settled = ~foreground * (random.random(count) < random.random()) * 1.4
-    labels = agreed(cluster, x, y, depth, foreground, settled, 0.45, 0.015)
-    assert set(labels) == set(range(len(set(labels))))
+    labels, clusters = agreed(cluster, offsets, depth, foreground, settled, 0.45, 0.015)
+    assert set(labels) == set(range(clusters))
 
 
 @pytest.mark.parametrize('planar', [False, True])
@@ -109,24 +135,27 @@ def test_the_three_ways_to_look_agree(planar, seed):
     for step in range(4):
         bearings, ranges = random.uniform(0, 7, 40_000), random.uniform(5, 9, 40_000)
         points = np.array([np.cos(bearings), np.sin(bearings), random.normal(0, 0.1, 40_000)])
-        history.add((points * ranges)[:, : 500 if planar else None].astype('f4'), planar, 0.02)
-        history.locate(Viewpoint(step, 0, 0, 0, 1, 2.5, 0.3, 8, planar, False), False, step, 0)
+        points = (points * ranges)[:, : 500 if planar else None].astype('f4', order='C')
+        history.make_room(points, planar, 0.02)
+        draw(points, rays := history.rays)
+        sensor = Viewpoint(0.1 * step, 0.0, 0.0, 1.0, 2.5, 0.3, 8.0)
+        compare(rays, sensor, False, (1.0 * step, 0.1, 0.0, 0.0), NO_ROWS, 0.1)
     x, y, low = random.normal(0, [[4], [4], [0.5]], (3, 200))
-    places, rays = np.array([x, y, low, low + random.exponential(0.3, 200)]), history.rays
-    agreed(look_back, rays, rays.order[1:], places, 0.1)
-    lent = rays._replace(cells=rays.cells.data, views=as_objects(rays.views))
-    singly = [look(lent, 1, *place, 0.1, True) for place in places.T.tolist()]
+    rows = np.zeros((len(NO_ROWS), 200))
+    rows[:4] = places = np.array([x, y, low, low + random.exponential(0.3, 200)])
+    agreed(look_back, rays, rays.order[1:], rows, 0.1, 1.5)
+    singly = [look(lend(rays), 1, *place, 0.1, True) for place in places.T.tolist()]
     assert look_many(rays, 1, places, 0.1).tolist() == singly
     assert len(set(singly)) > 2
 
 
 @pytest.mark.parametrize('spoil', [lambda x: np.repeat(x, 2)[::2], lambda x: x.astype('f4')])
 def test_an_array_of_another_layout_or_type_is_refused_however_late_it_comes(spoil):
-    x, rest = np.arange(6.0), (*np.zeros((2, 6)), np.zeros(6, bool), np.zeros(6), 0.4, 0.0)
+    offsets, settled = np.array([np.arange(6.0), np.zeros(6)]), np.zeros(6)
     for _ in range(50):
-        assert cluster(x, *rest).tolist() == [0, 1, 2, 3, 4, 5]
+        assert cluster(offsets, NO_DEPTH, settled > 0, settled, 0.4, 0.0)[1] == 6
     with pytest.raises(TypeError, match='No matching definition'):
-        cluster(spoil(x), *rest)
+        cluster(offsets, NO_DEPTH, settled > 0, spoil(settled), 0.4, 0.0)
 
 
 def test_rounding_decides_nothing_in_a_busy_street(data, monkeypatch):
@@ -193,7 +222,7 @@ def test_a_first_run_does_not_wait_for_the_compiler(short_bag, tmp_path, seconds
     )
     assert code == 0 and '30 frames' in said and 'not compiled yet' in said
     assert ('Compiling in the background' in said) == (seconds == 0)
-    assert len(list(tmp_path.rglob('*.nbi'))) < len(compiled._loaders) / 2
+    assert not list(tmp_path.rglob('step.*.nbi'))
 
 
 def test_a_first_inspection_compiles_nothing(short_bag, tmp_path):
@@ -201,14 +230,8 @@ def test_a_first_inspection_compiles_nothing(short_bag, tmp_path):
     assert not list(tmp_path.rglob('*.nbi'))
 
 
-@pytest.mark.parametrize(
-    'change',
-    [
-        'import numba.cpython.unsafe.numbers as private; del private.leading_zeros',
-        'import numba.core.codegen as private; del private.CPUCodegen.magic_tuple',
-    ],
-)
-def test_it_warns_and_tracks_on_where_numbas_private_parts_change(short_bag, change):
+def test_it_warns_and_tracks_on_where_an_untried_numba_fails(short_bag):
+    change = 'import numba.extending; del numba.extending.typeof_impl'
     compiled.load_kernels()
     code, said = command('track', short_bag, before=change)
     assert code == 0 and '30 frames' in said
@@ -229,8 +252,8 @@ def test_the_cache_works_where_neither_install_nor_home_can_be_written(tmp_path)
     }
     environment |= {'HOME': str(tmp_path / 'home'), 'TMPDIR': str(tmp_path)}
     code = (
-        'from soekf_tracker.filter import kernels; '
-        'print(len(kernels.update_many().stats.cache_hits))'
+        'from soekf_tracker.filter.soekf import update_one; '
+        'print(len(update_one.native().stats.cache_hits))'
     )
     hits = [
         subprocess.check_output([sys.executable, '-c', code], cwd=tmp_path, env=environment).strip()

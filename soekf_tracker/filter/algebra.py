@@ -5,6 +5,7 @@ import math
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, formula
 
+Covariance = tuple[float, float, float]  # a planar one's xx, xy and yy
 Terms = tuple[tuple[int, float], ...]  # a linear form, as pairs of an entry and its factor
 
 
@@ -23,6 +24,11 @@ def most(one: float, other: float) -> float:
 def clamp(value: float, low: float, high: float) -> float:
     value = low if value < low else value
     return high if value > high else value
+
+
+@compiled
+def round_up(count: int, step: int) -> int:
+    return (count + step - 1) // step * step
 
 
 @compiled
@@ -49,10 +55,24 @@ def distance_squared(x: float, y: float, xx: float, xy: float, yy: float) -> flo
 
 
 @compiled
-def major_axis(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
-    """Return a planar covariance's main direction, and its variances along and across that."""
+def turned_covariance(cos: float, sin: float, along: float, across: float) -> Covariance:
+    """Return the covariance that has these variances along a direction and across that."""
+    xx, yy = along * cos * cos + across * sin * sin, along * sin * sin + across * cos * cos
+    return xx, (along - across) * cos * sin, yy
+
+
+@compiled
+def principal_variances(xx: float, xy: float, yy: float) -> tuple[float, float]:
+    """Return a planar covariance's variances along its main direction and across that."""
     middle, radius = (xx + yy) / 2, norm((xx - yy) / 2, xy)
-    return math.atan2(2 * xy, xx - yy) / 2, middle + radius, max(middle - radius, 0.0)
+    return middle + radius, max(middle - radius, 0.0)
+
+
+@compiled
+def major_axis(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
+    """Return a planar covariance's main direction, and its `principal_variances`."""
+    along, across = principal_variances(xx, xy, yy)
+    return math.atan2(2 * xy, xx - yy) / 2, along, across
 
 
 @compiled

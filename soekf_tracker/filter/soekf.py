@@ -14,11 +14,13 @@ from soekf_tracker.filter.state import (
     reflect_negative_axes,
     transposed,
 )
-from soekf_tracker.jit.compiled import has_kernel
+from soekf_tracker.jit.compiled import entry, has_kernel
+from soekf_tracker.jit.records import Floats, Floats2, Floats3
 
 GOLDEN_RATIO = (5**0.5 - 1) / 2
 JITTER = 1e-15  # Added to Cov[z, z] in proportion to its diagonal, so that it always inverts.
 TINY = 1e-100
+Measurements = tuple[Array, Array, Array]  # points (n, 2), with their noises and anchors
 
 
 def update(
@@ -55,23 +57,22 @@ def update(
         raise ValueError(f'spread must be positive, such as (0.25, 0.25), but is {spread.tolist()}')
     noises = np.empty((len(points), 2, 2))
     noises[:] = noise
-    bounds = np.array([0, len(points)], dtype=np.int64)
-    update_many(mean[None], cov[None], bounds, points, noises, spread, np.zeros_like(points))
+    update_one(mean, cov, points, noises, spread)
     return mean, cov
 
 
+@entry
 @has_kernel
+def update_one(mean: Floats, cov: Floats2, points: Floats2, noise: Floats3, spread: Floats) -> None:
+    bounds = np.array([0, len(points)])
+    update_many(mean[None], cov[None], bounds, (points, noise, 0 * points), spread)
+
+
 def update_many(
-    means: Array,
-    covs: Array,
-    bounds: Array,
-    points: Array,
-    noises: Array,
-    spread: Array,
-    anchors: Array,
+    means: Array, covs: Array, bounds: Array, each: Measurements, spread: Array
 ) -> None:
     """Update many ellipses in place; ellipse k takes the points bounds[k]:bounds[k + 1]."""
-    counts = np.diff(bounds)
+    counts, (points, noises, anchors) = np.diff(bounds), each
     for step in range(counts.max(initial=0)):
         rows = np.flatnonzero(counts > step)
         taken = bounds[rows] + step

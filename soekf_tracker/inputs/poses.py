@@ -97,7 +97,7 @@ class Poses:
             return None
         before = pose if start == stamp else self.tf.lookup(self.fixed_frame, frame, start)
         after = pose if end == stamp else self.tf.lookup(self.fixed_frame, frame, end)
-        return step_between(before, after) * (SECOND / (end - start))
+        return np.array(step_between(before, after)) * (SECOND / (end - start))
 
     def missing_transforms(self, frame: str, stamp: int) -> tuple[Placement, ...]:
         """Return the transforms that RViz needs, besides tf, to show this frame's points."""

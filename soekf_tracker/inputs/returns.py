@@ -17,7 +17,7 @@ class FrameError(ValueError):
     """A frame that cannot be used. The text names the cause and the remedy."""
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Returns:
     """One message's points, in its order, in the sensor's frame. NaN or zero is no return."""
 
@@ -35,7 +35,7 @@ class Returns:
     boxes: Boxes | None = None  # a detector's; the points are then their centres, with labels
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class PosedFrame:
     """One source's returns, and where the sensor was at their stamp."""
 
@@ -66,6 +66,8 @@ def native(values: Array, kind: type) -> Array:
     """Return the values as an aligned array of this type, copying only if needed."""
     if values.dtype == kind and values.flags.aligned:
         return values
+    if len(values) == 0:
+        return np.empty(0, kind)
     with np.errstate(invalid='ignore', over='ignore'):
         return values.astype(kind)
 

@@ -15,9 +15,10 @@ HISTORY = 2000  # transforms kept for each frame, at the least
 MAX_FRAMES = 10_000
 REWIND = SECOND // 2  # A transform this much older than the newest is late, or starts a new run.
 MAX_TRANSLATION = 1e9  # m
-
-
 IDENTITY = np.eye(4)
+
+Twist = tuple[float, ...]  # a velocity and a turn rate along the fixed frame's axes, or their step
+NO_STEP: Twist = 0.0, 0.0, 0.0, 0.0, 0.0, 0.0
 
 
 class TransformError(LookupError):
@@ -110,6 +111,7 @@ class TransformBuffer:
         self._base = frame_name(base)
         self._links: dict[str, _Link] = {}
         self._chains: dict[str, list[str]] = {}  # each frame's ancestors, in this version
+        self._routes: dict[tuple[str, str], tuple[list[str], list[str]]] = {}  # likewise
         self.version = 0  # It counts the changes to the tree's shape.
         for child, mount in (mounts or {}).items():
             pose = from_angles(*mount[3:])
@@ -167,7 +169,7 @@ class TransformBuffer:
             if link is None and len(self._links) >= MAX_FRAMES:
                 raise TransformError(f'tf has over {MAX_FRAMES:,} frames; publish fewer')
             link = self._links[child] = _Link(*shape)
-            self.version, self._chains = self.version + 1, {}
+            self.version, self._chains, self._routes = self.version + 1, {}, {}
         if static:
             link.matrix = _matrix(pose)
         else:
@@ -191,11 +193,15 @@ class TransformBuffer:
 
     def span(self, one: str, other: str) -> tuple[int, int] | None:
         """Return the first and last stamp at which two frames' motion is known, if they move."""
-        links = set(self.moving_links(one)) ^ set(self.moving_links(other))
-        stamps = [self._links[child].stamps for child, _, _ in links]
-        if not (stamps and all(stamps)):
-            return None
-        return max(each[0] for each in stamps), min(each[-1] for each in stamps)
+        (up, down), known = self._route(one, other), None
+        for child in up + down:
+            if not (link := self._links.get(child)) or link.static:
+                continue
+            if not link.stamps:
+                return None
+            first, last = link.stamps[0], link.stamps[-1]
+            known = (max(first, known[0]), min(last, known[1])) if known else (first, last)
+        return known
 
     def rigid_root(self, frame: str) -> str:
         while (link := self._links.get(frame)) and link.static:
@@ -227,17 +233,25 @@ class TransformBuffer:
 
     def lookup(self, target: str, source: str, stamp: int | None) -> Array:
         """Return the pose (4, 4) of `source` in `target` at the stamp, or the latest for None."""
-        up, down = self._ancestors(source), self._ancestors(target)
-        if up[-1] != down[-1]:
+        up, down = self._route(source, target)
+        if up and up[-1] not in self._links:  # The route ends at a root that the other lacks.
             loose = down[-1] if up[-1] == self._base else up[-1]
             raise TransformError(
                 f"no transform leads from '{source}' to '{target}'; {self.describe()}. "
                 f'Publish it, give it as mounts.{loose}, or change fixed_frame'
             )
-        pose = self._chain([frame for frame in up if frame not in down], stamp)
-        if rest := [frame for frame in down if frame not in up]:
-            pose = _inverse(self._chain(rest, stamp)) @ pose
-        return pose
+        pose = self._chain(up, stamp)
+        return _inverse(self._chain(down, stamp)) @ pose if down else pose
+
+    def _route(self, one: str, other: str) -> tuple[list[str], list[str]]:
+        """Return the frames from each of the two up to the first that they share, or to a root."""
+        if route := self._routes.get((one, other)):
+            return route
+        up, down = self._ancestors(one), self._ancestors(other)
+        route = [frame for frame in up if frame not in down], [f for f in down if f not in up]
+        if len(self._routes) < MAX_FRAMES:
+            self._routes[one, other] = route
+        return route
 
     def _ancestors(self, frame: str) -> list[str]:
         if chain := self._chains.get(frame):
@@ -250,19 +264,26 @@ class TransformBuffer:
         return chain
 
     def _chain(self, frames: list[str], stamp: int | None) -> Array:
-        pose = None
+        pose = IDENTITY
         for frame in frames:
             link = self._links[frame]
             step = _matrix(self._at(frame, stamp)) if link.matrix is None else link.matrix
             if link.via not in ('', frame):
                 step = step @ self.lookup(link.via, frame, None)
-            pose = step.copy() if pose is None else step @ pose
-        return IDENTITY.copy() if pose is None else pose
+            pose = step if pose is IDENTITY else step.dot(pose)
+        return pose if len(frames) > 1 else pose.copy()
 
     def _at(self, frame: str, stamp: int | None) -> Sequence[float]:
         link = self._links[frame]
         if link.stamps and stamp is None:
             return link.poses[-1]
+        at = bisect.bisect_left(link.stamps, stamp or 0)
+        if stamp is not None and at < len(link.stamps):
+            if link.stamps[at] == stamp:
+                return link.poses[at]
+            if at:
+                share = (stamp - link.stamps[at - 1]) / (link.stamps[at] - link.stamps[at - 1])
+                return _between(link.poses[at - 1], link.poses[at], share)
         edge = f"tf from '{link.parent}' to '{frame}'"
         if stamp is None or not link.stamps:
             raise NotYet(f'{edge} has not come since time jumped back; check its publisher')
@@ -271,16 +292,10 @@ class TransformBuffer:
                 f'{edge} ends {(stamp - link.stamps[-1]) / SECOND:.3f} s before the frame; '
                 'raise max_wait, or put the sensor and tf on one clock'
             )
-        at = bisect.bisect_left(link.stamps, stamp)
-        if link.stamps[at] == stamp:
-            return link.poses[at]
-        if at == 0:
-            raise TooOld(
-                f'{edge} starts {(link.stamps[0] - stamp) / SECOND:.3f} s after the frame; '
-                'if this lasts, put the sensor and tf on one clock'
-            )
-        share = (stamp - link.stamps[at - 1]) / (link.stamps[at] - link.stamps[at - 1])
-        return _between(link.poses[at - 1], link.poses[at], share)
+        raise TooOld(
+            f'{edge} starts {(link.stamps[0] - stamp) / SECOND:.3f} s after the frame; '
+            'if this lasts, put the sensor and tf on one clock'
+        )
 
 
 def _between(before: Sequence[float], after: Sequence[float], share: float) -> Sequence[float]:
@@ -316,13 +331,21 @@ def _inverse(pose: Array) -> Array:
     return inverse
 
 
-def step_between(before: Array, after: Array) -> Array:
-    """Return the translation and the rotation vector (6,) that lead from one pose to another."""
-    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = (after[:3, :3] @ before[:3, :3].T).tolist()
-    x, y, z = zy - yz, xz - zx, yx - xy  # The axis has the length 2 sin(angle).
-    sine = math.hypot(x, y, z)
-    scale = math.atan2(sine, xx + yy + zz - 1) / sine if sine else 0.0
-    return np.array([*(after[:3, 3] - before[:3, 3]).tolist(), scale * x, scale * y, scale * z])
+def step_between(before: Array, after: Array) -> Twist:
+    """Return the translation and the rotation vector that lead from one pose to another."""
+    x = y = z = trace = 0.0  # The columns' cross products sum to an axis 2 sin(angle) long.
+    old, new = before.T.tolist(), after.T.tolist()
+    for (a, b, c, _), (d, e, f, _) in zip(old[:3], new, strict=False):
+        x, y, z = x + (b * f - c * e), y + (c * d - a * f), z + (a * e - b * d)
+        trace += a * d + b * e + c * f
+    sine, (a, b, c, _), (d, e, f, _) = math.hypot(x, y, z), old[3], new[3]
+    scale = math.atan2(sine, trace - 1) / sine if sine else 0.0
+    return d - a, e - b, f - c, scale * x, scale * y, scale * z
+
+
+def scaled(twist: Twist, factor: float) -> Twist:
+    x, y, z, roll, pitch, turn = twist
+    return x * factor, y * factor, z * factor, roll * factor, pitch * factor, turn * factor
 
 
 def from_angles(roll: float, pitch: float, yaw: float) -> Array:

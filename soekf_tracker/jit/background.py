@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from soekf_tracker.jit.compiled import is_cached, load_kernels, postponed
+from soekf_tracker.jit.compiled import help_compile, is_cached, load_kernels, postponed
 from soekf_tracker.jit.cores import usable_cores
 from soekf_tracker.jit.importing import why_no_numba
 
@@ -20,7 +20,7 @@ import os, sys, threading
 threading.Thread(target=lambda: os.read(0, 1) or os._exit(1), daemon=True).start()
 sys.path[:] = sys.argv[1:]
 import soekf_tracker.pipeline
-soekf_tracker.jit.compiled.load_kernels(backwards={})
+soekf_tracker.jit.compiled.{}()
 """
 
 
@@ -40,7 +40,7 @@ def compiling_aside(inform: Say, warn: Say) -> Iterator[Callable[[], None]]:
 
         def steps() -> Iterator[None]:
             said = stack.enter_context(tempfile.TemporaryFile('w+', errors='replace'))
-            child = stack.enter_context(_compiler(False, NICENESS, said))
+            child = stack.enter_context(_compiler(load_kernels, NICENESS, said))
             stack.enter_context(helping_compiler(NICENESS))
             inform('Compiling in the background')
             while child.poll() is None:
@@ -61,17 +61,17 @@ def compiling_aside(inform: Say, warn: Say) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def helping_compiler(niceness: int = 0) -> Iterator[None]:
-    """Have a second core, if there is one, compile from the other end during the block."""
+    """Have a second core, if there is one, share the compiling during the block."""
     with ExitStack() as stack:
         if usable_cores() > 1 and not is_cached():
-            stack.enter_context(_compiler(True, niceness, subprocess.DEVNULL))
+            stack.enter_context(_compiler(help_compile, niceness, subprocess.DEVNULL))
         yield
 
 
 @contextmanager
-def _compiler(backwards: bool, niceness: int, log: Any) -> Iterator['subprocess.Popen[bytes]']:
+def _compiler(work: Any, niceness: int, log: Any) -> Iterator['subprocess.Popen[bytes]']:
     """Compile this copy of the package, in a process that cannot outlive the block."""
-    command = [sys.executable, '-c', CHILD.format(backwards), *sys.path]
+    command = [sys.executable, '-c', CHILD.format(work.__name__), *sys.path]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log) as process:
         try:
             if niceness:

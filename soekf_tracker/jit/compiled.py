@@ -1,15 +1,18 @@
 """What Numba compiles, and what runs in its place without it.
 
-Work on every point has two forms. A function marked `@has_kernel` is NumPy, and has a compiled
-twin of the same name in the `kernels` module beside it. Both forms call the same `@formula` where
-they must round alike.
+Ordinary code calls an `@entry`, which Numba compiles together with all that it calls:
 
-Logic on objects has one: plain Python marked `@compiled`, or `@entry` where ordinary code calls it.
-It allocates no array and returns none. It takes numbers, arrays, tables of `records`, and named
-tuples of those.
+`@compiled`    logic on numbers, arrays and rows of tables, in plain Python; it allocates nothing
+`@on_tables`   the same, where whole tables are first handed to such logic
+`@allocating`  the same, where it makes arrays
+`@sequence`    calls of such logic, with the arrays and tables that they work on
+`@has_kernel`  work on every point, in NumPy; its twin in `<module>_kernel.py` is compiled instead
+`@formula`     arithmetic that both of those forms share, because they must round alike
+`@part`        a share of an entry, which a second core can compile meanwhile
 """
 
 import functools
+import gc
 import importlib
 import logging
 import os
@@ -24,8 +27,8 @@ from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 
+from soekf_tracker.jit import records
 from soekf_tracker.jit.importing import NEWEST, why_no_numba
-from soekf_tracker.jit.records import DTYPES, as_objects, is_table
 
 Function = TypeVar('Function', bound=Callable[..., Any])
 
@@ -34,11 +37,13 @@ OPTIONS: dict[str, Any] = {
     'fastmath': {'contract', 'arcp'},
     'no_cfunc_wrapper': True,
 }
-NO_ALLOCATION = OPTIONS | {'_nrt': False}  # It spares the counting of references.
+NO_ALLOCATION = OPTIONS | {'_nrt': False}  # Numba then counts no references to arrays.
 SOURCES = 'jit', 'filter', 'sensing', 'tracking'  # with compiled code; each calls only earlier ones
-_loaders: list[Callable[[], object]] = []
-_unregistered: list[tuple[Callable[..., Any], dict[str, Any]]] = []
-_fitted: dict[Any, list[Any]] = {}  # by Numba's type, the last argument that was found to fit it
+DEFINITIONS: list[Callable[..., Any]] = []  # the functions that have a twin
+_pieces: list['part'] = []
+# By function: what returns the form that Numba compiles in its place, and the options for that.
+_forms: dict[Any, tuple[Callable[[], Any], dict[str, Any]]] = {}
+_registered: set[Any] = set()
 _postponed = False
 failure: Exception | None = None  # after which Numba is no longer used
 
@@ -68,7 +73,7 @@ def postponed() -> Iterator[bool]:
 
 @contextmanager
 def _falling_back() -> Iterator[None]:
-    """Some of Numba's private parts are used, which another release may change."""
+    """Take the NumPy path from here on if Numba fails, as an untried release may."""
     global failure
     try:
         yield
@@ -80,76 +85,163 @@ def _falling_back() -> Iterator[None]:
         )
 
 
-def has_kernel(function: Function) -> Function:
-    """Run the compiled twin in place of `function` where Numba is in use."""
-    kernels = f'{function.__module__.rpartition(".")[0]}.kernels'
-
-    def twin() -> Any:
-        return getattr(importlib.import_module(kernels), function.__name__)()
-
-    return cast(Function, _either(function, twin))
+def _register(function: Any, form: Callable[[], Any], options: dict[str, Any]) -> Any:
+    """Let compiled code call a function. It then runs what `form` returns."""
+    _forms[function] = form, options
+    return function
 
 
 def _marker(options: dict[str, Any]) -> Callable[[Function], Function]:
-    def mark(function: Function) -> Function:
-        _unregistered.append((function, options))
-        return function
-
-    return mark
+    return lambda function: _register(function, lambda: function, options)
 
 
-# These let compiled code call a function. It stays callable as it is.
 compiled = _marker(NO_ALLOCATION)
-formula = _marker(NO_ALLOCATION | {'fastmath': False, 'forceinline': True})  # rounds as NumPy does
-summing = _marker(NO_ALLOCATION | {'fastmath': {'reassoc', 'nsz'}})  # adds up in any order
-allocating = _marker(OPTIONS)  # for a part of a twin
+formula = _marker(NO_ALLOCATION | {'fastmath': False, 'forceinline': True})
+inlined = _marker(NO_ALLOCATION | {'forceinline': True})  # Its caller may know its loops' lengths.
+summing = _marker(NO_ALLOCATION | {'fastmath': {'reassoc', 'nsz'}})  # It adds up in any order.
+allocating = _marker(OPTIONS)
+_register(records.table, lambda: lambda row, count: np.zeros(count, row), OPTIONS)
 
 
-def entry(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function for its annotated types, or else lend it the rows of its tables."""
+def sequence(function: Function) -> Function:
+    """Have Numba paste a function into its caller, since each level compiles all below it again."""
+    vars(function).update(targetoptions={'inline': 'always'}, py_func=function)
+    return allocating(function)
+
+
+def on_tables(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Without Numba, lend a function the rows of its tables as objects."""
 
     @functools.wraps(function)
     def interpreted(*arguments: Any) -> Any:
-        return function(*map(_lend, arguments))
+        return function(*map(records.lend, arguments))
 
-    def native() -> Any:
-        hints = typing.get_type_hints(function, include_extras=True)
-        signature = tuple(numba_type(hint) for name, hint in hints.items() if name != 'return')
-        return _compile(function, [signature], NO_ALLOCATION)
-
-    return _either(interpreted, native)
+    _register(interpreted, lambda: function, NO_ALLOCATION)
+    return interpreted
 
 
-def load_kernels(backwards: bool = False) -> None:
-    """Compile everything, or read it from the cache, now rather than on first use."""
-    for load in _loaders[:: -1 if backwards else 1]:
-        if compute_path() == 'numba':
-            load()
+def has_kernel(definition: Function) -> Function:
+    DEFINITIONS.append(definition)
+    return cast(Function, _register(definition, lambda: twin_of(definition), OPTIONS))
+
+
+def twin_of(definition: Callable[..., Any]) -> Any:
+    return getattr(importlib.import_module(f'{definition.__module__}_kernel'), definition.__name__)
+
+
+class part:
+    """Marks a piece that is compiled and cached by itself, so that a second core can do that.
+
+    It is compiled for its annotated types only, so that no input can start the compiler. Call
+    it as `module.name`: Numba compiles a bare name at once, and leaves that core no head start.
+    """
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self.__wrapped__ = function if function in _forms else allocating(function)
+        self._native: Any = None
+        _pieces.append(self)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.__wrapped__(*arguments)
+
+    def native(self) -> Any:
+        self._native = self._native or _compile(self.__wrapped__, isinstance(self, entry))
+        return self._native
+
+
+class entry(part):
+    """As `part`, for a function that ordinary code calls."""
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._native and not (_postponed or failure):
+            return self._native(*arguments)
+        return self.load()(*arguments)
+
+    def load(self) -> Any:
+        """Return the compiled function where Numba is in use, or else the plain one."""
+        with _falling_back():
+            return self.native() if compute_path() == 'numba' else self.__wrapped__
+        return self.__wrapped__
+
+
+def load_kernels() -> None:
+    """Compile every entry, or read it from the cache, now rather than on first use."""
+    for piece in reversed(_pieces):  # The tracking step, which takes longest, is the last.
+        if isinstance(piece, entry):
+            piece.load()
     if compute_path() == 'numba':
         with _falling_back(), suppress(OSError):
             _mark().touch()
 
 
-def kernel(*signatures: Any) -> Callable[[Callable[..., Any]], Callable[[], Any]]:
-    """Mark a twin. It is compiled for these signatures only, so no input can start the compiler."""
-    return lambda function: functools.partial(_compile, function, signatures, OPTIONS)
+def help_compile() -> None:
+    """Fill the cache for `load_kernels` in another process, first with the parts of the step."""
+    for piece in sorted(_pieces[:-1], key=lambda each: '.sensing.' in each.__wrapped__.__module__):
+        piece.native()
 
 
-def _compile(function: Any, signatures: Sequence[Any], options: dict[str, Any]) -> Any:
+def register_all() -> None:
+    """Tell Numba of every marked function, and of the twins."""
+    from numba import extending, from_dtype, typeof, types
+
+    extending.typeof_impl.register(records.Row, lambda row, _: types.DType(from_dtype(row.dtype)))
+    extending.typeof_impl.register(part, lambda piece, _: typeof(piece.native()))
+    while new := _forms.keys() - _registered:  # Importing a twin marks more functions.
+        for function in new:
+            form, options = _forms[function]
+            extending.overload(function, options, strict=False)(_returning(form()))
+        _registered.update(new)
+
+
+def _returning(form: Any) -> Callable[..., Any]:
+    return lambda *_: form
+
+
+def _compile(function: Any, for_python: bool) -> Any:
     """Numba caches beside the source, or in the user's cache folder, or else in a private one."""
-    import numba.extending
+    import numba
 
-    while _unregistered:
-        called, how = _unregistered.pop()
-        numba.extending.register_jitable(**how)(called)
+    register_all()
+    find_form, options = _forms[function]
+    form, options = find_form(), options | {'no_cpython_wrapper': not for_python}
+    hints = typing.get_type_hints(function, include_extras=True)
+    types = [hint for name, hint in hints.items() if name != 'return']
+    signatures = dict.fromkeys(tuple(_numba_type(hint, k) for hint in types) for k in (0, -1))
     # Numba misses a change in another file, so a digest of all it may call goes into the name.
-    folder = function.__module__.split('.')[1]
-    function.__qualname__ = f'{function.__name__}_{source_digest(folder)}'
+    form.__qualname__ = f'{form.__name__}_{source_digest(form.__module__.split(".")[1])}'
+    thresholds = gc.get_threshold()
+    gc.set_threshold(50_000, 1000)  # Collecting the compiler's many objects often would slow it.
     try:
-        return numba.njit(list(signatures), cache=True, **options)(function)
-    except RuntimeError:
+        return numba.njit(list(signatures), cache=True, **options)(form)
+    except RuntimeError:  # No folder can be written.
         numba.config.CACHE_DIR = _private_folder()
-        return numba.njit(list(signatures), cache=True, **options)(function)
+        return numba.njit(list(signatures), cache=True, **options)(form)
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+# Python frees a block of its stack whenever a call returns across the block's start, which takes a
+# tenth of the compiler's time. A large frame gets one block with room for all calls below it.
+_compile.__code__ = _compile.__code__.replace(co_stacksize=1 << 16)
+
+
+def _numba_type(hint: Any, choice: int) -> Any:
+    """Return Numba's type for an annotation. `choice` picks among an array's dtypes."""
+    import numba
+
+    origin, parts = typing.get_origin(hint), typing.get_args(hint)
+    if origin is Annotated:
+        _, dtypes, dimensions, *strided = parts
+        dtype = numba.from_dtype(np.dtype(dtypes.split()[choice]))
+        return numba.types.Array(dtype, dimensions, 'A' if strided else 'C', bool(strided))
+    if origin is Sequence:
+        return numba.from_dtype(parts[0].dtype)[::1]
+    if origin is tuple:
+        return numba.types.Tuple([_numba_type(part, choice) for part in parts])
+    if issubclass(hint, tuple):
+        fields = typing.get_type_hints(hint, include_extras=True).values()
+        return numba.types.BaseTuple.from_types([_numba_type(f, choice) for f in fields], hint)
+    return numba.typeof(hint())
 
 
 @functools.cache
@@ -161,112 +253,19 @@ def source_digest(last: str = SOURCES[-1]) -> str:
 
 def _mark() -> Path:
     """Return the file, in Numba's cache, which says that all is compiled."""
+    import llvmlite.binding as llvm
     import numba
 
     try:
         folder = numba.njit(cache=True)(_mark).stats.cache_path
     except RuntimeError:
         folder = _private_folder()
-    processor = numba.core.registry.cpu_target.target_context.codegen().magic_tuple()
+    processor = [numba.config.CPU_NAME or llvm.get_host_cpu_name(), numba.config.CPU_FEATURES]
+    if processor[1] is None:
+        with suppress(RuntimeError):  # LLVM cannot list them on every system.
+            processor[1] = llvm.get_host_cpu_features().flatten()
     made_for = repr((numba.__version__, sys.implementation.cache_tag, processor))
     return Path(folder, f'all-{source_digest()}-{zlib.crc32(made_for.encode()):x}')
-
-
-def _either(plain: Callable[..., Any], make_fast: Callable[[], Any]) -> Callable[..., Any]:
-    """Run the plain form, or the compiled one where Numba is in use."""
-    fast: Callable[..., Any] | None = None
-
-    def load() -> Callable[..., Any]:
-        nonlocal fast
-        with _falling_back():
-            fast = _direct(make_fast()) if fast is None else fast
-        return plain if fast is None else fast
-
-    _loaders.append(load)
-
-    @functools.wraps(plain)
-    def dispatch(*arguments: Any) -> Any:
-        if fast is not None and not (_postponed or failure):
-            return fast(*arguments)
-        return (plain if compute_path() == 'numpy' else load())(*arguments)
-
-    return dispatch
-
-
-def _direct(dispatcher: Any) -> Callable[..., Any]:
-    """Skip Numba's check of the types, which takes longer than most calls do.
-
-    Compiled code would misread an array of another type or layout, so those are checked here. Any
-    that does not fit goes to Numba, which refuses it. A frame passes the same tuples and tables to
-    many calls, so the last one of each type that fitted is not checked again.
-    """
-    overload, *others = dispatcher.overloads.values()
-    if others:
-        return dispatcher
-    checks, run = [], overload.entry_point
-    for index, kind in enumerate(overload.signature.args):
-        if arrays := list(_arrays_in(kind)):
-            checks.append((index, arrays, _fitted.setdefault(kind, [None])))
-
-    def call(*arguments: Any) -> Any:
-        for index, arrays, last in checks:
-            if (argument := arguments[index]) is last[0]:
-                continue
-            for path, dtype, ndim, strided in arrays:
-                value = argument
-                for step in path:
-                    value = value[step]
-                if (
-                    value.dtype != dtype
-                    or value.ndim != ndim
-                    or not (strided or value.flags.carray)
-                ):
-                    return dispatcher(*arguments)
-            if path or dtype.names:
-                last[0] = argument
-        return run(*arguments)
-
-    return call
-
-
-def _arrays_in(kind: Any, path: tuple[int, ...] = ()) -> Iterator[tuple[Any, ...]]:
-    """Yield where each array is in a Numba type, its dtype and ndim, and if any strides do."""
-    import numba.np.numpy_support
-
-    if isinstance(kind, numba.types.BaseTuple):
-        for index, part in enumerate(kind):
-            yield from _arrays_in(part, (*path, index))
-    elif isinstance(kind, numba.types.Array):
-        tables = (dtype for dtype in DTYPES.values() if numba.from_dtype(dtype) == kind.dtype)
-        dtype = next(tables, numba.np.numpy_support.as_dtype(kind.dtype))
-        yield path, dtype, kind.ndim, kind.layout == 'A'
-
-
-def _lend(value: Any, part: bool = False) -> Any:
-    """Return an argument in the form that plain Python reads fastest."""
-    if isinstance(value, tuple):
-        return type(value)(*(_lend(item, True) for item in value))
-    if is_table(value):
-        return as_objects(value)
-    # A memoryview has no rows to hand on, so only a tuple's arrays become one whatever their shape.
-    if isinstance(value, np.ndarray) and (part or value.ndim == 1):
-        return value.data
-    return value
-
-
-def numba_type(hint: Any) -> Any:
-    """Return Numba's type for an annotation."""
-    import numba
-
-    origin, parts = typing.get_origin(hint), typing.get_args(hint)
-    if origin is Annotated:
-        return numba.core.sigutils.normalize_signature(f'({parts[1]},)')[0][0]
-    if origin is Sequence:
-        return numba.from_dtype(DTYPES[parts[0]])[::1]
-    if issubclass(hint, tuple):
-        fields = typing.get_type_hints(hint, include_extras=True).values()
-        return numba.types.BaseTuple.from_types([numba_type(field) for field in fields], hint)
-    return numba.typeof(hint())
 
 
 def _private_folder() -> str:

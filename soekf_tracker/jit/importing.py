@@ -5,7 +5,7 @@ import os
 import sys
 from pathlib import Path
 
-# Some of Numba's private parts are used, so only these releases are installed; see setup.cfg.
+# Numba's extension interface changes at times, so only these releases are installed; see setup.cfg.
 OLDEST, NEWEST = (0, 55), (0, 68)
 PRIVATE_COPY = Path(__file__).parent.parent / 'third_party'
 SWITCHES = 'SOEKF_NO_NUMBA', 'NUMBA_DISABLE_JIT'

@@ -4,11 +4,10 @@ A table is a NumPy structured array. Compiled code reads its rows as `track.hits
 gets objects that reach the same memory through ctypes, several times faster than NumPy does.
 """
 
-import dataclasses
 import functools
 import math
 from collections import deque
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,35 +15,45 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 Class = TypeVar('Class', bound=type)
 
-# Arrays that compiled entry points take, with Numba's names for them.
-Floats = Annotated[Array, 'f8[::1]']
-Floats2 = Annotated[Array, 'f8[:, ::1]']
-Floats3 = Annotated[Array, 'f8[:, :, ::1]']
-Ints = Annotated[Array, 'i8[::1]']
-Bools = Annotated[Array, 'b1[::1]']
+# The arrays that an `@entry` takes, by dtype and dimensions. With two dtypes it is compiled twice.
+Floats = Annotated[Array, 'f8', 1]
+Floats2 = Annotated[Array, 'f8', 2]
+Floats3 = Annotated[Array, 'f8', 3]
+Points = Annotated[Array, 'f4', 2]
+EitherPoints = Annotated[Array, 'f4 f8', 2]
+Singles = Annotated[Array, 'f4', 1]
+Ints = Annotated[Array, 'i8', 1]
+Bools = Annotated[Array, 'b1', 1]
 
-DTYPES: dict[Any, Any] = {}
-_recent: deque[tuple[Array, list[Any]]] = deque(maxlen=8)  # One step asks for a table many times.
+_recent: deque[tuple[Array, list[Any]]] = deque(maxlen=16)  # A step asks for a table many times.
+
+
+class Row(type):
+    """The class of a record. Compiled code takes it for its dtype."""
+
+    dtype: Any
 
 
 def shaped(*shape: int) -> Any:
     """Declare a field that holds floats of this shape."""
-    return dataclasses.field(metadata={'shape': shape})
+    return shape
 
 
 def record(declared: Class) -> Class:
     """Make a class, whose fields are float, int, bool, `shaped` or records, the row of a table."""
-    row: Any = dataclasses.dataclass(declared)
     fields = [
-        (f.name, float, f.metadata['shape']) if f.metadata else (f.name, DTYPES.get(f.type, f.type))
-        for f in dataclasses.fields(row)
+        (name, float, getattr(declared, name)) if kind is Array else (name, dtype_of(kind))
+        for name, kind in declared.__annotations__.items()
     ]
-    DTYPES[row] = np.dtype(fields, align=True)
-    return row
+    return cast(Class, Row(declared.__name__, (), {'dtype': np.dtype(fields, align=True)}))
 
 
-def table(row: type, count: int) -> Array:
-    dtype = DTYPES[row]
+def dtype_of(kind: type) -> Any:
+    return kind.dtype if isinstance(kind, Row) else kind
+
+
+def table(row: type, count: int) -> Any:
+    dtype = dtype_of(row)
     return np.ndarray(count, dtype, bytearray(count * dtype.itemsize))  # `zeros` visits each field.
 
 
@@ -53,17 +62,20 @@ def rows_of(source: Array, chosen: Array) -> Array:
     return source.view(f'V{source.itemsize}')[chosen].view(source.dtype)
 
 
-def extended(source: Array, count: int) -> Array:
-    """Return the table with so many blank rows added."""
-    if count == 0:
-        return source
-    data = bytearray(source.nbytes + count * source.itemsize)
-    data[: source.nbytes] = np.frombuffer(source, np.uint8).data
-    return np.frombuffer(data, source.dtype)
-
-
 def is_table(value: object) -> bool:
     return isinstance(value, np.ndarray) and value.dtype.names is not None
+
+
+def lend(value: Any, part: bool = False) -> Any:
+    """Return an argument in the form that plain Python reads fastest."""
+    if isinstance(value, tuple):
+        return tuple.__new__(type(value), [lend(item, True) for item in value])
+    if is_table(value):
+        return as_objects(value)
+    # A memoryview has no rows to hand on, so only a tuple's arrays become one whatever their shape.
+    if isinstance(value, np.ndarray) and (part or value.ndim == 1):
+        return value.data
+    return value
 
 
 def as_objects(source: Array) -> list[Any]:

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.sensing.clustering import components
+from soekf_tracker.sensing.points.clustering import components
 
 NO_MATCH_COST = 1e6
 MAX_PAIRS = 200  # pairs that are solved in one matrix

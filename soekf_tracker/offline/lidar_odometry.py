@@ -15,7 +15,7 @@ from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
 from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.setup.floor import Floor, Plane, find_floor
 from soekf_tracker.inputs.setup.survey import level_pose
-from soekf_tracker.inputs.transforms import SECOND, from_angles, nanoseconds
+from soekf_tracker.inputs.transforms import SECOND, from_angles, nanoseconds, scaled
 from soekf_tracker.offline.bags.reader import Message
 from soekf_tracker.sensing.sensor import Sensor
 
@@ -64,7 +64,7 @@ class _MotionDetector:
     def __init__(self, feed: Feed, topic: str, name: str) -> None:
         self.clouds: deque[Message] = deque()  # that are held back
         self._feed, self._topic, self._name = feed, topic, name
-        self._sensor, self._moving = Sensor(lambda *_: None), 0
+        self._sensor, self._moving = Sensor(lambda *_: None, {}), 0
         self._floor: Floor | None = None
         self._floor_sought, self._level = -math.inf, np.eye(4)
 
@@ -88,7 +88,7 @@ class _MotionDetector:
         ):
             self._floor, self._floor_sought = find_floor(returns, frame), message.time
             self._level[:3, :3] = level_pose(self._floor)[:3, :3].T
-            self._sensor = Sensor(lambda *_: None)
+            self._sensor = Sensor(lambda *_: None, {})
         posed = PosedFrame(self._name, _seconds(message), returns, self._level.copy())
         self._sensor.sense(posed, replace(feed.settings, correct_poses=True))
         self._moving = (self._moving + 1) * self._sensor.poses.is_shown_wrong
@@ -104,7 +104,7 @@ class _MotionDetector:
     def _first_step(self) -> Array:
         """Return the sensor's motion (4, 4) between the first two clouds that are held back."""
         ego, level = self._sensor.poses.ego, self._level
-        x, y, _, _, _, turn = ego.twist * ego.interval
+        x, y, _, _, _, turn = scaled(ego.twist, ego.interval)
         step = from_angles(0, 0, turn)
         step[:2, 3] = x, y
         under_way = self.clouds[-1].time - self.clouds[0].time < FROM_THE_START

@@ -89,7 +89,7 @@ def picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
             latest[item.source] = item.frame
             frames = [frame for frame in latest.values() if abs(item.frame.stamp - frame.stamp) < 1]
             points = np.concatenate([frame.xy for frame in frames])
-            sensor = frames[0].view.origin[:2]
+            sensor = frames[0].sensor.origin[:2]
             show(camera.capture(item.frame.stamp, points, sensor, item.estimates))
 
     return sink

@@ -26,7 +26,7 @@ class _Frame(NamedTuple):
     """The part of a `Frame` that the sinks read."""
 
     stamp: float
-    view: Viewpoint
+    sensor: Viewpoint
     xy: Array | None
 
 
@@ -69,13 +69,15 @@ def _slimmed(result: Result, options: Namespace) -> Result:
     """Keep points only for the outputs that show them."""
     outcome, frame, points = result.outcome, result.frame, None
     if {'points', 'still_points'} & {*options.extras}:
-        indices, xyz, column = frame.members()
+        indices, xyz, column = outcome.members()
         serials = np.append(outcome.tracks['serial'], 0)[np.append(outcome.owner, -1)[column]]
         xyz = xyz if 'points' in options.extras else xyz[:0]
         points = TrackedPoints(
             indices.astype('i4'), xyz.astype('f4'), serials.astype('i4'), xyz[:0]
         )
-    slim = _Outcome([], _Frame(frame.stamp, frame.view, frame.xy if options.plot else None), points)
+    slim = _Outcome(
+        [], _Frame(frame.stamp, frame.sensor, frame.xy if options.plot else None), points
+    )
     message = result.message if 'still_points' in options.extras else None
     return result._replace(message=message, outcome=cast(Outcome, slim))
 

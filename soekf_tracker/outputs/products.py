@@ -60,7 +60,7 @@ class Products:
                 yield 'points', clouds.tracked_cloud(stamp, frame_id, points)
         if 'markers' in wanted:
             markers = self._painter.paint(
-                stamp / SECOND, result.frame.view.origin, result.estimates
+                stamp / SECOND, result.frame.sensor.origin, result.estimates
             )
             yield 'markers', wire.marker_array(stamp, frame_id, markers, settings.tracks.max_coast)
 

@@ -61,7 +61,8 @@ class Stream:
         return self.tracker.settings
 
     def configure(self, settings: Settings) -> None:
-        self.feed.settings = self.tracker.settings = one_topic_each(settings)
+        self.tracker.configure(one_topic_each(settings))
+        self.feed.settings = self.settings
 
     def next_result(self, now: float) -> Result | None:
         """Process the next frame that is ready. At `now` = infinity, none waits any longer."""

@@ -2,41 +2,35 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
-from soekf_tracker.sensing.doppler_sign import MOST_SURE, SURE, SignCheck
+from soekf_tracker.inputs.transforms import Twist
+from soekf_tracker.sensing.doppler_sign import MAX_LOG_ODDS, SURE_LOG_ODDS, SignCheck
+from soekf_tracker.sensing.frame import APPEARED, Doppler
+from soekf_tracker.sensing.points.columns import APPEARANCE, DX, SPEED, Pooled
+from soekf_tracker.sensing.poses.ego import STALE_SECONDS, Ego
 from soekf_tracker.settings.schema import Source
 
 SPEED_NOISE = 0.1  # m/s, of one point
-ODOMETRY_ERROR = 0.03  # the share by which the sensor's own velocity may be wrong
-CLEARLY = 4.0  # standard deviations from rest, at which a point moves
+ODOMETRY_ERROR_SHARE = 0.03  # by which the sensor's own velocity may be wrong
+MOVING_SIGMAS = 4.0  # from rest, at which a point moves
 SPEED_GAP = 2.0  # m/s; points that differ by more are not neighbours
-FASTEST = 300.0  # m/s; beyond it a value is a driver's code for "none"
-UNDER_WAY = 0.25  # m/s, from which the background shows what the speeds are relative to
-MEMORY = 10.0  # s under way, for which it counts
-CLEAR_LEAD = 4.0  # points by which one reading of the background must beat the others
-WRAPPED = 0.7  # what a point counts for a reading that needs the speeds to have wrapped round
-MOSTLY = 0.8  # If a larger share of the points moves, the background is being misread.
-PATIENCE = 2.0  # s for which the background may fit no reading before that is reported
-SCENE = 15.0  # gaps; no one object is so long
-RECHECK = 0.3  # s between two looks at the background, once it is understood
-SAMPLE = 256  # points that stand for a frame
+UNDER_WAY_SPEED = 0.25  # m/s, from which the background shows what the speeds are relative to
+MEMORY_SECONDS = 10.0  # under way, for which the background counts
+LEAD_POINTS = 4.0  # by which one reading of the background must beat the others
+WRAPPED_WEIGHT = 0.7  # of a point, for a reading that needs the speeds to have wrapped round
+MAX_MOVING_SHARE = 0.8  # If more of the points move, the background is being misread.
+PATIENCE_SECONDS = 2.0  # for which the background may fit no reading before that is reported
+SCENE_GAPS = 15.0  # No one object is so long.
+RECHECK_SECONDS = 0.3  # between two looks at the background, once it is understood
+MAX_TESTED_POINTS = 256
 SIGNS = {'auto': 0, 'away': 1, 'toward': -1}
 # What still things read, as a multiple of the sensor's speed toward them.
 AWAY, TOWARD, GROUND = READINGS = -1, 1, 0
-
-
-class Doppler(NamedTuple):
-    """What a frame's speeds are to be read with."""
-
-    vx: float  # the sensor's velocity
-    vy: float
-    signed: bool  # Otherwise all speeds may have the wrong sign.
-    interval: float  # s since the sensor's previous frame
+NO_DOPPLER = Doppler()
 
 
 class SpeedReader:
@@ -51,29 +45,38 @@ class SpeedReader:
         self._highest = self._unexplained = self._unchecked = 0.0
 
     def read(
-        self,
-        raw: Array,
-        offsets: Array,
-        posed: PosedFrame,
-        velocity: Array,
-        seconds: float,
-        source: Source,
-    ) -> tuple[Array, Array, Doppler] | None:
-        """Return the speeds over the ground and which points move; or None if there is no telling.
+        self, posed: PosedFrame, pooled: Pooled, twist: Twist, ego: Ego, source: Source
+    ) -> tuple[Doppler, Array]:
+        """Turn the columns' speeds into those over the ground, or NaN. Return which move too."""
+        rows, found = pooled.rows, None
+        if pooled.has_speeds and (posed.twist is not None or ego.interval < STALE_SECONDS):
+            seconds = min(ego.interval, STALE_SECONDS)
+            found = self._over_ground(rows, posed, np.array(twist[:3]), seconds, source)
+        elif pooled.has_speeds and np.any(np.abs(rows[SPEED]) > 0):
+            # The sensor's own motion is not known yet, and most things stand still.
+            found = np.zeros(1), np.zeros(len(pooled.keys), bool), Doppler(measured=True)
+        if found is None:
+            rows[SPEED] = np.nan
+            return NO_DOPPLER, np.zeros(len(pooled.keys), bool)
+        rows[SPEED], moves, doppler = found
+        rows[APPEARANCE:DX, moves] = [[APPEARED], [0.0], [0.0]]
+        return doppler, moves
 
-        `offsets` (3, n) lead from the sensor to the points, `seconds` after its previous frame.
-        """
-        known = ~np.isnan(raw)
+    def _over_ground(
+        self, rows: Array, posed: PosedFrame, velocity: Array, seconds: float, source: Source
+    ) -> tuple[Array, Array, Doppler] | None:
+        """Return the speeds over the ground and which move; or None if there is no telling."""
+        raw, offsets, known = rows[SPEED], rows[DX:], ~np.isnan(rows[SPEED])
         if not self._is_filled(raw, known):
             return None
         rays = offsets / np.maximum(np.sqrt(np.einsum('in,in->n', offsets, offsets)), 1e-9)
         closing, pace = velocity @ rays, math.hypot(*velocity)
-        some = np.flatnonzero(known)[:: len(raw) // SAMPLE + 1]
+        some = np.flatnonzero(known)[:: len(raw) // MAX_TESTED_POINTS + 1]
         reading = self._choose_reading(raw[some], closing[some], pace, seconds, source)
-        if reading is None and pace > 2 * UNDER_WAY:
+        if reading is None and pace > 2 * UNDER_WAY_SPEED:
             self._check(False, seconds * (len(raw) > 0))
             return None
-        if SIGNS[source.doppler_sign] * self._sign_check.log_odds < SURE - MOST_SURE:
+        if SIGNS[source.doppler_sign] * self._sign_check.log_odds < SURE_LOG_ODDS - MAX_LOG_ODDS:
             self._report('things move against their Doppler speeds; check doppler_sign', True)
         sign = self._choose_sign(SIGNS[source.doppler_sign] or -(reading or 0))
 
@@ -87,24 +90,19 @@ class SpeedReader:
                 self._report('the vehicle outruns its Doppler range, so the speeds wrap round')
             variance += (pace**2 - closing**2) * math.radians(source.bearing_noise) ** 2
             speeds -= _odometry_error(speeds[some], rays[:2, some], variance[some], pace) @ rays[:2]
-        moving = speeds**2 > CLEARLY**2 * variance
-        if np.count_nonzero(moving) < MOSTLY * len(raw):
+        moving = speeds**2 > MOVING_SIGMAS**2 * variance
+        if np.count_nonzero(moving) < MAX_MOVING_SHARE * len(raw):
             self._check(True, seconds)
         elif len(raw):
-            at_rest = pace < UNDER_WAY and not _flows(
-                raw[some], offsets[:2, some], rays[:2, some], source
-            )
-            self._check(at_rest, seconds)
-        as_given = (sign or 1) * speeds[moving]
-        self._sign_check.add(
-            posed.stamp, posed.pose[:3, 3], offsets[:, moving], as_given, source.gap
-        )
-        doppler = Doppler(float(velocity[0]), float(velocity[1]), sign != 0, seconds)
+            scene = raw[some], offsets[:2, some], rays[:2, some]
+            self._check(pace < UNDER_WAY_SPEED and not _flows(*scene, source), seconds)
+        self._sign_check.add(posed, offsets[:, moving], (sign or 1) * speeds[moving], source.gap)
+        doppler = Doppler(True, sign != 0, float(velocity[0]), float(velocity[1]), seconds)
         return speeds, moving, doppler
 
     def _choose_sign(self, given: int) -> int:
         """Return the sign that the settings or the background give, or else the movers, or 0."""
-        if given or abs(self._sign_check.log_odds) > SURE:
+        if given or abs(self._sign_check.log_odds) > SURE_LOG_ODDS:
             self._sign = given or int(math.copysign(1, self._sign_check.log_odds))
             way = 'away from' if self._sign > 0 else 'toward'
             self._report(f'positive Doppler speeds are {way} the sensor')
@@ -127,22 +125,21 @@ class SpeedReader:
     ) -> int | None:
         """Return the reading, of those that the settings allow, that leaves most points still."""
         sign = SIGNS[source.doppler_sign]
-        allowed = [-sign] if sign else [AWAY, TOWARD]
-        allowed = {'sensor': allowed, 'ground': [GROUND]}.get(
-            source.doppler_frame, [*allowed, GROUND]
-        )
+        allowed = [] if source.doppler_frame == 'ground' else [-sign] if sign else [AWAY, TOWARD]
+        allowed += [] if source.doppler_frame == 'sensor' else [GROUND]
         self._unchecked += seconds
-        if self._reading in allowed and self._unchecked < RECHECK:
+        if self._reading in allowed and self._unchecked < RECHECK_SECONDS:
             return self._reading
         seconds, self._unchecked = self._unchecked, 0.0
-        if pace > UNDER_WAY:
-            fade, tolerance = math.exp(-min(seconds, 1) / MEMORY), _tolerance(pace)
+        if pace > UNDER_WAY_SPEED:
+            fade, tolerance = math.exp(-min(seconds, 1) / MEMORY_SECONDS), _tolerance(pace)
             for reading in READINGS:
                 rest, period = self._unwrapped(raw - reading * closing, pace)
-                fit = float((1 / (1 + (rest / tolerance) ** 2)).sum()) * (WRAPPED if period else 1)
+                fit = float((1 / (1 + (rest / tolerance) ** 2)).sum())
+                fit *= WRAPPED_WEIGHT if period else 1
                 self._fits[reading] = fade * self._fits[reading] + fit
         best, *others = sorted(allowed, key=self._fits.__getitem__, reverse=True)
-        if all(self._fits[best] > 1.2 * self._fits[other] + CLEAR_LEAD for other in others):
+        if all(self._fits[best] > 1.2 * self._fits[other] + LEAD_POINTS for other in others):
             self._reading = best
             self._report(
                 "its Doppler speeds are already compensated for the vehicle's motion"
@@ -165,8 +162,9 @@ class SpeedReader:
 
     def _check(self, explained: bool, seconds: float) -> None:
         """Warn if, time after time, next to nothing stands still."""
-        self._unexplained = 0.0 if explained else self._unexplained + min(seconds, PATIENCE / 4)
-        if self._unexplained > PATIENCE:
+        longer = self._unexplained + min(seconds, PATIENCE_SECONDS / 4)
+        self._unexplained = 0.0 if explained else longer
+        if self._unexplained > PATIENCE_SECONDS:
             self._report(
                 "its Doppler speeds show no still background that fits the vehicle's motion; check "
                 'that tf or odometry moves the sensor, its mounting, doppler_sign, doppler_frame, '
@@ -176,12 +174,12 @@ class SpeedReader:
 
 
 def _tolerance(pace: float) -> float:
-    return SPEED_NOISE + ODOMETRY_ERROR * pace
+    return SPEED_NOISE + ODOMETRY_ERROR_SHARE * pace
 
 
 def _flows(raw: Array, offsets: Array, rays: Array, source: Source) -> bool:
     """Tell whether a whole scene shares one velocity, as it does for a sensor that travels."""
-    if len(raw) < 2 * CLEAR_LEAD or np.ptp(offsets, axis=1).max() < SCENE * source.gap:
+    if len(raw) < 2 * LEAD_POINTS or np.ptp(offsets, axis=1).max() < SCENE_GAPS * source.gap:
         return False
     fitting = np.ones(len(raw), dtype=bool)
     for _ in range(3):
@@ -193,7 +191,7 @@ def _flows(raw: Array, offsets: Array, rays: Array, source: Source) -> bool:
 
 def _odometry_error(speeds: Array, rays: Array, variance: Array, pace: float) -> Array:
     """Return the velocity that the background seems to have, as far as odometry may be to blame."""
-    error, prior = np.zeros(2), (ODOMETRY_ERROR * pace) ** 2
+    error, prior = np.zeros(2), (ODOMETRY_ERROR_SHARE * pace) ** 2
     for slack in (prior, prior / 9, 0.0):
         spread = variance + slack
         weighted = rays / (spread * (1 + (speeds - error @ rays) ** 2 / (4 * spread)) ** 2)

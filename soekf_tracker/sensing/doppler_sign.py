@@ -6,14 +6,16 @@ import numpy as np
 
 from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.inputs.sampling import spread
 
-SURE, MOST_SURE = 6.0, 40.0  # log-odds: that settle the sign, and at which the check ends
-LAG = 0.4  # s, in which a walker gets clear of where they were
-SAMPLE = 64  # moving points that stand for a frame
-INDEPENDENT = 3  # More points than this share their errors, and tell no more.
+SURE_LOG_ODDS = 6.0  # that settle the sign
+MAX_LOG_ODDS = 40.0  # at which the check ends
+COMPARED_SECONDS = 0.4  # in which a walker gets clear of where they were
+MAX_MOVING_POINTS = 64  # that stand for a frame
+INDEPENDENT_POINTS = 3  # More points than this share their errors, and tell no more.
 SAME_SPEED = 1.0  # m/s, within which two points may be of one object
-UNMATCHED = 0.1  # the likelihood of a point that no earlier one explains
+MIN_LIKELIHOOD = 0.1  # of a point that no earlier one explains
 
 
 class SignCheck:
@@ -21,30 +23,29 @@ class SignCheck:
         self.log_odds = 0.0  # that the driver's positive speeds are away from the sensor
         self._earlier: deque[tuple[float, Array, Array]] = deque()  # stamps, places and speeds
 
-    def add(self, stamp: float, sensor: Array, offsets: Array, speeds: Array, gap: float) -> None:
-        """Take a frame's moving points, at `offsets` (3, n) from the sensor's place.
-
-        Their `speeds` are over the ground, with the driver's sign.
-        """
-        if abs(self.log_odds) >= MOST_SURE or len(speeds) == 0:
+    def add(self, posed: PosedFrame, offsets: Array, speeds: Array, gap: float) -> None:
+        """Take moving points: offsets from the sensor, and ground speeds with the driver's sign."""
+        if abs(self.log_odds) >= MAX_LOG_ODDS or len(speeds) == 0:
             return
-        beams, speeds = spread(offsets[0] + 1j * offsets[1], SAMPLE), spread(speeds, SAMPLE)
-        places = beams + complex(*sensor[:2])
-        while self._earlier and stamp - self._earlier[0][0] > LAG and len(self._earlier) > 1:
-            self._earlier.popleft()
-        if self._earlier:
-            then, old_places, old_speeds = self._earlier[0]
+        beams = spread(offsets[0] + 1j * offsets[1], MAX_MOVING_POINTS)
+        speeds = spread(speeds, MAX_MOVING_POINTS)
+        stamp, places, earlier = posed.stamp, beams + complex(*posed.pose[:2, 3]), self._earlier
+        while len(earlier) > 1 and stamp - earlier[0][0] > COMPARED_SECONDS:
+            earlier.popleft()
+        if earlier:
+            then, old_places, old_speeds = earlier[0]
             # Each step from an old point to a new one: real along the beam, imaginary across it.
             steps = (places[:, None] - old_places) * np.exp(-1j * np.angle(beams))[:, None]
             alike = (np.abs(speeds[:, None] - old_speeds) < SAME_SPEED) & (abs(steps.imag) < gap)
             # Scenery with a small false speed slides with the view, which would pass for a sign.
-            alike &= np.abs(speeds[:, None]) * LAG > gap / 2
+            alike &= np.abs(speeds[:, None]) * COMPARED_SECONDS > gap / 2
             travel = speeds[:, None] * (stamp - then)
             away, toward = (
-                (alike * np.exp(-2 * ((steps.real - way) / gap) ** 2)).sum(axis=1) + UNMATCHED
+                (alike * np.exp(-2 * ((steps.real - way) / gap) ** 2)).sum(axis=1) + MIN_LIKELIHOOD
                 for way in (travel, -travel)
             )
-            matched = np.count_nonzero(away + toward > 3 * UNMATCHED)
-            vote = np.log(away / toward).sum() * INDEPENDENT / max(matched, INDEPENDENT)
-            self.log_odds = clamp(self.log_odds + float(vote), -MOST_SURE, MOST_SURE)
-        self._earlier.append((stamp, places, speeds))
+            matched = int(np.count_nonzero(away + toward > 3 * MIN_LIKELIHOOD))
+            weight = INDEPENDENT_POINTS / max(matched, INDEPENDENT_POINTS)
+            vote = np.log(away / toward).sum() * weight
+            self.log_odds = clamp(self.log_odds + float(vote), -MAX_LOG_ODDS, MAX_LOG_ODDS)
+        earlier.append((stamp, places, speeds))

@@ -1,15 +1,26 @@
-"""A frame as the tracker sees it: clustered columns of points in the fixed frame."""
+"""What was observed: one frame as the tracker sees it, in the fixed frame."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.records import Bools, Floats, Ints
-from soekf_tracker.sensing.doppler import Doppler
-from soekf_tracker.sensing.rays import Rays
+from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.jit.records import Bools, Floats, Ints, record, shaped
+from soekf_tracker.sensing.rays.image import Rays
+from soekf_tracker.sensing.source import SourceModel
+from soekf_tracker.settings.schema import Source
+
+# The modes of a frame, which say what its columns are.
+OUTLINES = 0  # returns from the faces that are turned to the sensor
+POINTS = 1  # points from all over each object
+SPARSE = 2  # a radar's few points, which their Doppler speeds tell apart
+BOXES = 3  # the centres of a detector's boxes
+
+# How surely a column has appeared.
+APPEARED = 1.0  # It moves, or its place was empty just now.
+MAYBE_APPEARED = 0.5  # Its place gave no return just now.
 
 
 class Columns(NamedTuple):
@@ -23,55 +34,79 @@ class Columns(NamedTuple):
     returns: Floats
     time: Floats  # s after the stamp
     speed: Floats  # m/s over the ground, away from the sensor; NaN if not measured
-    moves: Bools  # That speed is clearly not zero.
-    appeared: Floats  # APPEARED if it moves or its place was empty just now, MAYBE_APPEARED, or 0
+    appeared: Floats  # APPEARED, MAYBE_APPEARED, or 0
     stood: Floats  # s for which earlier frames show something in its place
-    foreground: Bools  # It has appeared, or stands in what is known as free space.
     settled: Floats  # s for which it is known as background, or 0
+    moves: Bools  # Its Doppler speed is clearly not zero.
+    foreground: Bools  # It has appeared, or stands in what is known as free space.
     cluster: Ints  # numbered from 0
 
 
 class Viewpoint(NamedTuple):
-    """The sensor at a frame's stamp."""
+    """The sensor's place, field of view and motion at a frame's stamp."""
 
-    stamp: float
     x: float
     y: float
     z: float
-    bearing: float  # the middle of the field of view
-    half_width: float
-    nearest: float
-    farthest: float
-    planar: bool  # It cannot tell heights.
-    labelled: bool  # The sender made the clusters, so each is one object.
+    bearing: float  # rad; the middle of the field of view
+    half_width: float  # rad
+    nearest: float  # m
+    farthest: float  # m
     speed: float = 0.0  # m/s; how fast it travels
     tilt_rate: float = 0.0  # rad/s; how fast it rolls and pitches
-    has_rays: bool = True  # It shows free space, as a lidar does and a radar does not.
-    has_boxes: bool = False  # Each column is the centre of a detector's box.
 
     @property
     def origin(self) -> Array:
-        return np.array([self.x, self.y, self.z])
+        return np.array(self[:3])
 
 
-@dataclass(frozen=True)
-class Frame:
-    source: str
-    view: Viewpoint
+class Doppler(NamedTuple):
+    """What a frame's Doppler speeds are to be read with."""
+
+    measured: bool = False  # Otherwise the frame has none.
+    signed: bool = False  # Otherwise all of them may have the wrong sign.
+    vx: float = 0.0  # m/s; the sensor's velocity
+    vy: float = 0.0
+    interval: float = 0.0  # s since the sensor's previous frame
+
+
+@record
+class Detection:
+    """What a detector's box adds to its column, which is its centre."""
+
+    heading: float
+    size: Array = shaped(2)  # semi-axes
+    covariance: Array = shaped(3)  # xx, xy and yy of the centre; zeros if not given
+    velocity: Array = shaped(2)  # NaN if not given
+    velocity_variance: float  # 0 if not given
+    label: int  # its class, as an index into the rig's `classes`; -1 if it has none
+    score_log_odds: float  # NaN if not given
+    weak: bool  # Its score is below `min_score`.
+
+
+class Frame(NamedTuple):
+    stamp: float
+    mode: int
+    has_rays: bool  # It shows free space, as a lidar does and a radar does not.
+    planar: bool  # It cannot tell heights.
+    labelled: bool  # The sender made the clusters, so each is one object.
+    fleeting: bool  # Nothing in view keeps its place, so the rays cannot tell what moves.
+    source: SourceModel
+    sensor: Viewpoint
+    doppler: Doppler
     columns: Columns
     clusters: int
+    detections: Sequence[Detection]  # one for each column in the mode BOXES
     rays: Rays  # valid until the sensor's next frame
-    jump: Array | None  # (4, 4), if the fixed frame has jumped since the frame before
-    left: dict[str, int]  # what remained after each stage
-    members: Callable[[], tuple[Array, Array, Array]]  # the returns' index, place, column or -1
-    doppler: Doppler | None  # if the columns have speeds
-    detections: Array  # of `Detection`, one for each column if the view has boxes
-    fleeting: bool  # Nothing in view keeps its place, so the rays cannot tell what moves.
-
-    @property
-    def stamp(self) -> float:
-        return self.view.stamp
 
     @property
     def xy(self) -> Array:
         return np.array(self.columns[:2]).T
+
+
+def mode_of(posed: PosedFrame, source: Source, doppler: Doppler) -> int:
+    if posed.returns.boxes is not None:
+        return BOXES
+    if source.has_rays:
+        return OUTLINES if source.model == 'outline' else POINTS
+    return SPARSE if doppler.measured else POINTS

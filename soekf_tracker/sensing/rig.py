@@ -7,14 +7,13 @@ from functools import partial
 
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import PosedFrame
-from soekf_tracker.sensing.ego import STALE, twist_between
-from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.sensing.sensor import Sensor
+from soekf_tracker.sensing.poses.ego import STALE_SECONDS, twist_between
+from soekf_tracker.sensing.sensor import Sensed, Sensor
 from soekf_tracker.settings.schema import Settings
 
 Say = Callable[[str], object]
-LOST = 1.0  # m/s by which KISS-ICP must disagree with the scene to have lost its way
-PATIENCE = 5  # fits in which errors of the poses may yet turn out to be of a kind that lasts
+LOST_SPEED = 1.0  # m/s by which KISS-ICP must disagree with the scene to have lost its way
+PATIENCE_FITS = 5  # in which errors of the poses may yet turn out to be of a kind that lasts
 
 
 class Rig:
@@ -30,7 +29,7 @@ class Rig:
     def reset(self) -> None:
         self._sensors, self._held = {}, None
 
-    def sense(self, posed: PosedFrame, settings: Settings) -> Iterator[Frame]:
+    def sense(self, posed: PosedFrame, settings: Settings) -> Iterator[Sensed]:
         """Yield the frames to track, this one last.
 
         A run's first point times and speeds mean nothing until a second pose shows the motion. Such
@@ -43,22 +42,23 @@ class Rig:
         needs_motion = posed.returns.times is not None or posed.returns.speeds is not None
         may_wait = not self._sensors and settings.tracks.confirm_frames > 1
         if needs_motion and may_wait and posed.twist is None:
-            yield Sensor(partial(self._report, posed.source), self.classes).sense(
-                posed, settings, blank=True
-            )
+            yield self._new_sensor(posed.source).sense(posed, settings, blank=True)
             self._held = deepcopy(posed)
         else:
             yield self._frame(posed, settings)
 
-    def _frame(self, posed: PosedFrame, settings: Settings) -> Frame:
+    def _frame(self, posed: PosedFrame, settings: Settings) -> Sensed:
         if posed.source not in self._sensors:
-            self._sensors[posed.source] = Sensor(partial(self._report, posed.source), self.classes)
-        frame = self._sensors[posed.source].sense(posed, settings)
-        if frame.jump is not None:
+            self._sensors[posed.source] = self._new_sensor(posed.source)
+        sensed = self._sensors[posed.source].sense(posed, settings)
+        if sensed.jump is not None:
             for name in self._sensors.keys() - {posed.source}:
-                self._sensors[name].shift(frame.jump)
+                self._sensors[name].shift(sensed.jump)
         self._tell_of_poses(posed, settings)
-        return frame
+        return sensed
+
+    def _new_sensor(self, name: str) -> Sensor:
+        return Sensor(partial(self._report, name), self.classes)
 
     def _tell_of_poses(self, posed: PosedFrame, settings: Settings) -> None:
         name = posed.source
@@ -73,7 +73,7 @@ class Rig:
                 f'motion. Publish odometry, for example from {how}; if there is some, lead it to '
                 "the sensor's frame by tf or mounts"
             )
-        elif posed.estimated and (check.error_speed > LOST or check.unpinned > STALE):
+        elif posed.estimated and (check.error_speed > LOST_SPEED or check.unpinned > STALE_SECONDS):
             doubt = (
                 f'{name}: KISS-ICP seems to have lost its way, as it does in a bare tunnel or an '
                 'open field, so positions and velocities may be wrong; record odometry too'
@@ -89,7 +89,7 @@ class Rig:
         if calibration.fits != self._fits.get(name, 0) and not posed.estimated:
             self._fits[name] = calibration.fits
             errors = ' and '.join(calibration.describe(source.time_offset, f'{key}.time_offset'))
-            unexplained = check.is_wrong and calibration.fits > PATIENCE
+            unexplained = check.is_wrong and calibration.fits > PATIENCE_FITS
             if errors or unexplained and subject not in health.findings:
                 what = errors or 'slip or jitter at times'
                 health.find(subject, f'{name}: the scene shows that the poses {what}')

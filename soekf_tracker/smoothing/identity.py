@@ -7,8 +7,8 @@ from soekf_tracker.jit.records import rows_of
 from soekf_tracker.smoothing.joins import OVERLAP
 from soekf_tracker.smoothing.shapes import is_rigid
 from soekf_tracker.smoothing.sightings import SPEED, Run, is_ending
-from soekf_tracker.tracking.tracks import GATE, YOUNG
-from soekf_tracker.tracking.tuning import Tuning
+from soekf_tracker.tracking.tracks import YOUNG_HITS
+from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 
 
 def without_strays(run: Run, tuning: Tuning) -> Run:
@@ -22,10 +22,10 @@ def without_strays(run: Run, tuning: Tuning) -> Run:
     serials = rows['serial'][order]
     first = np.flatnonzero(np.diff(serials, prepend=-1))
     counts = np.diff(first, append=len(order))
-    young = np.flatnonzero(np.arange(len(order)) - np.repeat(first, counts) < YOUNG)
+    young = np.flatnonzero(np.arange(len(order)) - np.repeat(first, counts) < YOUNG_HITS)
     of = np.searchsorted(first, young, side='right') - 1
     early = rows_of(rows, order[young])
-    later = rows_of(rows, order[first + np.minimum(counts - 1, 3 * YOUNG)][of])
+    later = rows_of(rows, order[first + np.minimum(counts - 1, 3 * YOUNG_HITS)][of])
 
     seconds = frames['time'][later['frame']] - frames['time'][early['frame']]
     off = np.abs(later['place'] - seconds * later['velocity'] - early['place'])
@@ -33,9 +33,11 @@ def without_strays(run: Run, tuning: Tuning) -> Run:
         later['variances'][:, SPEED] + tuning.dynamics.velocity_noise**2 * seconds / 3
     )
     room = 2 * np.maximum(early['size'], later['size']).max(axis=1) + frames['gap'][early['frame']]
-    lost = (counts[of] <= YOUNG) & ~later['moving'] & ~is_ending(frames['time'], later['frame'])
+    lost = (
+        (counts[of] <= YOUNG_HITS) & ~later['moving'] & ~is_ending(frames['time'], later['frame'])
+    )
     leapt = np.abs(later['velocity']) > tuning.moving_speed
-    stray = (off > room + GATE * deviation * seconds) | lost & leapt
+    stray = (off > room + GATE_SIGMAS * deviation * seconds) | lost & leapt
     return run._replace(
         sightings=rows_of(rows, np.delete(np.arange(len(rows)), order[young[stray]]))
     )

@@ -54,7 +54,8 @@ def _occlusions(firsts: Array, lasts: Array, tuning: Tuning) -> list[list[int]]:
     before, after = _successors(firsts, lasts, -OVERLAP, LONGEST_GAP)
     # Most pairs are plainly too far apart, and copying their states would take much memory.
     pace = np.abs(lasts['velocity'])[before] + np.abs(firsts['velocity'])[after]
-    reach = pace * LONGEST_GAP + math.sqrt(AGREE) * (lasts['size'].max(axis=1) + tuning.gap)[before]
+    room = lasts['size'].max(axis=1) + lasts['gap']
+    reach = pace * LONGEST_GAP + math.sqrt(AGREE) * room[before]
     near = np.abs(firsts['place'][after] - lasts['place'][before]) < reach
     before, after = before[near], after[near]
     old, new = rows_of(lasts, before), rows_of(firsts, after)
@@ -70,13 +71,13 @@ def _occlusions(firsts: Array, lasts: Array, tuning: Tuning) -> list[list[int]]:
     # A centre is off by what its size is, and by a part of the object's breadth.
     sizes = np.sort(old['size']), np.sort(new['size'])
     of_miss = ((sizes[0] - sizes[1]) ** 2).mean(axis=1) + ((sizes[0] + sizes[1])[:, 0] / 4) ** 2
-    of_miss += _variance(old, 0) + _variance(new, 0) + tuning.noise**2
+    of_miss += _variance(old, 0) + _variance(new, 0) + (old['noise'] ** 2 + new['noise'] ** 2) / 2
     of_miss += unsure * gap**2 / 4 + density * seconds**3 / 12
 
     misfit = miss**2 / of_miss + change**2 / of_change
     fits = (misfit < AGREE) & (gap < seen) & (old['moving'] | new['moving'] | (gap > 0))
     fits &= change < MOST_CHANGE * speed + tuning.moving_speed
-    fits &= np.sqrt(of_miss) < sizes[0][:, 1] + tuning.gap + MOST_ERROR * speed * seconds
+    fits &= np.sqrt(of_miss) < sizes[0][:, 1] + old['gap'] + MOST_ERROR * speed * seconds
     fits &= _sizes_agree(old, new) | (not is_rigid(tuning))
     order = np.argsort((misfit + 2 * np.log(of_miss * of_change))[fits])
     return list(np.column_stack([before, after])[fits][order].tolist())

@@ -9,12 +9,14 @@ import numpy as np
 
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.records import DTYPES, rows_of
+from soekf_tracker.jit.records import dtype_of, rows_of
+from soekf_tracker.sensing.frame import OUTLINES
 from soekf_tracker.tracking.groups import Group
-from soekf_tracker.tracking.models.boxes import Box
-from soekf_tracker.tracking.movement import PRIOR
+from soekf_tracker.tracking.matches import Match
+from soekf_tracker.tracking.models.box_fit import Box
+from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
 from soekf_tracker.tracking.outcome import Outcome
-from soekf_tracker.tracking.tracks import CORNERS, Match, Track
+from soekf_tracker.tracking.tracks import CORNERS, Track
 
 AT_ONCE = 4096  # tracks and frames that are copied whole before they are condensed
 PAUSE = 1e4  # s on the run's clock at a reset, so that nothing reaches across
@@ -65,6 +67,7 @@ SIGHTING = np.dtype(
         *(field for fields in COPIED.values() for field in fields),
     ]
 )
+TABLES = {'tracks': Track, 'groups': Group, 'boxes': Box, 'matches': Match}  # of an `Outcome`
 PLACE, SPEED, ANGLE, SIZES = 0, 1, 2, slice(3, 5)
 
 
@@ -91,25 +94,22 @@ class Recorder:
         self._stamp, self._turn, self._shift, self._lift = math.inf, 1 + 0j, 0j, 0.0
 
     def add(self, outcome: Outcome) -> None:
-        frame, view, tuning = outcome.frame, outcome.frame.view, outcome.tuning
-        if view.stamp < self._stamp:
+        frame, sensor, source = outcome.frame, outcome.frame.sensor, outcome.frame.source
+        if frame.stamp < self._stamp:
             self.cut()
-        self._time += PAUSE if self._stamp == math.inf else view.stamp - self._stamp
-        self._stamp, self._kinds = view.stamp, outcome.estimates.kinds
-        if (jump := frame.jump) is not None:
+        self._time += PAUSE if self._stamp == math.inf else frame.stamp - self._stamp
+        self._stamp, self._kinds = frame.stamp, outcome.estimates.kinds
+        if (jump := outcome.jump) is not None:
             turn = cmath.rect(1, math.atan2(jump[1, 0], jump[0, 0]))
             self._turn, self._shift = turn * self._turn, turn * self._shift + complex(*jump[:2, 3])
             self._lift += jump[2, 3]
-        self._new_frames.append(
-            (view.stamp, self._time, complex(view.x, view.y), self._turn, self._shift, self._lift)
-            + (tuning.outline, tuning.noise, tuning.gap)
-        )
-        self._copies['doppler'].append(frame.doppler is not None)
+        where = complex(sensor.x, sensor.y), self._turn, self._shift, self._lift
+        what = frame.mode == OUTLINES, source.noise, source.gap
+        self._new_frames.append((frame.stamp, self._time, *where, *what))
+        self._copies['doppler'].append(frame.doppler.measured)
         self._copies['counts'].append(len(outcome.tracks))
-        self._copies['tracks'].append(outcome.tracks.tobytes())
-        self._copies['groups'].append(outcome.groups.rows.tobytes())  # type: ignore[attr-defined]
-        self._copies['boxes'].append(outcome.boxes.tobytes())
-        self._copies['matches'].append(outcome.matches.tobytes())
+        for name in TABLES:
+            self._copies[name].append(getattr(outcome, name).tobytes())
         self._waiting += len(outcome.tracks) + 1
         if self._waiting > AT_ONCE:
             self._condense()
@@ -121,22 +121,15 @@ class Recorder:
 
     def _condense(self) -> None:
         copies, frames = self._copies, np.array(self._new_frames, FRAME)
-        records = {'tracks': Track, 'groups': Group, 'boxes': Box, 'matches': Match}
         tracks, groups, boxes, matches = (
-            np.frombuffer(b''.join(copies[name]), DTYPES[row]) for name, row in records.items()
+            np.frombuffer(b''.join(copies[name]), dtype_of(row)) for name, row in TABLES.items()
         )
-        counts = np.array(copies['counts'], dtype=int)
-        frame = np.repeat(np.arange(len(frames)), counts)
-        box_counts = np.array([len(data) // boxes.itemsize for data in copies['boxes']], dtype=int)
-        boxed = boxes['track'] + np.repeat(counts.cumsum() - counts, box_counts)
-        corners = tracks['shape']['model'][boxed] == CORNERS
+        frame = np.repeat(np.arange(len(frames)), np.array(copies['counts'], dtype=int))
         absorbed = matches['heir'] > 0
         serials, heirs = tracks['serial'][absorbed].tolist(), matches['heir'][absorbed].tolist()
         self._heirs.update(zip(serials, heirs, strict=True))
 
-        rows = _sightings(
-            tracks, matches, groups, rows_of(frames, frame), rows_of(boxes, corners), boxed[corners]
-        )
+        rows = _sightings(tracks, matches, groups, boxes, rows_of(frames, frame))
         rows['radial'][~np.array(copies['doppler'], dtype=bool)[frame]] = np.inf
         rows['frame'] = self._count + frame
         newest = np.maximum.accumulate(np.append(self._serial, tracks['serial']))
@@ -160,16 +153,15 @@ def joined(tables: list[Array]) -> Array:
     return np.concatenate([part.view(np.uint8) for part in tables]).view(tables[0].dtype)
 
 
-def _sightings(
-    tracks: Array, matches: Array, groups: Array, frames: Array, boxes: Array, boxed: Array
-) -> Array:
-    """Condense tracks, each with its match, group and frame. `boxed` are the rows of the boxes."""
+def _sightings(tracks: Array, matches: Array, groups: Array, boxes: Array, frames: Array) -> Array:
+    """Condense tracks, each with its match, group, box and frame."""
     rows, mean, cov = np.zeros(len(tracks), SIGHTING), tracks['mean'], tracks['cov']
     for part, fields in COPIED.items():
         for name, *_ in fields:
             rows[name] = tracks[part][name]
     rows['serial'], rows['id'] = tracks['serial'], tracks['id']
-    rows['still'] = (tracks['movement']['log_odds'] <= PRIOR) & tracks['sighting']['looks_still']
+    unmoved = tracks['movement']['log_odds'] <= PRIOR_LOG_ODDS
+    rows['still'] = unmoved & tracks['sighting']['looks_still']
     place, size = mean[:, X] + 1j * mean[:, Y], mean[:, LENGTH:VX]
     rows['size'], rows['delay'] = size, groups['time']
     for column, pair in enumerate([(X, Y), (VX, VY), (HEADING,) * 2, (LENGTH,) * 2, (WIDTH,) * 2]):
@@ -184,7 +176,8 @@ def _sightings(
     xx, xy, yy = cov[:, VX, VX], cov[:, VX, VY], cov[:, VY, VY]
     rows['radial'] = cos**2 * xx + sin * (2 * cos * xy + sin * yy)
 
-    angle = mean[:, HEADING].copy()
+    boxed = boxes['fitted'] & (tracks['shape']['model'] == CORNERS)
+    angle, boxes = mean[:, HEADING].copy(), rows_of(boxes, boxed)
     angle[boxed], rows['boxed'][boxed], rows['blur'][boxed] = boxes['heading'], True, boxes['blur']
     centre = as_pairs(beam[boxed] * np.exp(-1j * boxes['heading']))
     rows['ends'][boxed] = boxes['extents'] - centre[:, :, None]

@@ -4,18 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from soekf_tracker.filter.manoeuvre import (
-    ACCELERATION,
-    HEADING,
-    LENGTH,
-    TINY,
-    TURN,
-    VX,
-    VY,
-    WIDTH,
-    X,
-    Y,
-)
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TINY, TURN, VX, VY, X, Y
 from soekf_tracker.filter.state import Array, rotation, transposed
 from soekf_tracker.jit.records import rows_of, table
 from soekf_tracker.settings.schema import Settings
@@ -24,8 +13,8 @@ from soekf_tracker.smoothing.joins import join
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.sightings import AT_ONCE, COPIED, Run, as_pairs, joined
 from soekf_tracker.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
-from soekf_tracker.tracking.estimate import Estimates
-from soekf_tracker.tracking.movement import PRIOR
+from soekf_tracker.tracking.estimate import Estimates, describe
+from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
 from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, Track
 from soekf_tracker.tracking.tuning import tuning_for
 
@@ -37,8 +26,7 @@ class Smoother:
     """A run's objects, revised with all that was seen of them."""
 
     def __init__(self, run: Run, settings: Settings) -> None:
-        self._settings = settings
-        self._tuning = tuning = tuning_for(settings, next(iter(settings.sources.values())))
+        self._tuning = tuning = tuning_for(settings)
         self._run = run = without_strays(run, tuning)
         rows, objects = run.sightings, fold(run, tuning)
 
@@ -49,7 +37,7 @@ class Smoother:
 
     def frames(self) -> Iterator[Estimates]:
         """Yield each frame's estimates."""
-        frames, settings = self._run.frames, self._settings
+        frames, tuning = self._run.frames, self._tuning
         order = np.argsort(self._states['frame'], kind='stable')
         bounds = np.searchsorted(self._states['frame'][order], np.arange(len(frames) + 1)).tolist()
         tracks, start = table(Track, 0), 0
@@ -58,8 +46,8 @@ class Smoother:
             if last > start + len(tracks):
                 start = first
                 tracks = self._tracks(rows_of(self._states, order[first : last + AT_ONCE]))
-            part = tracks[first - start : last - start]
-            yield Estimates(part, stamp, self._tuning, self._run.kinds, settings.moving_only)
+            rows, covs = describe(tracks[first - start : last - start], stamp, tuning)
+            yield Estimates(rows, covs, tuning.dynamics, self._run.kinds)
 
     def _fit(self, objects: Array, sorts: tuple[int, ...], passes: int) -> Array:
         """Return the states of the confirmed objects of these sorts, object after object."""
@@ -100,7 +88,7 @@ class Smoother:
         tracks['id'], life = self._ids[found['object']], tracks['life']
         tracks['shape']['bottom'] = found['bottom'] + frames['lift']
         life['born'], life['last_seen'] = frames['stamp'] - found['age'], frames['stamp']
-        tracks['movement']['log_odds'] = PRIOR
+        tracks['movement']['log_odds'] = PRIOR_LOG_ODDS
         tracks['sighting']['looks_still'] = found['velocity'] == 0
         mean[:, X:HEADING] = as_pairs(found['place'] * turn + frames['shift'])
         mean[:, HEADING], mean[:, LENGTH:VX] = np.angle(found['axis'] * turn**2) / 2, found['size']
@@ -108,7 +96,7 @@ class Smoother:
         mean[:, TURN:] = found['manoeuvre']
         both = np.zeros((len(found), 4, 4))
         both[:, :2, :2] = both[:, 2:, 2:] = rotation(np.angle(turn))
-        motion, others = np.array([X, Y, VX, VY]), [HEADING, LENGTH, WIDTH, TURN, ACCELERATION]
+        motion, others = np.array([X, Y, VX, VY]), np.r_[HEADING:VX, TURN:STATES]
         turned = both @ found['cov'].astype(float) @ transposed(both)
         cov[:, motion[:, None], motion] = (turned + transposed(turned)) / 2
         variances = np.hstack([found['variances'], found['manoeuvre_variances']])

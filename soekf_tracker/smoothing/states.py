@@ -9,7 +9,7 @@ from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.paths import Knots, path
 from soekf_tracker.smoothing.shapes import Shapes, is_rigid, shapes
 from soekf_tracker.smoothing.sightings import ANGLE, PLACE, SPEED, as_pairs, is_ending, unit
-from soekf_tracker.tracking.movement import KEEP_MOVING
+from soekf_tracker.tracking.movement import KEEP_SPEED_SHARE
 from soekf_tracker.tracking.tracks import NO_KIND
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -31,6 +31,7 @@ STATE = np.dtype(
         ('manoeuvre', 'f4', 2),  # the turn rate and the acceleration
         ('manoeuvre_variances', 'f4', 2),
         *((name, 'f4') for name in ('age', 'existence', 'returns')),
+        *((name, 'f8') for name in ('noise', 'gap')),  # of the source that saw it
         *((name, 'f4') for name in ('bottom', 'height', 'kind_probability')),
         *((name, 'i4') for name in ('frame', 'object', 'kind')),
         *((name, '?') for name in ('moving', 'steered')),
@@ -79,6 +80,7 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
     found['returns'][grid.seen] = rows['returns']
     found['existence'] = np.maximum.reduceat(rows['existence'], lives.first)[grid.of]
     found['bottom'], found['height'] = grid.filled(_bottom(lives)), grid.filled(rows['height'])
+    found['noise'], found['gap'] = (lives.frames[name][grid.after] for name in ('noise', 'gap'))
     found['kind'] = NO_KIND
 
     if sort == SCENERY:
@@ -156,7 +158,7 @@ def _move(
     withheld = np.column_stack([velocity.real, velocity.imag]) * still[:, None]
     found['cov'][:, 2:, 2:] += withheld[:, :, None] * withheld[:, None]
     along, across = as_pairs(acceleration * unit(velocity).conj() * moving).T
-    per_speed = 1 / np.maximum(speed, KEEP_MOVING * tuning.moving_speed + TINY)
+    per_speed = 1 / np.maximum(speed, KEEP_SPEED_SHARE * tuning.moving_speed + TINY)
     found['manoeuvre'] = np.column_stack([across * per_speed, along])
     variance = (covs[:, 4, 4] + covs[:, 5, 5]) / 2 * moving
     found['manoeuvre_variances'] = np.column_stack([variance * per_speed**2, variance])
@@ -171,14 +173,14 @@ def _is_moving(found: Array, speed: Array, lives: Lives, grid: Grid, tuning: Tun
     changes. A spell is real if the tracker, once it had found the thing moving, mostly stayed
     with that, and if it leads further than such a slide.
     """
-    fast, index = speed > KEEP_MOVING * tuning.moving_speed, np.arange(len(speed))
+    fast, index = speed > KEEP_SPEED_SHARE * tuning.moving_speed, np.arange(len(speed))
     starts = np.diff(fast, prepend=~fast[0]) | (np.diff(grid.of, prepend=-1) != 0)
     spell, firsts = starts.cumsum() - 1, np.flatnonzero(starts)
 
     def over_spell(reduce: np.ufunc, values: Array) -> Array:
         return np.asarray(reduce.reduceat(values, firsts)[spell])
 
-    votes, gap, time = np.zeros(len(speed)), lives.frames['gap'][grid.after], grid.time
+    votes, gap, time = np.zeros(len(speed)), found['gap'], grid.time
     votes[grid.seen] = np.where(lives.rows['moving'], 1, -1)
     clear = speed > tuning.moving_speed
     noticed = over_spell(np.minimum, np.where(clear & (votes > 0), time, np.inf))

@@ -1,1 +1,1 @@
-"""From clustered columns to tracks, by one loop for all sensors: `Tracker.step` in pipeline.py."""
+"""From a frame to tracks, by one loop for all sensors. Start with `step.py`."""

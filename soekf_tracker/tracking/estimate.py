@@ -9,35 +9,25 @@ from typing import Any
 
 import numpy as np
 
-from soekf_tracker.filter.algebra import swap_axes, wrapped
-from soekf_tracker.filter.manoeuvre import (
-    ACCELERATION,
-    HEADING,
-    LENGTH,
-    STATES,
-    TURN,
-    VX,
-    VY,
-    WIDTH,
-    Dynamics,
-    X,
-    Y,
-    advance,
-)
+from soekf_tracker.filter import manoeuvre
+from soekf_tracker.filter.algebra import copy_state, swap_axes, wrapped
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TURN, VX, VY, Dynamics, X, Y
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import entry
+from soekf_tracker.jit.compiled import entry, on_tables
 from soekf_tracker.jit.records import Floats2, Floats3
 from soekf_tracker.tracking.lifecycle import is_lost
 from soekf_tracker.tracking.movement import STILL, stillness
+from soekf_tracker.tracking.ordering import ascending_order
 from soekf_tracker.tracking.prediction import manoeuvring
 from soekf_tracker.tracking.tracks import Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
-ALONG_TRAVEL = np.pi / 6  # The heading is known if the long axis is this close to the travel.
-MOST_UNCERTAIN = 1.5  # m; a still thing whose place is less certain is not published
-PREDICTION_STEP, MOST_STEPS = 0.25, 200  # s, and their number, in which `predict` goes ahead
+ALONG_TRAVEL_ANGLE = np.pi / 6  # The heading is known if the long axis is this close to the travel.
+MAX_STILL_DEVIATION = 1.5  # m; a still thing whose place is less certain is not published
+PREDICTION_STEP_SECONDS = 0.25
+MAX_PREDICTION_STEPS = 200
 USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, 2.0, False)  # for an estimate that a user has built
-# The columns that follow the state in a row of `_describe`.
+# The columns that follow the state in a row of `describe`.
 Z, HEIGHT, EXISTENCE, AGE, KIND_PROBABILITY, MANOEUVRING = range(STATES, STATES + 6)
 ID, POINTS, KIND, MOVING, HEADING_KNOWN, STEERED = range(STATES + 6, STATES + 12)
 
@@ -80,7 +70,7 @@ class Estimate:
             row, cov = rows[index].copy(), covs[index].copy()
         mean = row[:STATES]
         mean[:VX] = *self.centre[:2], self.orientation, *self.semi_axes
-        mean[VX:ACCELERATION] = *self.velocity, self.turn_rate
+        mean[VX : TURN + 1] = *self.velocity, self.turn_rate
         cov[:TURN, :TURN] = self.covariance
         if self.moving or self.velocity.any():
             _advance(row[None], cov[None], float(seconds), dynamics)
@@ -98,9 +88,11 @@ class Estimate:
 
 @entry
 def _advance(rows: Floats2, covs: Floats3, seconds: float, dynamics: Dynamics) -> None:
-    row, steps = rows[0], min(int(seconds / PREDICTION_STEP) + 1, MOST_STEPS)
+    row, steps = rows[0], min(int(seconds / PREDICTION_STEP_SECONDS) + 1, MAX_PREDICTION_STEPS)
     for _ in range(steps):
-        advance(row, covs[0], seconds / steps, dynamics, row[MANOEUVRING], row[STEERED] > 0)
+        manoeuvre.advance(
+            row, covs[0], seconds / steps, dynamics, row[MANOEUVRING], row[STEERED] > 0
+        )
 
 
 class Estimates(Sequence[Estimate]):
@@ -110,14 +102,8 @@ class Estimates(Sequence[Estimate]):
     it waits until one is asked for.
     """
 
-    def __init__(
-        self, tracks: Array, stamp: float, tuning: Tuning, kinds: list[str], moving_only: bool
-    ) -> None:
-        rows, covs = np.zeros((len(tracks), STEERED + 1)), tracks['cov'].copy()
-        rows[:, :STATES] = tracks['mean']
-        count = _describe(tracks, stamp, moving_only, rows, covs)
-        order = rows[:, ID].argsort()[len(tracks) - count :]
-        self._motion = rows.take(order, axis=0), covs.take(order, axis=0), tuning.dynamics
+    def __init__(self, rows: Array, covs: Array, dynamics: Dynamics, kinds: list[str]) -> None:
+        self._motion = rows, covs, dynamics
         self.kinds = kinds
 
     def __len__(self) -> int:
@@ -165,42 +151,53 @@ def columns_of(estimates: Sequence[Estimate]) -> dict[str, Array]:
 
 
 @entry
-def _describe(tracks: Tracks, stamp: float, moving_only: bool, rows: Floats2, covs: Floats3) -> int:
-    """Fill in the rows of the tracks that are to be published, and return their number."""
+def describe(tracks: Tracks, stamp: float, tuning: Tuning) -> tuple[Array, Array]:
+    """Return the rows and covariances of the tracks to be published, in the order of their ids."""
+    ids = np.empty(len(tracks))
+    count = _list_published(tracks, ids, tuning.moving_only)
+    rows, covs = np.empty((count, STEERED + 1)), np.empty((count, STATES, STATES))
+    _fill_rows(tracks, ascending_order(ids), stamp, rows, covs)
+    return rows, covs
+
+
+@on_tables
+def _list_published(tracks: Tracks, ids: Array, moving_only: bool) -> int:
+    """List the ids, with infinity for a track that is withheld. Return how many are not."""
     count = 0
     for index in range(len(tracks)):
         track = tracks[index]
-        life, shape, moving, still = (
-            track.life,
-            track.shape,
-            track.movement.moving,
-            stillness(track) >= STILL,
-        )
-        if track.id == 0 or track.ended or is_lost(track) or moving_only and not moving:
-            continue
-        if still and track.cov[X, X] + track.cov[Y, Y] > MOST_UNCERTAIN**2:
-            continue
-        row, cov, count = rows[index], covs[index], count + 1
+        vague = track.cov[X, X] + track.cov[Y, Y] > MAX_STILL_DEVIATION**2
+        unwanted = moving_only and not track.movement.moving or vague and stillness(track) >= STILL
+        withheld = track.id == 0 or track.ended or is_lost(track) or unwanted
+        ids[index], count = math.inf if withheld else track.id, count + (not withheld)
+    return count
+
+
+@on_tables
+def _fill_rows(tracks: Tracks, order: Array, stamp: float, rows: Array, covs: Array) -> None:
+    for index in range(len(rows)):
+        track, row, cov = tracks[order[index]], rows[index], covs[index]
+        life, shape, moving = track.life, track.shape, track.movement.moving
+        copy_state(track.mean, track.cov, row, cov)
         for axis in range(2):
             cov[X + axis, X + axis] += shape.model_error[0]
             cov[VX + axis, VX + axis] += shape.model_error[1]
-        if row[WIDTH] > row[LENGTH]:
+        if row[manoeuvre.WIDTH] > row[LENGTH]:
             swap_axes(row, cov)
-        travel = math.atan2(row[VY], row[VX])
+        travel = math.atan2(row[VY], row[VX]) if moving else 0.0
         off_travel = wrapped(row[HEADING] - travel, math.pi)
-        row[HEADING_KNOWN] = known = moving and abs(off_travel) < ALONG_TRAVEL
+        row[HEADING_KNOWN] = known = moving and abs(off_travel) < ALONG_TRAVEL_ANGLE
         heading = travel + off_travel if known else row[HEADING]
         row[HEADING] = wrapped(heading, 2 * math.pi if known else math.pi)
-        if still:  # The velocity that is withheld goes into the covariance.
+        if stillness(track) >= STILL:  # The velocity that is withheld goes into the covariance.
             for i in (VX, VY):
                 for j in (VX, VY):
                     cov[i, j] += row[i] * row[j]
             row[VX] = row[VY] = 0.0
         if not moving:
-            row[TURN] = row[ACCELERATION] = 0.0
+            row[TURN] = row[manoeuvre.ACCELERATION] = 0.0
         row[Z], row[HEIGHT] = shape.bottom + shape.height / 2, shape.height
         row[ID], row[EXISTENCE], row[AGE] = track.id, life.existence, stamp - life.born
         row[POINTS] = track.sighting.returns if life.last_seen == stamp else 0.0
         row[KIND], row[KIND_PROBABILITY] = shape.kind, shape.kind_probability
         row[MOVING], row[STEERED], row[MANOEUVRING] = moving, shape.steered, manoeuvring(track)
-    return count

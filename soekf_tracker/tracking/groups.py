@@ -1,5 +1,6 @@
 """A frame's columns, grouped by cluster or by track."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -7,18 +8,18 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, has_kernel
-from soekf_tracker.jit.records import Floats, Ints, record, table
-from soekf_tracker.sensing.frame import Columns
-from soekf_tracker.sensing.history import APPEARED
-
-TIE = 1e-9  # Of choices whose costs differ by rounding only, the first wins.
+from soekf_tracker.jit.records import Ints, record, table
+from soekf_tracker.sensing.frame import APPEARED, Columns
+from soekf_tracker.tracking.ordering import TIE
 
 
 @record
 class Group:
-    """What its columns have in common. It may have none."""
+    """What a group's columns have in common. It may have none."""
 
-    first: int  # where they start in `Groups.items`
+    label: int  # its row
+    first: int  # Its members are `Groups.items[first:end]`.
+    end: int
     count: int
     returns: float
     x: float  # their mean and covariance
@@ -29,8 +30,8 @@ class Group:
     time: float
     floor: float  # the lowest of theirs, as is the bottom
     bottom: float
-    top: float  # the highest
-    moves: int  # From here on, how many of them are so marked in `Columns`.
+    top: float  # the highest of theirs
+    moves: int  # From here on, each counts the columns that are so marked in `Columns`.
     appeared: int
     stood: int
     foreground: int
@@ -39,26 +40,21 @@ class Group:
 
 class Groups(NamedTuple):
     rows: Sequence[Group]
-    items: Ints  # the columns, group after group
-
-
-def grouped(columns: Columns, labels: Array, count: int) -> Groups:
-    """Return `count` groups. Columns with a negative label are in none."""
-    rows = table(Group, count)
-    return Groups(rows, summarise(columns, labels, rows))  # type: ignore[arg-type]
+    items: Ints  # the columns' indices, group after group
 
 
 @has_kernel
-def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
-    """Fill in the groups, and return their items."""
-    members = np.flatnonzero(labels >= 0)
+def grouped(columns: Columns, labels: Array, count: int) -> Groups:
+    """Return `count` groups. Columns with a negative label are in none."""
+    rows, members = table(Group, count), np.flatnonzero(labels >= 0)
     # The limits on tracks and clusters keep labels within 16 bits, which sort fastest.
     items = members[np.argsort(labels[members].astype(np.uint16), kind='stable')]
-    rows['count'] = counts = np.bincount(labels[members], minlength=len(rows))
-    rows['first'] = firsts = counts.cumsum() - counts
+    rows['count'] = counts = np.bincount(labels[members], minlength=count)
+    rows['label'], rows['end'] = np.arange(count), counts.cumsum()
+    rows['first'] = firsts = rows['end'] - counts
     used = np.flatnonzero(counts)
     if len(used) == 0:
-        return items
+        return Groups(rows, items)
     each, starts, counts = Columns._make(v[items] for v in columns), firsts[used], counts[used]
 
     def put(name: str, values: Array, reduce: np.ufunc = np.add) -> None:
@@ -79,7 +75,7 @@ def summarise(columns: Columns, labels: Array, rows: Array) -> Array:
     put('settled', each.settled > 0)
     put('moves', each.moves)
     put('foreground', each.foreground)
-    return items
+    return Groups(rows, items)
 
 
 @compiled
@@ -88,49 +84,17 @@ def is_foreground(group: Group) -> bool:
 
 
 @compiled
-def sampled(group: Group, rank: int, count: int) -> int:
-    """Return the place in `Groups.items` of one of `count` evenly spaced columns."""
-    return group.first + rank * (group.count - 1) // max(count - 1, 1)
+def sampled(members: Array, rank: int, count: int) -> int:
+    """Return one of `count` evenly spaced members."""
+    return int(members[rank * (len(members) - 1) // max(count - 1, 1)])
 
 
 @compiled
-def nearest(group: Group, x: float, y: float, groups: Groups, columns: Columns) -> int:
-    """Return the place in `Groups.items` of its column that is nearest to (x, y)."""
-    best, least = group.first, np.inf
-    for place in range(group.first, group.first + group.count):
-        column = groups.items[place]
+def nearest(members: Array, x: float, y: float, columns: Columns) -> tuple[float, float]:
+    """Return the place of the member that is nearest to (x, y)."""
+    best, lowest = members[0], math.inf
+    for column in members:
         squared = (columns.x[column] - x) ** 2 + (columns.y[column] - y) ** 2
-        if squared < least - TIE:
-            best, least = place, squared
-    return best
-
-
-@compiled
-def _first_from(ascending: Array, value: float) -> int:
-    """Return the first index whose entry is at least `value`."""
-    low, high = 0, len(ascending)
-    while low < high:
-        middle = (low + high) // 2
-        if ascending[middle] < value:
-            low = middle + 1
-        else:
-            high = middle
-    return low
-
-
-class Sweepline(NamedTuple):
-    """Things in the order of their x, so that those near a place are found without trying all."""
-
-    order: Ints
-    x: Floats
-
-
-def sweepline(x: Array) -> Sweepline:
-    order = x.argsort()
-    return Sweepline(order, x[order])
-
-
-@compiled
-def strip(line: Sweepline, x: float, reach: float) -> tuple[int, int]:
-    """Return the part of the order in which x is within reach."""
-    return _first_from(line.x, x - reach), _first_from(line.x, x + reach)
+        if squared < lowest - TIE:
+            best, lowest = column, squared
+    return columns.x[best], columns.y[best]

@@ -1,127 +1,129 @@
 """Birth, existence, confirmation and death of tracks."""
 
 import math
+from typing import Any
+
+import numpy as np
 
 from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.manoeuvre import ACCELERATION, LENGTH, TINY, TURN, WIDTH, X, halt
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import compiled, entry
-from soekf_tracker.jit.records import Floats, extended, rows_of
-from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.tracking import movement
-from soekf_tracker.tracking.groups import Groups
-from soekf_tracker.tracking.tracks import (
-    DETECTED,
-    GATE,
-    NO_KIND,
-    Matches,
-    Track,
-    Tracks,
-    copy_track,
-    is_left_to_lidar,
-)
-from soekf_tracker.tracking.tuning import Tuning
+from soekf_tracker.jit.compiled import compiled, on_tables, part, sequence
+from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.tracking.evidence import existence
+from soekf_tracker.tracking.matches import Association, Matches
+from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
+from soekf_tracker.tracking.ordering import gathered
+from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, UNBOUNDED, Track, Tracks, copy_track
+from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 
 MAX_TRACKS = 10_000  # Further ones end at once, which bounds a frame's time and memory.
-# Existence probabilities.
-AT_BIRTH, AT_LEAST, AT_MOST = 0.3, 0.15, 0.99  # A track ends at the least.
-CONVINCING = 0.85  # enough to confirm a track, however large `confirm_frames` is
-BY_SCORE = 0.75  # enough to confirm a detector's box, whose score alone may bring it there
-SUPPORT = 3.6  # the likelihood ratio that a sighting must bring, to count towards `confirm_frames`
-FIRST_TURN_RATE = 0.15  # rad/s; the deviation of a new track's
+BIRTH_EXISTENCE = 0.3
+MIN_EXISTENCE = 0.15  # A track ends below this probability.
+MAX_EXISTENCE = 0.99
+SURE_EXISTENCE = 0.85  # enough to confirm a track, however large `confirm_frames` is
+SURE_BOX_EXISTENCE = 0.75  # enough to confirm a detector's box, which its score alone may reach
+CONFIRMING_RATIO = 3.6  # the likelihood ratio from which a hit counts towards `confirm_frames`
+FIRST_TURN_DEVIATION = 0.15  # rad/s
 
 
-def survivors(tracks: Array, stamp: float, tuning: Tuning) -> Array:
+@sequence
+def survivors(tracks: Any, stamp: float, tuning: Tuning) -> Any:
     """Return the tracks that have neither ended nor been unseen for too long."""
-    return rows_of(tracks, ~tracks['ended']) if _expire(tracks, stamp, tuning) else tracks
+    rows = np.empty(len(tracks), np.int64)
+    count = _list_survivors(tracks, rows, stamp, tuning)
+    return tracks if count == len(tracks) else gathered(tracks, rows[:count], count)
 
 
-@entry
-def _expire(tracks: Tracks, stamp: float, tuning: Tuning) -> int:
+@on_tables
+def _list_survivors(tracks: Tracks, rows: Array, stamp: float, tuning: Tuning) -> int:
     count = 0
-    for track in tracks:
-        life, allowed = track.life, tuning.max_coast
-        if life.missed:  # One that was seen only briefly ends sooner.
+    for index in range(len(tracks)):
+        life, allowed = tracks[index].life, tuning.max_coast
+        if life.missed:  # A track that was seen only briefly ends sooner.
             allowed = clamp(2 * (life.last_seen - life.born), allowed / 3, allowed)
-        track.ended |= stamp - life.last_seen > allowed
-        count += track.ended
+        rows[count] = index
+        count += not (tracks[index].ended or stamp - life.last_seen > allowed)
     return count
 
 
-def with_births(tracks: Array, matches: Array, serial: int, stamp: float, tuning: Tuning) -> Array:
-    """Return a track for each match. Their first measurement will place the new ones."""
-    if count := len(matches) - len(tracks):
-        tracks = extended(tracks, count)
-        _start(tracks, matches, count, serial, stamp, tuning)
-    return tracks
+@sequence
+def with_births(
+    tracks: Any, found: Association, last_serial: int, stamp: float, tuning: Tuning
+) -> tuple[Any, int]:
+    """Return a track for each match, and the last serial. The update will place the new ones."""
+    first, count = len(tracks), len(found.matches)
+    if count > first:
+        tracks = gathered(tracks, np.arange(first), count)
+        _start(tracks, found.matches, first, last_serial, stamp, tuning)
+    return tracks, last_serial + count - first
 
 
-@entry
+@on_tables
 def _start(
-    tracks: Tracks, matches: Matches, count: int, serial: int, stamp: float, tuning: Tuning
+    tracks: Tracks, matches: Matches, first: int, serial: int, stamp: float, tuning: Tuning
 ) -> None:
-    for index in range(len(tracks) - count, len(tracks)):
+    for index in range(first, len(tracks)):
         track, match = tracks[index], matches[index]
-        track.serial = serial = serial + 1
+        track.serial = serial + index - first + 1
         if match.split:
             copy_track(tracks[match.parent], track)
             continue
         track.life.born = track.life.last_seen = track.predicted = track.updated = stamp
-        track.life.existence, track.shape.kind = AT_BIRTH, NO_KIND
-        movement.start(track)
-        halt(track.mean, track.cov, TINY if tuning.static else (tuning.max_speed / GATE) ** 2)
+        track.life.existence, track.shape.kind = BIRTH_EXISTENCE, NO_KIND
+        track.movement.log_odds, track.movement.travelled = PRIOR_LOG_ODDS, UNBOUNDED
+        variance = TINY if tuning.static else (tuning.max_speed / GATE_SIGMAS) ** 2
+        halt(track.mean, track.cov, variance)
         if tuning.dynamics.adaptive:
-            track.cov[TURN, TURN] = FIRST_TURN_RATE**2
+            track.cov[TURN, TURN] = FIRST_TURN_DEVIATION**2
             track.cov[ACCELERATION, ACCELERATION] = tuning.dynamics.velocity_noise**2
 
 
-@entry
-def decide(
-    tracks: Tracks, groups: Groups, log_ratios: Floats, view: Viewpoint, tuning: Tuning
-) -> None:
-    """Take each track's log-likelihood ratio of existing to not, and end those that do not."""
+@part
+@on_tables
+def decide(tracks: Tracks, found: Association, frame: Frame, tuning: Tuning) -> None:
+    """Update each existence probability r by Bayes' rule, and end the tracks that do not exist.
+
+    With the frame's likelihood ratio L of existing to not, r <- r L / (r L + 1 - r).
+    """
     for index in range(len(tracks)):
-        track = tracks[index]
-        if is_left_to_lidar(track, view.stamp, tuning):
+        track, match, group = tracks[index], found.matches[index], found.groups.rows[index]
+        if match.left_to_lidar:
             continue
-        life = track.life
-        weighted = life.existence * math.exp(log_ratios[index])
-        life.existence = min(weighted / (weighted + 1 - life.existence), AT_MOST)
-        life.missed = groups.rows[index].count == 0
+        life, members = track.life, found.groups.items[group.first : group.end]
+        log_ratio = existence.log_ratio((track, match, group, members), found.cost, frame)
+        weighted = life.existence * math.exp(log_ratio)
+        life.existence = min(weighted / (weighted + 1 - life.existence), MAX_EXISTENCE)
+        life.missed = group.count == 0
         if not life.missed:
-            life.hits, life.last_seen = life.hits + 1, view.stamp
-        track.ended = not _may_be_object(track, view, tuning)
-        if is_lost(track):  # A detector cannot say what is hidden, so its tracks are looked for.
-            life.existence = AT_LEAST
+            life.hits, life.last_seen = life.hits + 1, frame.stamp
+        one, other = 2 * track.mean[LENGTH], 2 * track.mean[WIDTH]
+        fits = max(one, other) <= tuning.max_length and min(one, other) <= tuning.max_width
+        track.ended = not (math.isfinite(one + other + track.mean[X]) and (fits or frame.labelled))
+        if is_lost(track):  # A detector cannot say what is hidden, so its tracks coast unpublished.
+            life.existence = MIN_EXISTENCE
             track.ended |= not (track.id and track.shape.model == DETECTED)
 
 
 @compiled
 def is_lost(track: Track) -> bool:
     """Tell whether it probably does not exist, and is not to be published."""
-    return track.life.existence < AT_LEAST + TINY
+    return track.life.existence < MIN_EXISTENCE + TINY
 
 
-@compiled
-def _may_be_object(track: Track, view: Viewpoint, tuning: Tuning) -> bool:
-    one, other = 2 * track.mean[LENGTH], 2 * track.mean[WIDTH]
-    fits = max(one, other) <= tuning.max_length and min(one, other) <= tuning.max_width
-    return math.isfinite(one + other + track.mean[X]) and (fits or view.labelled)
-
-
-@entry
+@on_tables
 def confirm(tracks: Tracks, last_id: int, tuning: Tuning) -> tuple[int, int, int]:
     """Give ids to the tracks that are ready. Return the last id; count the live and confirmed."""
-    weighted = AT_BIRTH * SUPPORT ** (tuning.confirm_frames - 1)
-    needed = min(weighted / (weighted + 1 - AT_BIRTH), CONVINCING) - TINY
+    weighted = BIRTH_EXISTENCE * CONFIRMING_RATIO ** (tuning.confirm_frames - 1)
+    by_hits = min(weighted / (weighted + 1 - BIRTH_EXISTENCE), SURE_EXISTENCE) - TINY
     alive = confirmed = 0
     for track in tracks:
         if track.ended:
             continue
         alive += 1
         track.ended = alive > MAX_TRACKS
-        least = BY_SCORE if track.shape.model == DETECTED else needed
-        ready = track.life.hits >= tuning.confirm_frames and track.life.existence >= least
+        needed = SURE_BOX_EXISTENCE if track.shape.model == DETECTED else by_hits
+        ready = track.life.hits >= tuning.confirm_frames and track.life.existence >= needed
         if ready and not (track.id or track.ended):
             track.id = last_id = last_id + 1
         confirmed += track.id > 0

@@ -1,71 +1,75 @@
-"""Moving or still: one sum of log-odds, to which each sensor's evidence is added.
+"""Does a track move? Each has the log-odds L that it does, to which all evidence is added:
 
-moving    the sum is positive, and the speed is above `moving_speed`
-still     nothing speaks for movement, so the filter's velocity is put down to the changing view
-resting   surely still; it is not predicted, and is measured only now and then
-slow      the filter's speed is too low to keep the flag, whatever the sum
-scenery   resting, of no kind, and never seen to move: a wall or a post
+    L <- clamp(L + log(p(frame | it moves as its velocity says) / p(frame | it stands)))
+
+`moving` is the published flag. `stillness` is the ladder that the tracker itself goes by.
 """
 
 from soekf_tracker.filter.algebra import clamp
-from soekf_tracker.jit.compiled import compiled, entry
-from soekf_tracker.jit.records import Floats
-from soekf_tracker.tracking.tracks import (
-    NO_KIND,
-    UNBOUNDED,
-    YOUNG,
-    Matches,
-    Track,
-    Tracks,
-    speed_of,
-)
+from soekf_tracker.filter.manoeuvre import VX, VY
+from soekf_tracker.jit.compiled import compiled, on_tables
+from soekf_tracker.tracking.matches import Matches
+from soekf_tracker.tracking.state import speed_of
+from soekf_tracker.tracking.tracks import NO_KIND, YOUNG_HITS, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
-MAY_MOVE, STILL, RESTING, SCENERY = range(4)
+# The steps of the ladder. Each implies those before it, from STILL on.
+MAY_MOVE = 0  # L is above its prior, or its sensor cannot tell still things
+STILL = 1  # its velocity is put down to the changing view, and is published as zero
+RESTING = 2  # it is no longer young; it is not predicted, and is measured only now and then
+SCENERY = 3  # it has no kind and never moved, as a wall or a post
 
-# Log-odds. They are bounded, so that any verdict can be revised.
-PRIOR, MOST = -2.0, 6.0  # Most things stand still.
-LEAST, LEAST_PARKED = -3.0, -2.3  # A thing of a known kind is likelier to set off than a wall.
-# So that the flag does not flicker, a mover in view keeps it down to:
-KEEP_MOVING, KEEP_FLAG = 0.7, -1.0  # this share of `moving_speed`, and these log-odds
+# L is bounded, so that any verdict can be revised.
+PRIOR_LOG_ODDS = -2.0  # Most things stand still.
+MAX_LOG_ODDS = 6.0
+MIN_LOG_ODDS = -3.0
+MIN_PARKED_LOG_ODDS = -2.3  # A thing of a known kind is likelier to set off than a wall.
+# So that the flag does not flicker, a mover in view keeps it down to these.
+KEEP_SPEED_SHARE = 0.7  # of `moving_speed`
+KEEP_LOG_ODDS = -1.0
+
+MAX_LOOK_SECONDS = 0.2  # One frame tells no more, however slow the sensor.
 
 
-@compiled
-def start(track: Track) -> None:
-    track.movement.log_odds, track.movement.travelled = PRIOR, UNBOUNDED
-
-
-@entry
-def decide(tracks: Tracks, matches: Matches, log_ratios: Floats, tuning: Tuning) -> None:
-    """Add each track's log-likelihood ratio of moving to standing, and set `moving`."""
+@on_tables
+def decide(tracks: Tracks, matches: Matches, tuning: Tuning) -> None:
+    """Add each track's evidence of movement, and set `moving`."""
     for index in range(len(tracks)):
-        track, match, log_ratio = tracks[index], matches[index], log_ratios[index]
-        if not (log_ratio or match.measured):
+        track, match = tracks[index], matches[index]
+        if not (match.movement_log_ratio or match.measured):
             continue
         movement, slow = track.movement, is_slow(track, tuning)
-        lowest = LEAST if track.shape.kind == NO_KIND else LEAST_PARKED
-        movement.log_odds = clamp(movement.log_odds + log_ratio, lowest, MOST)
+        log_odds = movement.log_odds + match.movement_log_ratio
+        lowest = MIN_LOG_ODDS if track.shape.kind == NO_KIND else MIN_PARKED_LOG_ODDS
+        movement.log_odds = clamp(log_odds, lowest, MAX_LOG_ODDS)
         if movement.moving:
-            least = KEEP_FLAG if match.measured else 0.0
-            movement.moving = movement.log_odds > least and not slow
-        elif log_ratio > 0:
+            needed = KEEP_LOG_ODDS if match.measured else 0.0
+            movement.moving = movement.log_odds > needed and not slow
+        elif match.movement_log_ratio > 0:
             movement.moving = movement.log_odds > 0 and speed_of(track) > tuning.moving_speed
         movement.has_moved |= movement.moving
-        if match.measured and track.life.hits >= YOUNG:
+        if match.measured and track.life.hits >= YOUNG_HITS:
             before = 0.0 if slow else movement.travelled
             movement.travelled = before + speed_of(track) * match.seconds
 
 
 @compiled
-def is_slow(track: Track, tuning: Tuning) -> bool:
-    return speed_of(track) <= KEEP_MOVING * tuning.moving_speed
+def stillness(track: Track) -> int:
+    """Return the track's step on the ladder."""
+    if track.movement.log_odds > PRIOR_LOG_ODDS or not track.sighting.looks_still:
+        return MAY_MOVE
+    if track.life.hits <= YOUNG_HITS:
+        return STILL
+    return SCENERY if track.shape.kind == NO_KIND and not track.movement.has_moved else RESTING
 
 
 @compiled
-def stillness(track: Track) -> int:
-    """Return the track's step on the ladder."""
-    if track.movement.log_odds > PRIOR or not track.sighting.looks_still:
-        return MAY_MOVE
-    if track.life.hits <= YOUNG:
-        return STILL
-    return SCENERY if track.shape.kind == NO_KIND and not track.movement.has_moved else RESTING
+def is_slow(track: Track, tuning: Tuning) -> bool:
+    """Tell whether the filter's speed is too low to keep the flag, whatever the evidence."""
+    return speed_of(track) <= KEEP_SPEED_SHARE * tuning.moving_speed
+
+
+@compiled
+def carried_velocity(track: Track) -> tuple[float, float]:
+    """Return the velocity at which its points move during a sweep. A resting track has none."""
+    return (0.0, 0.0) if stillness(track) >= RESTING else (track.mean[VX], track.mean[VY])

@@ -1,15 +1,13 @@
 """All that one step of the tracker gives."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.sensing.sensor import Members
 from soekf_tracker.tracking.estimate import Estimates
-from soekf_tracker.tracking.groups import Groups
-from soekf_tracker.tracking.tuning import Tuning
 
 
 class TrackedPoints(NamedTuple):
@@ -21,21 +19,21 @@ class TrackedPoints(NamedTuple):
     moving: Array
 
 
-@dataclass(frozen=True)
-class Outcome:
+class Outcome(NamedTuple):
     estimates: Estimates
     frame: Frame
     left: dict[str, int]  # what remained after each stage
-    owner: Array  # for each of the frame's columns, its row in `tracks`, or -1
+    jump: Array | None  # as in `Sensed`
+    members: Members
     tracks: Array  # of `Track`, those that have just ended included
-    groups: Groups  # each track's columns
-    matches: Array  # of `Match`, for each track
-    boxes: Array  # of `Box`, for the outlines that were measured
-    tuning: Tuning
+    owner: Array  # for each of the frame's columns, its row in `tracks`, or -1
+    matches: Array  # each track's `Match`
+    groups: Array  # each track's `Group`
+    boxes: Array  # each track's `Box`
 
     def points(self) -> TrackedPoints:
         """Work out each return's track. Ask before the next step, which may reuse the memory."""
-        index, xyz, column = self.frame.members()
+        index, xyz, column = self.members()
         row, ids = np.append(self.owner, -1)[column], np.append(self.tracks['id'], 0)
         moving = np.append(self.tracks['movement']['moving'], False) & (ids > 0)
         return TrackedPoints(index, xyz, ids[row], moving[row])

@@ -4,18 +4,21 @@ import math
 
 from soekf_tracker.filter.algebra import clamp, scale, turn_pair
 from soekf_tracker.filter.manoeuvre import HEADING, STATES, VX, VY, X, Y, advance
-from soekf_tracker.jit.compiled import compiled, entry
+from soekf_tracker.jit.compiled import compiled, on_tables
 from soekf_tracker.jit.records import Floats2
+from soekf_tracker.tracking.matches import Match
 from soekf_tracker.tracking.movement import RESTING, SCENERY, stillness
-from soekf_tracker.tracking.tracks import Match, Track, Tracks
+from soekf_tracker.tracking.tracks import Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
-INNOVATION_LASTS = 0.4  # s for which an innovation counts
-STEADY_BELOW, MANOEUVRE_FROM = 1.0, 2.5  # the recent innovations, squared, in standard deviations
-DAMPING = 0.4  # s in which scenery forgets the velocity that its changing view suggests
+INNOVATION_SECONDS = 0.4  # for which an innovation counts
+# The recent innovations, squared, in standard deviations.
+STEADY_INNOVATION = 1.0  # Below this the motion is steady.
+MANOEUVRE_INNOVATION = 2.5  # From this on it is a manoeuvre.
+DAMPING_SECONDS = 0.4  # in which scenery forgets the velocity that its changing view suggests
 
 
-@entry
+@on_tables
 def predict(tracks: Tracks, stamp: float, tuning: Tuning) -> None:
     """Predict all but the resting tracks, which wait until they are measured again."""
     for track in tracks:
@@ -27,13 +30,14 @@ def predict(tracks: Tracks, stamp: float, tuning: Tuning) -> None:
 def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
     mean, cov, dt = track.mean, track.cov, stamp - track.predicted
     if stillness(track) >= RESTING:
-        dt = min(dt, DAMPING)
+        dt = min(dt, DAMPING_SECONDS)
     if stillness(track) == SCENERY:
+        kept = math.exp(-dt / DAMPING_SECONDS)
         for index in range(VX, STATES):
-            scale(mean, cov, index, math.exp(-dt / DAMPING))
+            scale(mean, cov, index, kept)
     advance(mean, cov, dt, tuning.dynamics, manoeuvring(track), track.shape.steered)
     track.predicted = stamp
-    fade = math.exp(-dt / INNOVATION_LASTS)
+    fade = math.exp(-dt / INNOVATION_SECONDS)
     track.innovation[0] *= fade
     track.innovation[1] *= fade
 
@@ -44,7 +48,8 @@ def manoeuvring(track: Track) -> float:
     if stillness(track) >= RESTING:  # If it moves at all, it is setting off.
         return 1.0
     squared = track.innovation[0] ** 2 + track.innovation[1] ** 2
-    return clamp((squared - STEADY_BELOW) / (MANOEUVRE_FROM - STEADY_BELOW), 0.0, 1.0)
+    share = (squared - STEADY_INNOVATION) / (MANOEUVRE_INNOVATION - STEADY_INNOVATION)
+    return clamp(share, 0.0, 1.0)
 
 
 @compiled
@@ -52,13 +57,13 @@ def note_innovation(track: Track, match: Match) -> None:
     """Add the velocity's correction by this frame's update, in its own standard deviations."""
     gained = (match.prior_variance - track.cov[VX, VX] - track.cov[VY, VY]) / 2
     if gained > 0:
-        weight = math.sqrt((1 - math.exp(-2 * match.seconds / INNOVATION_LASTS)) / gained)
+        weight = math.sqrt((1 - math.exp(-2 * match.seconds / INNOVATION_SECONDS)) / gained)
         for axis in range(2):
             step = weight * (track.mean[VX + axis] - match.prior_velocity[axis])
             track.innovation[axis] = clamp(track.innovation[axis] + step, -4.0, 4.0)
 
 
-@entry
+@on_tables
 def follow_jump(tracks: Tracks, jump: Floats2) -> None:
     """Carry the tracks along with a planar jump (4, 4) of the fixed frame."""
     angle = math.atan2(jump[1, 0], jump[0, 0])

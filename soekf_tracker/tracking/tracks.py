@@ -1,20 +1,14 @@
-"""A track, and what it is matched with in one frame.
-
-A track's centre is the filter's. Its middle is the mean of its points, which lie on its near side.
-"""
+"""A track: all that is kept of one object from frame to frame."""
 
 from collections.abc import Sequence
 
-from soekf_tracker.filter.algebra import copy_state, norm, observe
-from soekf_tracker.filter.manoeuvre import LENGTH, STATES, VX, VY, WIDTH, X, Y
+from soekf_tracker.filter.algebra import copy_state
+from soekf_tracker.filter.manoeuvre import STATES
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.jit.records import record, shaped
-from soekf_tracker.tracking.tuning import Tuning
 
-YOUNG = 3  # sightings, in which a track's size and velocity are still open
-GATE = 3.5  # standard deviations, beyond which a measurement is not a track's
-OUTLINE_LASTS = 0.5  # s after a lidar's update, for which other sensors leave a track to it
+YOUNG_HITS = 3  # in which a track's size and velocity are still open
 NO_KIND = -1
 UNBOUNDED = 1e6  # m; stands for no limit where infinity would spoil the arithmetic
 
@@ -38,7 +32,7 @@ class Life:
 
 @record
 class Movement:
-    """Whether it moves. Only movement.py writes this."""
+    """Whether it moves. Only movement.py changes this."""
 
     log_odds: float
     moving: bool
@@ -108,33 +102,7 @@ class Track:
     speeds: Speeds
 
 
-@record
-class Match:
-    """What one frame holds for a track. Its columns are a `Group`."""
-
-    # From association.
-    cluster: int  # the one that holds most of its columns, or -1
-    claimed: int  # its columns in that cluster
-    alone: bool  # Neither another track nor a cluster too large for an object shares it.
-    in_field: bool  # The track lies in the sensor's field of view, hidden or not.
-    split: bool  # It is one of two that a track has just been split into.
-    parent: int  # the row of that track
-    # From the update.
-    measured: bool
-    seconds: float  # since the update before
-    prior_velocity: Array = shaped(2)  # before the update
-    prior_variance: float  # of that velocity, summed over both axes
-    residual: Array = shaped(2)  # of the middle of its points, from where that was predicted
-    centre: Array = shaped(2)  # where its points alone put the centre
-    centre_variance: Array = shaped(2)  # of that place, along the track's axes
-    fitting_speeds: float  # how many Doppler speeds show it to move as predicted
-    zero_speeds: float  # how many are zero
-    # From merging.
-    heir: int  # the serial of the track that absorbed it, or 0
-
-
 Tracks = Sequence[Track]
-Matches = Sequence[Match]
 
 
 @compiled
@@ -144,46 +112,3 @@ def copy_track(source: Track, target: Track) -> None:
     target.predicted, target.updated = source.predicted, source.updated
     target.life, target.movement, target.shape = source.life, source.movement, source.shape
     target.sighting, target.speeds = source.sighting, source.speeds
-
-
-@compiled
-def speed_of(track: Track) -> float:
-    return norm(track.mean[VX], track.mean[VY])
-
-
-@compiled
-def velocity_variance(track: Track) -> float:
-    """Return the sum over both axes."""
-    return float(track.cov[VX, VX] + track.cov[VY, VY])
-
-
-@compiled
-def radius_of(track: Track) -> float:
-    return norm(track.mean[LENGTH], track.mean[WIDTH])
-
-
-@compiled
-def middle_of(track: Track) -> tuple[float, float]:
-    """Return where the middle of its points should be."""
-    offset = track.sighting.offset
-    return track.mean[X] + offset[0], track.mean[Y] + offset[1]
-
-
-@compiled
-def is_outlined(track: Track, stamp: float) -> bool:
-    """Tell whether a lidar has measured its outline lately."""
-    return track.shape.model in (ROUND, CORNERS) and stamp - track.updated < OUTLINE_LASTS
-
-
-@compiled
-def is_left_to_lidar(track: Track, stamp: float, tuning: Tuning) -> bool:
-    """Tell whether this source's scattered points would only blur what a lidar knows of it."""
-    return not tuning.outline and is_outlined(track, stamp)
-
-
-@compiled
-def observe_entry(track: Track, index: int, residual: float, variance: float) -> None:
-    """Update the filter with a direct measurement of one entry of its state."""
-    # All linear forms have three terms, so that `observe` is compiled once.
-    terms = (index, 1.0), (X, 0.0), (Y, 0.0)
-    observe(track.mean, track.cov, terms, residual, variance, track.work)

@@ -18,7 +18,7 @@ SPREAD = 0.25, 0.25
 @pytest.fixture(params=['compiled', 'matrix'])
 def form(request, monkeypatch):
     if request.param == 'matrix':
-        monkeypatch.setattr(soekf, 'update_many', soekf.update_many.__wrapped__)
+        monkeypatch.setattr(soekf, 'update_one', soekf.update_one.__wrapped__)
     elif compute_path() != 'numba':
         pytest.skip('Numba is not in use')
 

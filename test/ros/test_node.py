@@ -332,7 +332,7 @@ def test_no_compiler_outlives_the_node(live, tmp_path, number):
     assert len(compilers) == 2
     process.send_signal(number)
     live.until(lambda: not any(map(is_running, compilers)))
-    assert len(list(tmp_path.rglob('*.nbi'))) < len(compiled._loaders) / 2  # They did not finish.
+    assert not list(tmp_path.rglob('step.*.nbi'))  # They did not finish.
 
 
 def test_a_late_sensor_gets_the_time_to_confirm_its_tracks(live):

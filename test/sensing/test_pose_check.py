@@ -10,8 +10,8 @@ from rooms import box, lidar, mount, person, room, see
 from soekf_tracker import load_settings
 from soekf_tracker.inputs.returns import PosedFrame, returns_from_arrays
 from soekf_tracker.pipeline import Tracker
-from soekf_tracker.sensing.beam_order import ORDERS, reordered
-from soekf_tracker.sensing.calibration import Calibration, Step
+from soekf_tracker.sensing.poses.beam_order import ORDERS, reordered
+from soekf_tracker.sensing.poses.calibration import Calibration, Step
 
 LASER, SPARSE = lidar(1, 0, 0, 540), lidar(12, -15, 7, 450)
 HALL = [*room(), *(box(x, y, 0.4, 0.4, 4) for x, y in ((3, 3.5), (8, -3), (-2, -4), (9, 2)))]
@@ -48,7 +48,7 @@ class Run:
             returns = more.get('sweep', self.sweep)(path, time, boxes + movers(time), config)
             for name in self.tracker.settings.sources:
                 outcome = self.tracker.step(PosedFrame(name, time, returns, told(time)))
-            self.outcomes.append((time, outcome.frame.jump, list(outcome.estimates)))
+            self.outcomes.append((time, outcome.jump, list(outcome.estimates)))
 
     @staticmethod
     def sweep(path, time, boxes, config):
@@ -196,7 +196,7 @@ def test_slipping_wheels_widen_the_margins_along_a_bare_corridor():
         run = Run(path, lambda time: path(scale * time), CORRIDOR + end, lambda _: [], seconds=7)
         returns = run.sweep(path, 7, CORRIDOR, 'laser')
         rays = run.tracker.step(PosedFrame('laser', 7, returns, path(scale * 7))).frame.rays
-        return rays.views['slack'].max()
+        return rays.images['slack'].max()
 
     assert slack(1.25) > slack(1) + 0.1
 
@@ -225,7 +225,7 @@ def test_a_jump_of_tf_within_a_sweep_does_not_bend_it():
     returns = replace(returns_from_arrays(points, None), times=np.linspace(0, 0.1, len(points)))
     for k, speed in enumerate((0, 0, 0, 20)):
         posed = PosedFrame('laser', k / 10, returns, mount(0.5), twist=np.eye(6)[0] * speed)
-        places = tracker.step(posed).frame.members()[1]
+        places = tracker.step(posed).members()[1]
     assert places[:, :2] == pytest.approx(points[:, :2], abs=1e-6)
 
 

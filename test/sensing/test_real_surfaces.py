@@ -20,8 +20,8 @@ def sensed(points, config, pose, to_base=None, **more):
     returns = replace(returns_from_arrays(points, None), **more)
     settings = load_settings(config)
     posed = PosedFrame(*settings.sources, 0.0, returns, pose, pose if to_base is None else to_base)
-    (frame,) = Rig(Health(print)).sense(posed, settings)
-    return frame
+    (only,) = Rig(Health(print)).sense(posed, settings)
+    return only.frame
 
 
 def near(frame, x, y, radius):
@@ -72,8 +72,8 @@ def test_a_scanner_on_a_slope_keeps_what_lies_lower_than_its_vehicle():
     points = see(LASER, mount(0.3), room())  # The ground slopes as the vehicle does.
     returns = replace(returns_from_arrays(points, None), sector=(0, math.pi))
     for k in range(40):
-        (frame,) = rig.sense(PosedFrame('laser', k / 4, returns, pose, mount(0.3)), settings)
-    assert len(frame.xy) > 0.99 * len(LASER)
+        (last,) = rig.sense(PosedFrame('laser', k / 4, returns, pose, mount(0.3)), settings)
+    assert len(last.frame.xy) > 0.99 * len(LASER)
 
 
 @pytest.mark.parametrize('config', ['lidar_people', 'laser'])
@@ -101,7 +101,7 @@ def test_a_wall_seen_at_a_glancing_angle_keeps_its_returns():
 
 
 def tracked(sweep, path, config, rate=10, seconds=3):
-    """Return the estimates in each frame of the last second, and the latest frame."""
+    """Return the estimates in each frame of the last second, and the latest outcome."""
     tracker, frames = Tracker(load_settings(config), print, print), []
     for k in range(rate * seconds):
         returns = returns_from_arrays(sweep(k, k / rate), None)
@@ -110,7 +110,7 @@ def tracked(sweep, path, config, rate=10, seconds=3):
         )
         frames.append((k / rate, list(outcome.estimates)))
     assert not tracker.health.doubts
-    return frames[-rate:], outcome.frame
+    return frames[-rate:], outcome
 
 
 @pytest.mark.parametrize('parts', [2, 3, 2.5])
@@ -125,13 +125,13 @@ def test_parts_of_a_turn_are_tracked_as_whole_turns(parts, speed):
         rays = INDOOR[(turns - k / parts) % 1 < 1 / parts]
         return see(rays, path(time), [*room(), person(time, 3), person(4 - time, -3)], seed=k)
 
-    frames, frame = tracked(sweep, path, 'lidar_people', rate)
+    frames, outcome = tracked(sweep, path, 'lidar_people', rate)
     for time, estimates in frames:
         places = [e.centre[:2] for e in estimates if e.moving]
         assert np.array(sorted(places, key=lambda at: at[1])) == pytest.approx(
             np.array([(4 - time, -3), (time, 3)]), abs=0.3
         )
-    assert frame.members()[0].max() < frame.left['received'] < 0.6 * len(INDOOR)
+    assert outcome.members()[0].max() < outcome.left['received'] < 0.6 * len(INDOOR)
 
 
 @pytest.mark.parametrize(

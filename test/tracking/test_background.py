@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from soekf_tracker.sensing.background import Background
+from soekf_tracker.sensing.points.columns import DX, DZ, SETTLED
+from soekf_tracker.sensing.rays.background import Background
 
 PLACE, NOWHERE = np.array([[3.0], [1.0], [0.0]]), np.empty((3, 0))
 
 
 def watch(background, seconds, offsets=PLACE, appeared=False, settled=0.0, x=0.0):
     """Show it the same for a while. Return whether that is foreground, and whether background."""
-    pose, each = np.eye(4), np.ones(offsets.shape[1])
-    pose[0, 3] = x
+    pose, rows = np.eye(4), np.zeros((DZ + 1, offsets.shape[1]))
+    pose[0, 3], rows[DX:] = x, offsets
     for _ in range(round(seconds * 10)):
-        found = background.classify(
-            offsets, each * appeared > 0, each * settled, pose, 0.1, (0.45, 0)
-        )
-    return bool(found[0].any()), bool(found[1].any())
+        foreground, rows[SETTLED] = np.full(offsets.shape[1], appeared), settled
+        background.classify(rows, foreground, pose, 0.1, (0.45, 0))
+    return bool(foreground.any()), bool(rows[SETTLED].any())
 
 
 def with_a_desk():

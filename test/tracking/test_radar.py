@@ -5,8 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from rooms import mount
 
 from soekf_tracker import Pipeline, load_settings
+from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.sensing.doppler import _odometry_error
 from soekf_tracker.sensing.doppler_sign import SignCheck
 from soekf_tracker.simulation.doppler import Speedometer
@@ -256,5 +258,6 @@ def test_rays_along_one_line_give_a_finite_error_of_the_odometry():
 def test_scenery_that_slides_with_a_small_false_speed_gives_no_sign():
     check, offsets = SignCheck(), np.array([[10.0, 12, 14], [5, 5, 5], [0, 0, 0]])
     for step in range(100):
-        check.add(step / 10, np.array([step / 10, 0, 0]), offsets, np.full(3, -1.0), 2.0)
+        posed = PosedFrame('radar', step / 10, None, mount(0, x=step / 10))
+        check.add(posed, offsets, np.full(3, -1.0), 2.0)
     assert check.log_odds == 0

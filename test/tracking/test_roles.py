@@ -10,19 +10,21 @@ from soekf_tracker import load_settings
 from soekf_tracker.filter.manoeuvre import LENGTH, STATES, TURN, VX, X, Y
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import PosedFrame, returns_from_arrays
-from soekf_tracker.jit.records import table
+from soekf_tracker.jit.records import as_objects, table
 from soekf_tracker.sensing.rig import Rig
 from soekf_tracker.tracking import lifecycle, movement
 from soekf_tracker.tracking.association import associate
-from soekf_tracker.tracking.evidence import detection, rates, rays, velocity
-from soekf_tracker.tracking.gates import PENALTY, gated, open_gates
+from soekf_tracker.tracking.evidence import motion, visibility
+from soekf_tracker.tracking.gates import Gate, gated, open_gates
+from soekf_tracker.tracking.matches import Match
 from soekf_tracker.tracking.merging import merge
+from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, SCENERY, STILL
 from soekf_tracker.tracking.splitting import split
-from soekf_tracker.tracking.tracks import CORNERS, NO_KIND, ROUND, Match, Track
+from soekf_tracker.tracking.tracks import CORNERS, NO_KIND, ROUND, Track
 from soekf_tracker.tracking.tuning import tuning_for
 
-SETTINGS = load_settings('laser')
-TUNING = tuning_for(SETTINGS, SETTINGS.sources['laser'])
+SETTINGS = load_settings('laser', {'sources.laser.detection_probability': 0.8})
+TUNING = tuning_for(SETTINGS)
 BEAMS, POSE, PERSON = lidar(1, 0, 0, 1080), mount(0.5), 0
 NOW = 1.0
 
@@ -32,10 +34,10 @@ def scanned(things):
     rig = Rig(Health(print, print))
     for step in range(11):
         points = see(BEAMS, POSE, room() + things(step / 10 - NOW), seed=step)
-        (frame,) = rig.sense(
+        (sensed,) = rig.sense(
             PosedFrame('laser', step / 10, returns_from_arrays(points, None), POSE), SETTINGS
         )
-    return frame
+    return sensed.frame
 
 
 def standing(*things):
@@ -52,7 +54,7 @@ def people(*rows):
     tracks['cov'], tracks['predicted'], tracks['updated'] = 0.01 * np.eye(STATES), NOW, NOW - 0.1
     tracks['id'] = tracks['serial'] = 1 + np.arange(len(rows))
     life['hits'], life['existence'], life['last_seen'] = 10, 0.9, NOW - 0.1
-    moves['log_odds'], moves['travelled'] = np.where(moves['moving'], 4.0, movement.PRIOR), 10.0
+    moves['log_odds'], moves['travelled'] = np.where(moves['moving'], 4.0, -2.5), 10.0
     shape['model'], shape['kind'], shape['seen'], shape['limit'] = ROUND, PERSON, 0.25, 1.0
     tracks['sighting']['returns'], tracks['sighting']['looks_still'] = 20, True
     return tracks
@@ -60,12 +62,18 @@ def people(*rows):
 
 def measured(count):
     matches = table(Match, count)
-    matches['measured'], matches['seconds'], matches['in_field'] = True, 0.1, True
+    matches['measured'], matches['seconds'], matches['visibility'] = True, 0.1, 1.0
+    return matches
+
+
+def assessed(tracks, frame):
+    matches = table(Match, len(tracks))
+    visibility.assess(tracks, matches, frame)
     return matches
 
 
 def associated(tracks, frame):
-    return associate(tracks, open_gates(tracks, frame, TUNING), frame, TUNING)
+    return associate(tracks, assessed(tracks, frame), frame, TUNING)[0]
 
 
 def owners(found, frame, x, y):
@@ -73,9 +81,22 @@ def owners(found, frame, x, y):
     return set(found.owner[np.abs(frame.xy - (x, y)).max(axis=1) < 0.26].tolist())
 
 
+class TestVisibility:
+    def test_it_is_full_in_plain_view_and_none_behind_something_or_out_of_range(self):
+        matches = assessed(people((3, 3), (6, 0), (16, 0)), standing(person(3, 0)))
+        assert matches['visibility'].tolist() == [1, 0, 0]
+
+    def test_only_a_mover_that_is_lost_out_of_range_has_departed(self):
+        tracks = people((16, 0, 1, 0), (3, 0, 1, 0), (16, 2))
+        tracks['life']['missed'] = True
+        assert assessed(tracks, standing())['departed'].tolist() == [True, False, False]
+
+
 class TestGates:
     def claims(self, tracks, frame):
-        column, _, cost = gated(open_gates(tracks, frame, TUNING), frame.columns)
+        gates = table(Gate, len(tracks))
+        open_gates(tracks, assessed(tracks, frame), gates, frame, TUNING)
+        column, _, cost = gated(gates, frame.columns)
         return frame.xy[column], cost
 
     def test_a_gate_holds_its_own_columns_and_the_nearest_cost_least(self):
@@ -91,20 +112,19 @@ class TestGates:
         tracks['cov'][0, Y, Y] = 0.3
         assert len(self.claims(tracks, frame)[0]) > 0
 
-    def test_a_tentative_track_pays_more(self):
-        frame, tracks = standing(person(3, 0)), people((3, 0))
-        confirmed = self.claims(tracks, frame)[1]
-        tracks['id'] = 0
-        assert self.claims(tracks, frame)[1] == pytest.approx(confirmed + PENALTY)
-
-    def test_a_mover_that_is_lost_out_of_range_neither_claims_nor_bids(self):
-        tracks = people((16, 0, 1, 0), (3, 0, 1, 0))
-        tracks['life']['missed'] = True
-        gates = open_gates(tracks, standing(), TUNING)
-        assert gates['claims'].tolist() == gates['bids'].tolist() == [False, True]
-
 
 class TestAssociation:
+    def test_a_tentative_track_yields_to_a_confirmed_one_that_fits_a_little_worse(self):
+        frame, tracks = standing(person(3, 0)), people((3, 0), (3, 0.1))
+        assert 0 in owners(associated(tracks, frame), frame, 3, 0)
+        tracks['id'][0] = 0
+        assert owners(associated(tracks, frame), frame, 3, 0) == {1}
+
+    def test_a_departed_track_neither_claims_nor_bids(self):
+        frame, tracks, matches = standing(person(3, 0)), people((3, 0)), table(Match, 1)
+        matches['departed'] = True
+        assert 0 not in associate(tracks, matches, frame, TUNING)[0].owner
+
     def test_each_track_gets_its_cluster_a_newcomer_a_new_track_and_a_wall_none(self):
         frame = standing(person(3, -2), person(3, 0), person(3, 2))
         found = associated(people((3, 2), (3, -2)), frame)
@@ -151,29 +171,34 @@ class TestSplitting:
 
 
 class TestLifecycle:
-    def decide(self, tracks, log_ratios, frame):
-        groups = associated(tracks, frame).groups
-        lifecycle.decide(tracks, groups, np.array(log_ratios, float), frame.view, TUNING)
+    def decide(self, tracks, frame):
+        lifecycle.decide(tracks, associated(tracks, frame), frame, TUNING)
 
     def test_a_birth_is_tentative_with_an_open_velocity(self):
-        tracks = lifecycle.with_births(people((3, 0)), table(Match, 3), 7, NOW, TUNING)
-        assert tracks['serial'].tolist() == [1, 8, 9] and tracks['id'].tolist() == [1, 0, 0]
+        tracks, frame = people((3, 0)), standing()
+        found = associated(tracks, frame)._replace(matches=table(Match, 3))
+        tracks, last_serial = lifecycle.with_births(tracks, found, 7, NOW, TUNING)
+        assert tracks['serial'].tolist() == [1, 8, last_serial] == [1, 8, 9]
+        assert tracks['id'].tolist() == [1, 0, 0]
         assert tracks['life']['born'][1] == NOW and tracks['shape']['kind'][1] == NO_KIND
-        assert 3.5 * math.sqrt(tracks['cov'][1, VX, VX]) == pytest.approx(TUNING.max_speed)
+        # The fastest thing that the user expects is unusual, but not ruled out.
+        assert 2 < SETTINGS.motion.max_speed / math.sqrt(tracks['cov'][1, VX, VX]) < 4
 
-    def test_existence_follows_bayes_rule_and_an_unlikely_track_ends(self):
-        tracks = people((3, 0), (3, 2), (3, -2))
-        tracks['life']['existence'] = 0.5
-        self.decide(tracks, np.log([4, 0.5, 0.1]), standing(person(3, 0)))
-        assert tracks['life']['existence'][:2] == pytest.approx([0.8, 1 / 3])
-        assert tracks['ended'].tolist() == [False, False, True]
-        assert tracks['life']['hits'].tolist() == [11, 10, 10]
-        assert tracks['life']['missed'].tolist() == [False, True, True]
+    def test_a_hit_speaks_for_existence_and_only_a_miss_in_plain_view_against_it(self):
+        tracks = people((3, 0), (3, 3), (6, 0), (3, -3))
+        tracks['life']['existence'] = 0.75, 0.75, 0.75, 0.25
+        self.decide(tracks, standing(person(3, 0)))
+        seen, missed, hidden, _ = tracks['life']['existence']
+        assert seen > 0.9 and hidden == 0.75
+        assert missed == pytest.approx(3 / 8)  # The odds of 3, times the 0.2 of missing a real one.
+        assert tracks['ended'].tolist() == [False, False, False, True]
+        assert tracks['life']['hits'].tolist() == [11, 10, 10, 10]
+        assert tracks['life']['missed'].tolist() == [False, True, True, True]
 
     def test_a_track_that_outgrows_the_largest_object_ends(self):
         tracks = people((3, 0), (3, 2))
         tracks['mean'][:, LENGTH] = 0.7, 0.8
-        self.decide(tracks, [0, 0], standing())
+        self.decide(tracks, standing())
         assert tracks['ended'].tolist() == [False, True]
 
     @pytest.mark.parametrize(('unseen', 'left'), [(0.4, [1, 2]), (0.6, [1]), (1.6, [])])
@@ -200,14 +225,16 @@ class TestMovement:
         flags = []
         for speed, log_ratio in steps:
             tracks['mean'][0, VX] = speed * TUNING.moving_speed
-            movement.decide(tracks, measured(1), np.array([float(log_ratio)]), TUNING)
+            matches = measured(1)
+            matches['movement_log_ratio'] = log_ratio
+            movement.decide(tracks, matches, TUNING)
             flags.append(int(tracks['movement']['moving'][0]))
         return flags
 
     def test_it_takes_both_evidence_and_speed(self):
         assert self.flags(people((3, 0)), [(4, 0)] * 3) == [0, 0, 0]
         assert self.flags(people((3, 0)), [(0.9, 3)] * 3) == [0, 0, 0]
-        assert self.flags(people((3, 0)), [(1.1, 0.8)] * 3) == [0, 0, 1]
+        assert self.flags(people((3, 0)), [(1.1, 1)] * 3) == [0, 0, 1]
 
     def test_a_mover_keeps_its_flag_a_little_below_the_moving_speed(self):
         tracks = people((3, 0, 1, 0))
@@ -218,12 +245,19 @@ class TestMovement:
         assert self.flags(tracks, [(4, -100), (4, 3), (4, 100), (4, -7.5)]) == [0, 1, 1, 0]
         assert tracks['movement']['has_moved'][0]
 
+    def test_each_step_of_the_ladder_takes_more(self):
+        tracks = people((3, 0, 1, 0), (3, 1), (3, 2), (3, 3), (3, 4))
+        tracks['life']['hits'][1], tracks['shape']['kind'][3:] = 2, NO_KIND
+        tracks['movement']['has_moved'][3] = True
+        steps = [MAY_MOVE, STILL, RESTING, RESTING, SCENERY]
+        assert list(map(movement.stillness, as_objects(tracks))) == steps
+
 
 class TestMerging:
     def merged(self, tracks):
         matches = measured(len(tracks))
         matches['cluster'] = np.arange(len(tracks))
-        merge(tracks, matches, standing().view, TUNING)
+        merge(tracks, matches, standing(), TUNING)
         return tracks['id'][~tracks['ended']].tolist(), matches
 
     def test_two_tracks_on_one_body_join_under_the_older_id(self):
@@ -247,40 +281,42 @@ class TestMerging:
         assert tracks['shape']['kind_probability'][0] == 0.9
 
 
-class TestEvidence:
-    def by_detection(self, tracks, frame):
-        found, existence, moves = associated(tracks, frame), *np.zeros((2, len(tracks)))
-        given = tracks, found.matches, found.groups, frame.rays, frame.view
-        detection.add(*given, 0.1, TUNING, existence, moves)
-        return existence
+class TestEvidenceOfMovement:
+    def seconds_to_change(self, tracks, frame):
+        """Return after how long such frames change a track's flag, or infinity."""
+        found, before = associated(tracks, frame), tracks['movement']['moving'][0]
+        assert found.groups.rows['count'][0] > 10
+        found.matches['measured'], found.matches['seconds'] = True, 0.1
+        tracks['shape']['model'] = CORNERS
+        for step in range(1, 50):
+            motion.weigh(tracks, found, frame, 0.1, TUNING)
+            movement.decide(tracks, found.matches, TUNING)
+            if tracks['movement']['moving'][0] != before:
+                return step / 10
+        return math.inf
 
-    def by_rays(self, tracks, frame):
-        matches, moves = measured(1), np.zeros(1)
-        matches['prior_velocity'] = tracks['mean'][:, VX:TURN]
-        tracks['movement']['moving'], tracks['shape']['model'] = False, CORNERS
-        groups = associated(tracks, frame).groups
-        assert groups.rows['count'][0] > 10
-        rays.add(tracks, matches, groups, frame.columns, frame.rays, frame.view, TUNING, moves)
-        return moves[0] / 0.1
-
-    def test_a_sighting_speaks_for_existence_and_a_miss_only_in_plain_view_against_it(self):
-        tracks = people((3, 0), (3, 3), (6, 0))
-        chance = TUNING.detection_probability
-        expected = np.log([chance / detection.FALSE_ALARM, 1 - chance, 1])
-        assert self.by_detection(tracks, standing(person(3, 0))) == pytest.approx(expected)
+    def unflagged(self, *row):
+        tracks = people(row[:2])
+        tracks['mean'][0, VX:TURN] = row[2:]
+        return tracks
 
     def test_the_rays_tell_a_walker_from_a_post_whose_track_has_the_same_velocity(self):
         walker, post = scanned(lambda t: [person(3, 1.2 * t)]), standing(person(3, 0))
-        assert self.by_rays(people((2.9, 0, 0, 1.2)), walker) > rates.FOR / 2
-        assert self.by_rays(people((2.9, 0, 0, 1.2)), post) < rates.AGAINST / 4
-        assert self.by_rays(people((2.9, 0)), post) == pytest.approx(rates.SLOW)
+        assert self.seconds_to_change(self.unflagged(2.9, 0, 0, 1.2), walker) <= 0.5
+        assert self.seconds_to_change(self.unflagged(2.9, 0, 0, 1.2), post) == math.inf
+        assert self.seconds_to_change(people((2.9, 0, 0, 1.2)), walker) == math.inf
+        assert self.seconds_to_change(people((2.9, 0, 0, 1.2)), post) <= 1.5
 
     @pytest.mark.parametrize(
-        ('speed', 'own_speed', 'rate'),
-        [(1.0, 0.0, rates.FOR), (0.05, 0.0, 2 * rates.SLOW), (1.0, 10.0, rates.AGAINST)],
+        ('variance', 'own_speed', 'flagged'),
+        [(0.01, 0.0, True), (4.0, 0.0, False), (0.01, 10.0, False)],
         ids=['clear', 'within its variance', 'scenery sliding past'],
     )
-    def test_a_velocity_counts_if_it_is_significant(self, speed, own_speed, rate):
-        moves, view = np.zeros(1), standing().view._replace(speed=own_speed)
-        velocity.add(people((3, 0, speed, 0)), measured(1), view, moves)
-        assert moves[0] == pytest.approx(0.1 * rate)
+    def test_without_rays_a_velocity_counts_if_it_is_significant(
+        self, variance, own_speed, flagged
+    ):
+        frame, tracks = standing(person(3, 0)), self.unflagged(2.9, 0, 1, 0)
+        frame = frame._replace(has_rays=False, sensor=frame.sensor._replace(speed=own_speed))
+        tracks['cov'][0, VX, VX] = variance
+        seconds = self.seconds_to_change(tracks, frame)
+        assert seconds <= 0.5 if flagged else seconds == math.inf

@@ -113,6 +113,27 @@ def test_several_sources_with_equal_stamps():
     np.testing.assert_allclose([e.velocity for e in found], [[2.5, 0]] * 80, atol=0.05)
 
 
+def test_the_order_of_the_sources_does_not_matter():
+    """A silent source's gap and noise must not decide whether another's two tracks are joined."""
+    sources = {
+        'coarse': {'type': 'cloud', 'model': 'surface', 'topic': 'a', 'gap': 8.0, 'noise': 3.0},
+        'fine': {'type': 'cloud', 'model': 'surface', 'topic': 'b', 'gap': 1.5, 'noise': 0.1},
+    }
+    frames = [blob(5 + k / 5) for k in range(20)] + [[]] * 20
+    frames += [blob(5 + k / 5, 6) for k in range(40, 60)]  # in another lane
+
+    def run(names):
+        settings = load_settings('radar', {f'sources.{name}': sources[name] for name in names})
+        settings = replace(settings, sources={name: settings.sources[name] for name in names})
+        pipeline = SmoothingPipeline(settings)
+        for k, points in enumerate(frames):
+            pipeline.process(points, k / 10, source='fine')
+        return [(e.id, *e.centre) for found in pipeline.smoothed() for e in found]
+
+    assert run(['coarse', 'fine']) == run(['fine', 'coarse']) == run(['fine'])
+    assert len({id for id, *_ in run(['coarse', 'fine'])}) == 2
+
+
 @pytest.mark.parametrize('restart', [0.0, 2.0])
 def test_nothing_reaches_across_a_reset(restart):
     pipeline = SmoothingPipeline(load_settings('radar'))

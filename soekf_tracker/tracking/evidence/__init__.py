@@ -1,1 +1,1 @@
-"""What speaks for a track's existence and movement, as log-likelihood ratios."""
+"""What a frame says of each track: could it be seen, does it exist, and does it move."""

@@ -1,38 +1,42 @@
-"""Measurements of many tracks, gathered for one run of the sequential update."""
+"""The measurements of all tracks, gathered for one run of the sequential update."""
 
-from typing import NamedTuple
+from collections.abc import Sequence
 
 import numpy as np
 
 from soekf_tracker.filter.soekf import update_many
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.jit.records import Floats2, Floats3, Ints
+from soekf_tracker.jit.compiled import entry, has_kernel
+from soekf_tracker.jit.records import record, rows_of, shaped
+from soekf_tracker.tracking.tracks import Tracks
 
 
-class Batch(NamedTuple):
-    counts: Ints  # for each track, from the second entry on
-    points: Floats2
-    noises: Floats3
-    anchors: Floats2  # where on the object each lies, in semi-axes
+@record
+class Measurement:
+    """One point for the filter. A track's measurements follow each other."""
+
+    track: int
+    x: float
+    y: float
+    xx: float  # the covariance of its noise
+    xy: float
+    yy: float
+    anchor: Array = shaped(2)  # where on the object it lies, in semi-axes
+    spread: Array = shaped(2)  # the variance of its source about that, in semi-axes squared
 
 
-def empty_batch(tracks: int, size: int) -> Batch:
-    counts = np.zeros(tracks + 1, np.int64)
-    return Batch(counts, np.empty((size, 2)), np.empty((size, 2, 2)), np.zeros((size, 2)))
+Batch = Sequence[Measurement]
 
 
-@compiled
-def put(
-    batch: Batch, row: int, x: float, y: float, cos: float, sin: float, along: float, across: float
-) -> None:
-    """Write a point, with the variances of its noise along a direction and across that."""
-    batch.points[row, 0], batch.points[row, 1] = x, y
-    batch.noises[row, 0, 0] = along * cos * cos + across * sin * sin
-    batch.noises[row, 1, 1] = along * sin * sin + across * cos * cos
-    batch.noises[row, 0, 1] = batch.noises[row, 1, 0] = (along - across) * cos * sin
-
-
-def apply(batch: Batch, tracks: Array, spread: tuple[float, float]) -> None:
-    bounds, (_, points, noises, anchors) = batch.counts.cumsum(), batch
-    update_many(tracks['mean'], tracks['cov'], bounds, points, noises, np.array(spread), anchors)
+@entry
+@has_kernel
+def apply(batch: Batch, tracks: Tracks) -> None:
+    """Update each track with its measurements, which all have one spread."""
+    rows, states = np.asarray(batch), np.asarray(tracks)
+    for spread in set(map(tuple, rows['spread'].tolist())):
+        some = rows_of(rows, (rows['spread'] == spread).all(axis=1))
+        bounds = np.searchsorted(some['track'], np.arange(len(tracks) + 1))
+        points = np.column_stack([some['x'], some['y']])
+        noises = np.array([[some['xx'], some['xy']], [some['xy'], some['yy']]]).T.copy()
+        each = points, noises, some['anchor']
+        update_many(states['mean'], states['cov'], bounds, each, np.array(spread))

@@ -4,38 +4,22 @@ import math
 
 from soekf_tracker.filter.algebra import clamp, norm
 from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.sensing.frame import Viewpoint
-from soekf_tracker.sensing.looking import BLIND, EMPTY, SILENT, look
-from soekf_tracker.sensing.rays import Rays
+from soekf_tracker.sensing.rays.image import Rays
+from soekf_tracker.sensing.rays.looking import BLIND, EMPTY, SILENT, look
 from soekf_tracker.tracking.groups import Group
-from soekf_tracker.tracking.models.boxes import Box
+from soekf_tracker.tracking.models.box_fit import Box, place_in
 
-ROUND_FACE = 0.5  # the most depth, for its breadth, that one face can show
+ROUND_FACE_RATIO = 0.5  # the most depth, for its breadth, that one face can show
 MAX_GRAZING = 8.0  # 1 / sin of the flattest angle at which beams still find the end of a side
-CLEAR_OF = 1.2  # beams past an end, from where its own returns are out of the way
-WAIST = 0.3, 0.6  # of the height: above the wheels and below the windows
-DARK = 0.15  # the share of a side that may lie past its last return, for want of an echo
+CLEAR_BEAMS = 1.2  # past an end, from where its own returns are out of the way
+WAIST_SHARES = 0.3, 0.6  # of the height: above the wheels and below the windows
+DARK_SHARE = 0.15  # of a side, which may lie past its last return for want of an echo
 PROBES = 2  # places that are tried past a hidden end, to find how far the object can reach
 
 
 @compiled
-def take_as_seen(box: Box) -> None:
-    """Count every end as seen exactly, without asking the rays."""
-    for axis in range(2):
-        for end in range(2):
-            box.blur[axis, end] = box.clear[axis, end] = 0.0
-
-
-@compiled
 def inspect_end(
-    box: Box,
-    axis: int,
-    end: int,
-    wanted: float,
-    group: Group,
-    rays: Rays,
-    view: Viewpoint,
-    gap: float,
+    box: Box, axis: int, end: int, wanted: float, group: Group, rays: Rays, gap: float
 ) -> None:
     """Set an end's blur, and its clearance as far as `wanted` past it.
 
@@ -49,7 +33,7 @@ def inspect_end(
 
     if extent * outward < 0:  # It faces the sensor.
         for across in (nearest, (low + high) / 2):
-            found = _probe(box, axis, extent + outward * gap, across, gap / 2, group, rays, view)
+            found = _probe(box, axis, extent + outward * gap, across, gap / 2, group, rays)
             if found in (EMPTY, SILENT):
                 box.blur[axis, end] = box.clear[axis, end] = 0.0
                 return
@@ -58,43 +42,35 @@ def inspect_end(
     # An end that is turned away shows only as a silhouette, where beams slide along the side.
     distance, depth = norm(extent, nearest), box.extents[axis, 1] - box.extents[axis, 0]
     grazing = distance / max(abs(nearest), 1e-6)
-    spacing = 2 * math.pi / rays.images.shape[2] * distance * min(grazing, MAX_GRAZING)
+    spacing = 2 * math.pi / rays.beams * distance * min(grazing, MAX_GRAZING)
     # A rounded face has a little depth, which is not the object's.
-    if grazing < MAX_GRAZING and depth >= min(ROUND_FACE * (high - low), 3 * gap):
-        step = max(CLEAR_OF * spacing, gap / 2)
+    if grazing < MAX_GRAZING and depth >= min(ROUND_FACE_RATIO * (high - low), 3 * gap):
+        step = max(CLEAR_BEAMS * spacing, gap / 2)
         place = extent + outward * step
-        found = _probe(box, axis, place, nearest, max(gap, step), group, rays, view)
+        found = _probe(box, axis, place, nearest, max(gap, step), group, rays)
         if found in (EMPTY, SILENT):
             box.blur[axis, end] = spacing
-            box.clear[axis, end] = step + (found == SILENT) * DARK * depth
+            box.clear[axis, end] = step + (found == SILENT) * DARK_SHARE * depth
             return
     inside = nearest + ((low + high) / 2 - nearest) / 2
     for count in range(1, PROBES + 1):
         step = wanted * count / PROBES
-        if step > max(CLEAR_OF * spacing, gap):
+        if step > max(CLEAR_BEAMS * spacing, gap):
             place = extent + outward * step
-            if _probe(box, axis, place, inside, max(gap, spacing), group, rays, view) == EMPTY:
+            if _probe(box, axis, place, inside, max(gap, spacing), group, rays) == EMPTY:
                 box.clear[axis, end] = step * (1 - 0.5 / count)
                 return
 
 
 @compiled
 def _probe(
-    box: Box,
-    axis: int,
-    along: float,
-    across: float,
-    margin: float,
-    group: Group,
-    rays: Rays,
-    view: Viewpoint,
+    box: Box, axis: int, along: float, across: float, margin: float, group: Group, rays: Rays
 ) -> int:
     """Look at a place given along and across one of the box's axes, at the height of its waist."""
     u, v = (across, along) if axis else (along, across)
-    cos, sin, height = math.cos(box.heading), math.sin(box.heading), group.top - group.floor
-    low = max(group.floor + WAIST[0] * height, group.bottom)
-    high = min(low + (WAIST[1] - WAIST[0]) * height, group.top)
-    x, y = view.x + cos * u - sin * v, view.y + sin * u + cos * v
+    (x, y), height = place_in(box, u, v), group.top - group.floor
+    low = max(group.floor + WAIST_SHARES[0] * height, group.bottom)
+    high = min(low + (WAIST_SHARES[1] - WAIST_SHARES[0]) * height, group.top)
     found = look(rays, rays.order[0], x, y, low, high, margin, False)
     if found == BLIND and high < group.top:  # Over a barrier, only its upper part would show.
         found = look(rays, rays.order[0], x, y, high, group.top, margin, False)
@@ -103,8 +79,8 @@ def _probe(
 
 
 @compiled
-def half_size(box: Box, axis: int, noise: float) -> float:
-    return max(box.extents[axis, 1] - box.extents[axis, 0], noise) / 2
+def half_size(box: Box, axis: int, minimum: float) -> float:
+    return max(box.extents[axis, 1] - box.extents[axis, 0], minimum) / 2
 
 
 @compiled

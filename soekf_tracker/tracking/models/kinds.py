@@ -4,27 +4,33 @@ import math
 
 from soekf_tracker.filter.manoeuvre import LENGTH
 from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.tracking.groups import TIE
-from soekf_tracker.tracking.models.boxes import Box
+from soekf_tracker.sensing.source import SourceModel
+from soekf_tracker.tracking.models.box_fit import Box
 from soekf_tracker.tracking.movement import MAY_MOVE, stillness
+from soekf_tracker.tracking.ordering import TIE
 from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
-from soekf_tracker.tracking.tuning import ELONGATED, Tuning
+from soekf_tracker.tracking.tuning import ELONGATED_RATIO, Tuning
 
-VARIETY = 0.12  # Sizes within a kind differ by about this share.
+SIZE_VARIETY = 0.12  # Sizes within a kind differ by about this share.
 # Standard deviations of the log ratio of a thing's size to a kind's.
-TOO_LARGE, TOO_SMALL = 0.15, 0.3
-TOO_TALL, TOO_LOW = 0.2, 0.4  # Things look too low where beams pass over the top.
-# Misfits, which are negative log-likelihoods.
-MOST_FOR_SMALL = 2.5  # the most for being smaller than a kind
-MOST_FOR_LONG = 1.0  # the most for being longer than the longest kind, as trailers and trams are
-HIDDEN_BREADTH = 0.4  # for each unit of the log ratio of a kind's breadth to the one that was seen
-SLIVER, SLIVER_COST = 1.5, 2.5  # Past this log ratio each unit costs more, so a pole is no van.
-BROADSIDE = 0.8  # the same for the ratio of its breadth as it lies to that if it lay crosswise
-SIDEWAYS = 3.0  # for a mover that does not travel lengthwise
-UNNAMED_MOBILE, UNNAMED_STILL = 4.0, 1.6  # for no kind, if a thing may have moved and if not
-HYSTERESIS = 0.4  # what another kind must gain to replace the present one
-CUT_OFF = 0.1  # m; a thing that comes this close to `max_height` may go on above it
-VEHICLE = 3.5  # gaps; a longer semi-axis is no person's or cyclist's
+LARGER_DEVIATION = 0.15
+SMALLER_DEVIATION = 0.3
+TALLER_DEVIATION = 0.2
+LOWER_DEVIATION = 0.4  # Things look too low where beams pass over the top.
+# Costs, which are negative log-likelihoods.
+MAX_SMALLER_COST = 2.5
+MAX_LONGER_COST = 1.0  # for being longer than the longest kind, as trailers and trams are
+HIDDEN_COST = 0.4  # for each unit of the log ratio of a kind's breadth to the one that was seen
+SLIVER_LOG_RATIO = 1.5  # Past this, each unit costs SLIVER_COST more, so that a pole is no van.
+SLIVER_COST = 2.5
+BROADSIDE_COST = 0.8  # the same for the ratio of its breadth as it lies to that if it lay crosswise
+SIDEWAYS_COST = 3.0  # for a mover that does not travel lengthwise
+UNNAMED_MOBILE_COST = 4.0  # of no kind, for a thing that may have moved
+UNNAMED_STILL_COST = 1.6
+HYSTERESIS_COST = 0.4  # what another kind must gain to replace the present one
+
+CEILING_MARGIN = 0.1  # m; a thing that comes this close to `max_height` may go on above it
+VEHICLE_GAPS = 3.5  # A longer semi-axis is no person's or cyclist's.
 
 
 @compiled
@@ -39,27 +45,27 @@ def usual_size(track: Track, axis: int, tuning: Tuning) -> float:
 def is_person(track: Track, tuning: Tuning) -> bool:
     """Tell whether its kind is a round one."""
     one, other = usual_size(track, 0, tuning), usual_size(track, 1, tuning)
-    return max(one, other) < ELONGATED * min(one, other)
+    return max(one, other) < ELONGATED_RATIO * min(one, other)
 
 
 @compiled
-def is_vehicle(track: Track, tuning: Tuning) -> bool:
-    return track.movement.moving and track.mean[LENGTH] > VEHICLE * tuning.gap
+def is_vehicle(track: Track, gap: float) -> bool:
+    return track.movement.moving and track.mean[LENGTH] > VEHICLE_GAPS * gap
 
 
 @compiled
-def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
+def choose_kind(track: Track, box: Box, alone: bool, source: SourceModel, tuning: Tuning) -> bool:
     """Set the track's kind and the box's `size_variance`. Return whether it lies crosswise."""
     shape, kinds, present = track.shape, tuning.kinds, track.shape.kind
     if shape.votes:  # A detector has named and sized it.
         return False
     mobile = track.movement.has_moved or stillness(track) == MAY_MOVE
     shape.kind, shape.kind_probability = NO_KIND, 0.0
-    if not mobile and may_go_on(shape, present, box, alone, tuning):
+    if not mobile and may_be_part_of_wall(shape, present, box, alone, source):
         return False
     # How much of each axis lies across the line of sight.
     across = abs(box.extents[1, 0] + box.extents[1, 1]), abs(box.extents[0, 0] + box.extents[0, 1])
-    lowest, crosswise = UNNAMED_MOBILE if mobile else UNNAMED_STILL, False
+    lowest, crosswise = UNNAMED_MOBILE_COST if mobile else UNNAMED_STILL_COST, False
     nameless = math.exp(-lowest)
     longest = named = sum_0 = sum_1 = squares_0 = squares_1 = 0.0
     for kind in range(len(kinds)):
@@ -67,26 +73,28 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
     for kind in range(len(kinds)):
         length, width, height = kinds[kind, 0], kinds[kind, 1], kinds[kind, 2]
         # Unless it has moved, a small thing is a post or a bush, and a tall one a wall.
-        if not mobile and (length < max(ELONGATED * width, longest / 4) or height > tuning.ceiling):
+        small = length < max(ELONGATED_RATIO * width, longest / 4)
+        if not mobile and (small or height > source.ceiling):
             continue
         both_ways = 0.0
         for turned in range(2):
             one, other = (width, length) if turned else (length, width)
-            most = MOST_FOR_LONG if mobile and length == longest else math.inf
-            misfit = min(_size_misfit(shape, turned, length), most)
-            misfit += _size_misfit(shape, 1 - turned, width)
-            if misfit > 2 * UNNAMED_MOBILE:
+            cap = MAX_LONGER_COST if mobile and length == longest else math.inf
+            cost = min(_size_cost(shape, turned, length), cap)
+            cost += _size_cost(shape, 1 - turned, width)
+            if cost > 2 * UNNAMED_MOBILE_COST:
                 continue
-            hidden = _view_misfit(shape, one, other, across)
-            misfit += _height_misfit(shape, height, tuning) + hidden
-            misfit += SIDEWAYS * (turned and stillness(track) == MAY_MOVE)
-            likelihood = math.exp(-misfit)
+            hidden = _view_cost(shape, one, other, across)
+            cost += _height_cost(shape, height, source.ceiling) + hidden
+            cost += SIDEWAYS_COST * (turned and stillness(track) == MAY_MOVE)
+            likelihood = math.exp(-cost)
             both_ways += likelihood
             sum_0, squares_0 = sum_0 + likelihood * one, squares_0 + likelihood * one**2
             sum_1, squares_1 = sum_1 + likelihood * other, squares_1 + likelihood * other**2
-            misfit -= HYSTERESIS * (kind == present) + HYSTERESIS * (kind == present and not turned)
-            if misfit < lowest - TIE:
-                shape.kind, crosswise, lowest = kind, bool(turned), misfit
+            if kind == present:
+                cost -= HYSTERESIS_COST * (2 - turned)
+            if cost < lowest - TIE:
+                shape.kind, crosswise, lowest = kind, bool(turned), cost
         named += both_ways
         if shape.kind == kind:
             shape.kind_probability = both_ways
@@ -98,17 +106,19 @@ def choose_kind(track: Track, box: Box, alone: bool, tuning: Tuning) -> bool:
         return False
     for axis, total, squares in ((0, sum_0, squares_0), (1, sum_1, squares_1)):
         size = kinds[shape.kind, axis ^ int(crosswise)]
-        scatter = squares * (1 + VARIETY**2) - size * (2 * total - size * named)
+        scatter = squares * (1 + SIZE_VARIETY**2) - size * (2 * total - size * named)
         box.size_variance[axis] = scatter / (named + nameless)
     return crosswise
 
 
 @compiled
-def may_go_on(shape: Shape, kind: int, box: Box, alone: bool, tuning: Tuning) -> bool:
+def may_be_part_of_wall(
+    shape: Shape, kind: int, box: Box, alone: bool, source: SourceModel
+) -> bool:
     """Tell whether a still thing may be a piece of a wall or a tree, which goes on past its box."""
-    if shape.height > tuning.ceiling - CUT_OFF:
+    if shape.height > source.ceiling - CEILING_MARGIN:
         return True
-    has_depth = min(shape.seen[0], shape.seen[1]) > tuning.gap / 2  # as no wall has
+    has_depth = min(shape.seen[0], shape.seen[1]) > source.gap / 2  # A wall shows none.
     if kind != NO_KIND and has_depth:
         return False
     along = int(shape.seen[1] > shape.seen[0])
@@ -124,27 +134,29 @@ def _ends_seen(box: Box, axis: int) -> int:
 
 
 @compiled
-def _size_misfit(shape: Shape, axis: int, size: float) -> float:
+def _size_cost(shape: Shape, axis: int, size: float) -> float:
     if shape.seen[axis] > size:
-        return (math.log(shape.seen[axis] / size) / TOO_LARGE) ** 2 / 2
+        return (math.log(shape.seen[axis] / size) / LARGER_DEVIATION) ** 2 / 2
     if shape.limit[axis] < size:
-        return min((math.log(shape.limit[axis] / size) / TOO_SMALL) ** 2 / 2, MOST_FOR_SMALL)
+        deviations = math.log(shape.limit[axis] / size) / SMALLER_DEVIATION
+        return min(deviations**2 / 2, MAX_SMALLER_COST)
     return 0.0
 
 
 @compiled
-def _height_misfit(shape: Shape, height: float, tuning: Tuning) -> float:
-    if shape.height <= 0 or tuning.ceiling == math.inf:
+def _height_cost(shape: Shape, height: float, ceiling: float) -> float:
+    if shape.height <= 0 or ceiling == math.inf:
         return 0.0
-    tall = math.log(shape.height / min(height, tuning.ceiling))
-    return (tall / (TOO_TALL if tall > 0 else TOO_LOW)) ** 2 / 2
+    tall = math.log(shape.height / min(height, ceiling))
+    return (tall / (TALLER_DEVIATION if tall > 0 else LOWER_DEVIATION)) ** 2 / 2
 
 
 @compiled
-def _view_misfit(shape: Shape, one: float, other: float, across: tuple[float, float]) -> float:
+def _view_cost(shape: Shape, one: float, other: float, across: tuple[float, float]) -> float:
     """Of two kinds that fit, the one that needs less of its breadth to be hidden is likelier."""
     across = across[0] + 1e-9, across[1] + 1e-9
     breadth = across[0] * one + across[1] * other
     hidden = max(math.log(breadth / (across[0] * shape.seen[0] + across[1] * shape.seen[1])), 0.0)
     broadside = max(math.log(breadth / (across[0] * other + across[1] * one)), 0.0)
-    return HIDDEN_BREADTH * hidden + BROADSIDE * broadside + SLIVER_COST * max(hidden - SLIVER, 0.0)
+    sliver = max(hidden - SLIVER_LOG_RATIO, 0.0)
+    return HIDDEN_COST * hidden + BROADSIDE_COST * broadside + SLIVER_COST * sliver

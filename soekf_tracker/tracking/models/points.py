@@ -6,150 +6,115 @@ the size that they cannot show comes from the kind.
 
 import math
 
-from soekf_tracker.filter.algebra import (
-    clamp,
-    gain_over,
-    major_axis,
-    norm,
-    restart,
-    wrapped,
-)
-from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y, coast
+from soekf_tracker.filter import algebra
+from soekf_tracker.filter.algebra import clamp, norm, restart, turned_covariance, wrapped
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, WIDTH, coast
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
-from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import compiled, entry
-from soekf_tracker.sensing.frame import Columns, Frame, Viewpoint
-from soekf_tracker.tracking.groups import Group, Groups
+from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.sensing.frame import OUTLINES, Frame, Viewpoint
+from soekf_tracker.sensing.source import SourceModel
+from soekf_tracker.tracking.groups import Group
+from soekf_tracker.tracking.matches import Pairing
 from soekf_tracker.tracking.models import sizes
-from soekf_tracker.tracking.models.batch import Batch, apply, empty_batch, put
-from soekf_tracker.tracking.models.boxes import Box, Boxes
-from soekf_tracker.tracking.models.kinds import VARIETY, usual_size
-from soekf_tracker.tracking.movement import RESTING, stillness
-from soekf_tracker.tracking.tracks import (
-    ROUND,
-    SURFACE,
-    Match,
-    Matches,
-    Track,
-    Tracks,
-    observe_entry,
-)
+from soekf_tracker.tracking.models.batch import Batch
+from soekf_tracker.tracking.models.box_fit import Box
+from soekf_tracker.tracking.models.kinds import SIZE_VARIETY, usual_size
+from soekf_tracker.tracking.movement import carried_velocity
+from soekf_tracker.tracking.state import observe_entry, restart_centre
+from soekf_tracker.tracking.tracks import ROUND, Track
 from soekf_tracker.tracking.tuning import Tuning
 
-MOST_POINTS = 64  # in one update; of more, an even sample is taken
-MOST_ROUND_POINTS = 6  # A person's points all sway with the limbs, so more would tell no more.
+MAX_POINTS = 64  # in one update; of more, an even sample is taken
+MAX_ROUND_POINTS = 6  # A person's points all sway with the limbs, so more would tell no more.
 ROUND_SPREAD = 0.25  # that of a filled ellipse
-ROUND_HEADING = 0.4  # rad; the error of a box's heading, for a thing that is no box
-BULGE_LAG = 0.5  # s over which a round thing's bulge is averaged
-
-
-def update(
-    tracks: Array, matches: Array, groups: Groups, boxes: Array, frame: Frame, tuning: Tuning
-) -> None:
-    batch = empty_batch(len(tracks), len(groups.items))
-    if _measure(tracks, matches, groups, boxes, frame.columns, frame.view, tuning, batch):
-        apply(batch, tracks, spread_of(tuning))
+ROUND_HEADING_NOISE = 0.4  # rad; the error of a box's heading, for a thing that is no box
+BULGE_LAG_SECONDS = 0.5  # over which a round thing's bulge is averaged
 
 
 @compiled
-def spread_of(tuning: Tuning) -> tuple[float, float]:
-    if tuning.outline:
-        return ROUND_SPREAD, ROUND_SPREAD
-    return tuning.spread_along, tuning.spread_across
+def spread_of(mode: int, source: SourceModel) -> tuple[float, float]:
+    return (ROUND_SPREAD, ROUND_SPREAD) if mode == OUTLINES else source.spread
 
 
 @compiled
 def noise_along_axes(
-    x: float, y: float, cos: float, sin: float, view: Viewpoint, tuning: Tuning
+    x: float, y: float, cos: float, sin: float, sensor: Viewpoint, source: SourceModel
 ) -> tuple[float, float]:
-    """Return the variances of a point at this place, along a direction and across that."""
-    x, y = (x - view.x) * tuning.bearing_noise, (y - view.y) * tuning.bearing_noise
-    return tuning.noise**2 + (sin * x - cos * y) ** 2, tuning.noise**2 + (cos * x + sin * y) ** 2
-
-
-@entry
-def _measure(
-    tracks: Tracks,
-    matches: Matches,
-    groups: Groups,
-    boxes: Boxes,
-    columns: Columns,
-    view: Viewpoint,
-    tuning: Tuning,
-    batch: Batch,
-) -> int:
-    """Start the new tracks, and list the points of the others. Return how many those are."""
-    for box in boxes:
-        if tracks[box.track].shape.model == ROUND and tracks[box.track].life.hits:
-            _take_prior(tracks[box.track], box, tuning)
-    row = 0
-    for index in range(len(tracks)):
-        track, match, group = tracks[index], matches[index], groups.rows[index]
-        if not match.measured or track.shape.model not in (SURFACE, ROUND):
-            continue
-        count, hidden = min(group.count, MOST_POINTS), 0.0
-        match.centre[0], match.centre[1] = group.x, group.y
-        if track.shape.model == ROUND:
-            count = min(group.count, MOST_ROUND_POINTS)
-            hidden = _find_round_centre(track, match, group, groups, columns, view, tuning)
-        if track.life.hits == 0:
-            _start_shape(track, group, tuning)
-        _note_variance(track, match, count, hidden, view, tuning)
-        if track.life.hits == 0:
-            _start_centre(track, match)
-            coast(track.mean, track.cov, -group.time)
-        else:
-            _list_points(
-                track, match, group, groups, count, hidden, columns, view, tuning, batch, row
-            )
-            batch.counts[index + 1], row = count, row + count
-    for box in boxes:  # A new round track starts along its points, and its `seen` is by the box.
-        track = tracks[box.track]
-        crosswise = abs(wrapped(box.heading - track.mean[HEADING], math.pi)) > math.pi / 4
-        if track.shape.model == ROUND and track.life.hits == 0 and crosswise:
-            for size in (track.shape.seen, track.shape.limit):
-                size[0], size[1] = size[1], size[0]
-    return row
+    """Return the variances of the noise at this place, along a direction and across that."""
+    x, y = (x - sensor.x) * source.bearing_noise, (y - sensor.y) * source.bearing_noise
+    return source.noise**2 + (sin * x - cos * y) ** 2, source.noise**2 + (cos * x + sin * y) ** 2
 
 
 @compiled
-def _take_prior(track: Track, box: Box, tuning: Tuning) -> None:
+def point_variances(track: Track, x: float, y: float, frame: Frame) -> tuple[float, float]:
+    """Return the variances of one point about a centre at (x, y), along the track's axes."""
+    mean, spread = track.mean, spread_of(frame.mode, frame.source)
+    cos, sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
+    along, across = noise_along_axes(x, y, cos, sin, frame.sensor, frame.source)
+    return spread[0] * mean[LENGTH] ** 2 + along, spread[1] * mean[WIDTH] ** 2 + across
+
+
+@compiled
+def measure(pairing: Pairing, box: Box, batch: Batch, frame: Frame, tuning: Tuning) -> int:
+    """Start a new track, or list the points of an older one. Return how many are listed."""
+    (track, match, group, _), mean = pairing, pairing[0].mean
+    is_round, count, hidden = track.shape.model == ROUND, min(group.count, MAX_POINTS), 0.0
+    match.centre[0], match.centre[1] = group.x, group.y
+    if is_round:
+        if track.life.hits:
+            _take_prior(track, box, frame.source.margin, tuning)
+        count, width = min(group.count, MAX_ROUND_POINTS), usual_size(track, 1, tuning)
+        hidden = _find_round_centre(pairing, width, frame)
+    if track.life.hits == 0:
+        _start_shape(track, group, spread_of(frame.mode, frame.source), frame.source)
+    along, across = point_variances(track, match.centre[0], match.centre[1], frame)
+    match.centre_variance[0] = along / count + hidden**2
+    match.centre_variance[1] = across / count + hidden**2
+    if track.life.hits:
+        _list_points(pairing, hidden, batch[:count], frame)
+        return count
+
+    cos, sin, variance = math.cos(mean[HEADING]), math.sin(mean[HEADING]), match.centre_variance
+    covariance = turned_covariance(cos, sin, variance[0], variance[1])
+    restart_centre(track, match.centre[0], match.centre[1], covariance)
+    coast(mean, track.cov, -group.time)
+    if is_round and abs(wrapped(box.heading - mean[HEADING], math.pi)) > math.pi / 4:
+        for size in (track.shape.seen, track.shape.limit):  # They were along the box's axes.
+            size[0], size[1] = size[1], size[0]
+    return 0
+
+
+@compiled
+def _take_prior(track: Track, box: Box, margin: float, tuning: Tuning) -> None:
     """Measure what the near side does not show: its kind's size, and the heading of its box."""
-    mean = track.mean
     for axis in range(2):
-        size = usual_size(track, axis, tuning) or max(track.shape.seen[axis], tuning.noise / 2)
+        size = usual_size(track, axis, tuning) or max(track.shape.seen[axis], margin / 2)
         if box.revised:
-            sizes.restart_size(track, axis, size, (2 * VARIETY * size) ** 2, 0.0)
+            sizes.restart_size(track, axis, size, (2 * SIZE_VARIETY * size) ** 2, 0.0)
         else:
-            observe_entry(track, LENGTH + axis, size - mean[LENGTH + axis], (VARIETY * size) ** 2)
-    observe_entry(track, HEADING, wrapped(box.heading - mean[HEADING], math.pi), ROUND_HEADING**2)
+            sizes.observe_size(track, axis, size)
+    turn = wrapped(box.heading - track.mean[HEADING], math.pi)
+    observe_entry(track, HEADING, turn, ROUND_HEADING_NOISE**2)
 
 
 @compiled
-def _find_round_centre(
-    track: Track,
-    match: Match,
-    group: Group,
-    groups: Groups,
-    columns: Columns,
-    view: Viewpoint,
-    tuning: Tuning,
-) -> float:
+def _find_round_centre(pairing: Pairing, width: float, frame: Frame) -> float:
     """Find the centre behind a round thing's returns. Return how much of its radius is hidden.
 
     Half an ellipse bulges towards the sensor by about as much as its returns lie before its centre.
     So a parabola fitted across the beam gives that depth: most of a radius for a trunk, and next to
-    nothing for two legs.
+    nothing for two legs. `width` is the usual semi-axis of its kind.
     """
-    distance = norm(group.x - view.x, group.y - view.y) + 1e-9
-    cos, sin = (group.x - view.x) / distance, (group.y - view.y) / distance
-    items, x, y = groups.items[group.first : group.first + group.count], 0.0, 0.0
-    for column in items:
+    (track, match, group, members), columns, sensor = pairing, frame.columns, frame.sensor
+    distance = norm(group.x - sensor.x, group.y - sensor.y) + 1e-9
+    cos, sin = (group.x - sensor.x) / distance, (group.y - sensor.y) / distance
+    x = y = 0.0
+    for column in members:
         share = columns.returns[column] / group.returns
         x, y = x + share * (columns.x[column] - group.x), y + share * (columns.y[column] - group.y)
     x, y = group.x + x, group.y + y
     uu = uuu = uuuu = du = duu = 0.0  # moments of the depth d and of the way u across the beam
-    for column in items:
+    for column in members:
         dx, dy = columns.x[column] - x, columns.y[column] - y
         d, u = cos * dx + sin * dy, cos * dy - sin * dx
         share = columns.returns[column] / group.returns
@@ -157,9 +122,10 @@ def _find_round_centre(
         du, duu = du + share * d * u, duu + share * d * u**2
     radius, uu = math.sqrt(3 * uu), uu + 1e-12
     curvature = (duu - du * uuu / uu) / max(uuuu - uu**2 - uuu**2 / uu, 0.8 * uu**2)
-    shape, gain = track.shape, max(gain_over(match.seconds, BULGE_LAG), 1 / (track.life.hits + 1))
+    shape, least_gain = track.shape, 1 / (track.life.hits + 1)
+    gain = max(algebra.gain_over(match.seconds, BULGE_LAG_SECONDS), least_gain)
     shape.bulge += gain * (clamp(curvature * radius**2, -radius, radius) - shape.bulge)
-    hidden = max((1 - 2 * VARIETY) * usual_size(track, 1, tuning) - radius, 0.0)
+    hidden = max((1 - 2 * SIZE_VARIETY) * width - radius, 0.0)
     # Columns blunt the steep flanks, so half of the bulge that a circle has counts as all of it.
     depth = clamp(2 * shape.bulge, 0.0, math.pi / 4 * (radius + hidden))
     match.centre[0], match.centre[1] = x + depth * cos, y + depth * sin
@@ -168,81 +134,50 @@ def _find_round_centre(
 
 
 @compiled
-def _note_variance(
-    track: Track, match: Match, count: int, hidden: float, view: Viewpoint, tuning: Tuning
-) -> None:
-    mean, spread = track.mean, spread_of(tuning)
-    cos, sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
-    noise = noise_along_axes(match.centre[0], match.centre[1], cos, sin, view, tuning)
-    for axis in range(2):
-        scatter = spread[axis] * mean[LENGTH + axis] ** 2 + noise[axis]
-        match.centre_variance[axis] = scatter / count + hidden**2
-
-
-@compiled
-def _list_points(
-    track: Track,
-    match: Match,
-    group: Group,
-    groups: Groups,
-    count: int,
-    hidden: float,
-    columns: Columns,
-    view: Viewpoint,
-    tuning: Tuning,
-    batch: Batch,
-    first: int,
-) -> None:
-    """List `count` points about the match's centre, as they would have been at the stamp.
+def _list_points(pairing: Pairing, hidden: float, batch: Batch, frame: Frame) -> None:
+    """Fill the batch with points about the match's centre, as they would have been at the stamp.
 
     Scan order would bias the update, so they are taken in strides of the golden ratio.
     """
+    (track, match, group, members), count = pairing, len(batch)
     stride = int(GOLDEN_RATIO * group.count)
     while math.gcd(stride, group.count) > 1:
         stride += 1
-    vx, vy = (0.0, 0.0) if stillness(track) >= RESTING else (track.mean[VX], track.mean[VY])
+    columns, sensor, source = frame.columns, frame.sensor, frame.source
+    vx, vy = carried_velocity(track)
     shift_x, shift_y = match.centre[0] - vx * group.time, match.centre[1] - vy * group.time
     for rank in range(count):
-        column = groups.items[group.first + rank * stride % group.count]
-        x, y = columns.x[column] - view.x, columns.y[column] - view.y
-        distance = norm(x, y) + 1e-9
-        across = tuning.noise**2 + (tuning.bearing_noise * distance) ** 2 + count * hidden**2
-        cos, sin, time = x / distance, y / distance, columns.time[column]
-        x, y = x - vx * time, y - vy * time
-        put(batch, first + rank, x, y, cos, sin, tuning.noise**2, across)
-        shift_x, shift_y = shift_x - x / count, shift_y - y / count
-    for row in range(first, first + count):
-        batch.points[row, 0] += shift_x
-        batch.points[row, 1] += shift_y
+        column, point = members[rank * stride % group.count], batch[rank]
+        x, y = columns.x[column] - sensor.x, columns.y[column] - sensor.y
+        distance, time = norm(x, y) + 1e-9, columns.time[column]
+        across = source.noise**2 + (source.bearing_noise * distance) ** 2 + count * hidden**2
+        noise = turned_covariance(x / distance, y / distance, source.noise**2, across)
+        point.xx, point.xy, point.yy = noise
+        point.x, point.y = x - vx * time, y - vy * time
+        point.spread[0], point.spread[1] = spread_of(frame.mode, source)
+        shift_x, shift_y = shift_x - point.x / count, shift_y - point.y / count
+    for point in batch:
+        point.x, point.y = point.x + shift_x, point.y + shift_y
 
 
 @compiled
-def restart_half(track: Track, group: Group, tuning: Tuning) -> None:
+def restart_half(track: Track, group: Group, radius: float) -> None:
     """Put one of two people who were one track on their own points. The velocity stays."""
-    mean, cov, radius = track.mean, track.cov, tuning.person_radius
-    for axis, middle in enumerate((group.x, group.y)):
-        restart(mean, cov, X + axis, middle, radius**2)
-        restart(mean, cov, LENGTH + axis, radius, (VARIETY * radius) ** 2)
+    restart_centre(track, group.x, group.y, (radius**2, 0.0, radius**2))
+    for axis in range(2):
+        restart(track.mean, track.cov, LENGTH + axis, radius, (SIZE_VARIETY * radius) ** 2)
         track.shape.seen[axis], track.sighting.offset[axis] = radius, 0.0
 
 
 @compiled
-def _start_shape(track: Track, group: Group, tuning: Tuning) -> None:
+def _start_shape(
+    track: Track, group: Group, spread: tuple[float, float], source: SourceModel
+) -> None:
     """Give a new track the moments of its first points."""
-    mean, cov, spread = track.mean, track.cov, spread_of(tuning)
-    heading, along, across = major_axis(group.xx, group.xy, group.yy)
-    floor = max(tuning.noise, tuning.gap / 8)
+    mean, cov = track.mean, track.cov
+    heading, along, across = algebra.major_axis(group.xx, group.xy, group.yy)
+    floor = max(source.margin, source.gap / 8)
     restart(mean, cov, HEADING, heading, 1 / (1 + group.count))
     for index, size in ((LENGTH, along / spread[0]), (WIDTH, across / spread[1])):
         size = max(math.sqrt(size), floor)
         restart(mean, cov, index, size, (size**2 + floor**2) / (2 * group.count + 2))
-
-
-@compiled
-def _start_centre(track: Track, match: Match) -> None:
-    mean, cov = track.mean, track.cov
-    along, across = match.centre_variance[0], match.centre_variance[1]
-    cos, sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
-    restart(mean, cov, X, match.centre[0], along * cos * cos + across * sin * sin)
-    restart(mean, cov, Y, match.centre[1], along * sin * sin + across * cos * cos)
-    cov[X, Y] = cov[Y, X] = (along - across) * cos * sin

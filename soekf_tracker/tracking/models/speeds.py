@@ -4,59 +4,52 @@ import math
 
 from soekf_tracker.filter.algebra import Terms, clamp, norm, observe, restart, variance_of
 from soekf_tracker.filter.manoeuvre import LENGTH, TURN, VX, VY, X, Y, halt
-from soekf_tracker.jit.compiled import compiled, entry
-from soekf_tracker.sensing.doppler import SPEED_NOISE, Doppler
-from soekf_tracker.sensing.doppler_sign import INDEPENDENT
-from soekf_tracker.sensing.frame import Columns, Viewpoint
-from soekf_tracker.tracking.groups import Group, Groups, sampled
-from soekf_tracker.tracking.lifecycle import CONVINCING
+from soekf_tracker.filter.state import Array
+from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.sensing.doppler import SPEED_NOISE
+from soekf_tracker.sensing.doppler_sign import INDEPENDENT_POINTS
+from soekf_tracker.sensing.frame import SPARSE, Frame, Viewpoint
+from soekf_tracker.tracking.groups import Group, sampled
+from soekf_tracker.tracking.lifecycle import SURE_EXISTENCE
+from soekf_tracker.tracking.matches import Match, Pairing
 from soekf_tracker.tracking.models import traffic
 from soekf_tracker.tracking.models.traffic import SPEED_SLACK
 from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, stillness
 from soekf_tracker.tracking.prediction import predict_one
-from soekf_tracker.tracking.tracks import (
-    GATE,
-    YOUNG,
-    Match,
-    Matches,
-    Track,
-    Tracks,
-    is_outlined,
-    speed_of,
-)
-from soekf_tracker.tracking.tuning import Tuning
+from soekf_tracker.tracking.state import restart_centre, speed_of
+from soekf_tracker.tracking.tracks import YOUNG_HITS, Track
+from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 
-SAMPLE = 12  # columns that stand for an object
-LIMB = 2.5  # A wheel's top, or a foot, moves at up to so many times the body's speed.
+MAX_SPEED_COLUMNS = 12  # that stand for an object
+LIMB_SPEED_RATIO = 2.5  # A wheel's top, or a foot, moves at up to so many times the body's speed.
 VARIANCE_GAIN = 0.3  # the weight of one frame in `Speeds.variance`
-WRAP_SHOWS = 1.5  # s; by this age, a track with a wrapped speed has lost its points
-CORE = 3.0  # standard deviations from its centre, within which any speed may be a track's
+WRAP_SECONDS = 1.5  # By this age, a track with a wrapped speed has lost its points.
+CORE_SIGMAS = 3.0  # from a track's centre, within which any speed may be the track's
 # Negative log-likelihoods of a speed that does not fit.
-WRAPPED_COST, LIMB_COST, STRAY_COST = 3.0, 6.0, 9.0
+WRAPPED_COST = 3.0
+LIMB_COST = 6.0
+STRAY_COST = 9.0
 
 
 @compiled
-def cost(
-    track: Track,
-    columns: Columns,
-    column: int,
-    squared_distance: float,
-    view: Viewpoint,
-    doppler: Doppler,
-    tuning: Tuning,
-) -> float:
-    """Return how unlikely a column's speed is, at this Mahalanobis distance from the track."""
-    speed, moves, life = columns.speed[column], columns.moves[column], track.life
-    in_core = squared_distance < CORE**2
+def cost(track: Track, match: Match, column: int, squared_distance: float, frame: Frame) -> float:
+    """Return what a column's speed adds to its cost, at this Mahalanobis distance from the track.
+
+    A speed that differs by r from the expected one, with the variance S, adds
+    (r^2 / S + log(S / SPEED_SLACK^2)) / 2. One that does not fit has a fixed cost, or is refused.
+    """
+    speed, moves, life = frame.columns.speed[column], frame.columns.moves[column], track.life
+    in_core = squared_distance < CORE_SIGMAS**2
     if stillness(track) >= STILL and not moves:
         return 0.0
-    proven = track.movement.has_moved and life.hits >= 2 * YOUNG and life.existence > CONVINCING
-    if not (moves or in_core and (proven or is_outlined(track, view.stamp))):
-        return math.inf  # Clutter must not live on the points of the scenery.
+    established = life.hits >= 2 * YOUNG_HITS and life.existence > SURE_EXISTENCE
+    proven = established and track.movement.has_moved
+    if not (moves or in_core and (proven or match.left_to_lidar)):
+        return math.inf  # A track on clutter must not be kept alive by still points.
     if math.isnan(speed):
         return 0.0
-    expected, noise, terms = _expect(track, columns, column, view, doppler, tuning)
-    if doppler.signed and not track.speeds.unsigned or stillness(track) >= STILL:
+    expected, noise, terms = _expect(track, column, frame)
+    if frame.doppler.signed and not track.speeds.unsigned or stillness(track) >= STILL:
         variance = variance_of(track.cov, terms) + noise + SPEED_SLACK**2
     elif track.speeds.mean:
         speed, expected, variance = abs(speed), track.speeds.mean, noise + 2 * SPEED_SLACK**2
@@ -65,7 +58,7 @@ def cost(
     if _is_wrapped(track, speed - expected):
         return WRAPPED_COST if moves else math.inf
     misfit = (speed - expected) ** 2 / variance
-    if misfit < GATE**2:
+    if misfit < GATE_SIGMAS**2:
         return (misfit + math.log(variance / SPEED_SLACK**2)) / 2
     if not (moves and proven and in_core):
         return math.inf
@@ -73,17 +66,16 @@ def cost(
 
 
 @compiled
-def _expect(
-    track: Track, columns: Columns, column: int, view: Viewpoint, doppler: Doppler, tuning: Tuning
-) -> tuple[float, float, Terms]:
+def _expect(track: Track, column: int, frame: Frame) -> tuple[float, float, Terms]:
     """Return the speed of the track's part at a column, its noise, and its form in the state."""
-    mean, x, y = track.mean, columns.x[column], columns.y[column]
-    distance = norm(x - view.x, y - view.y) + 1e-9
-    cos, sin = (x - view.x) / distance, (y - view.y) / distance
+    sensor, source, doppler = frame.sensor, frame.source, frame.doppler
+    mean, x, y = track.mean, frame.columns.x[column], frame.columns.y[column]
+    distance = norm(x - sensor.x, y - sensor.y) + 1e-9
+    cos, sin = (x - sensor.x) / distance, (y - sensor.y) / distance
     lever = sin * (x - mean[X]) - cos * (y - mean[Y])
     # An error in the bearing turns some of the speed across the beam into speed along it.
     across = cos * (mean[VY] - doppler.vy) - sin * (mean[VX] - doppler.vx)
-    bearing_variance = tuning.bearing_noise**2 + (tuning.noise / 2 / distance) ** 2
+    bearing_variance = source.bearing_noise**2 + (source.noise / 2 / distance) ** 2
     noise = SPEED_NOISE**2 + across**2 * bearing_variance + track.speeds.variance
     speed = cos * mean[VX] + sin * mean[VY] + lever * mean[TURN]
     return speed, noise, ((VX, cos), (VY, sin), (TURN, lever))
@@ -91,7 +83,7 @@ def _expect(
 
 @compiled
 def _is_limb(speed: float, expected: float) -> bool:
-    return speed * expected > 0 and abs(speed) < LIMB * abs(expected)
+    return speed * expected > 0 and abs(speed) < LIMB_SPEED_RATIO * abs(expected)
 
 
 @compiled
@@ -99,68 +91,46 @@ def _is_wrapped(track: Track, residual: float) -> bool:
     return 0 < track.speeds.wrap < 3 * abs(residual)
 
 
-@entry
-def update(
-    tracks: Tracks,
-    matches: Matches,
-    groups: Groups,
-    columns: Columns,
-    view: Viewpoint,
-    doppler: Doppler,
-    tuning: Tuning,
-) -> None:
-    for index in range(len(tracks)):
-        track, match, group = tracks[index], matches[index], groups.rows[index]
-        if (
-            group.count == 0
-            or stillness(track) >= RESTING
-            and group.moves == 0
-            and not match.measured
-        ):
-            continue
-        if track.predicted < view.stamp:
-            predict_one(track, view.stamp, tuning)
-        sparse = match.measured and not view.has_rays
-        if sparse and track.life.hits == 0:
-            traffic.start_velocity(track, doppler, tuning)
-        elif sparse and doppler.signed and stillness(track) == MAY_MOVE:
-            _check_wrap(track, match, group, view, doppler, tuning)
-        if track.speeds.unsigned and doppler.signed:
-            _widen_along_beam(track, view)
-        _measure(track, match, group, groups, columns, view, doppler, tuning)
-        if sparse:
-            traffic.take_prior(track, tuning)
+@compiled
+def update(pairing: Pairing, frame: Frame, tuning: Tuning) -> None:
+    """Take the speeds of a track's columns, after their places."""
+    track, match, group, members = pairing
+    if stillness(track) >= RESTING and group.moves == 0 and not match.measured:
+        return
+    if track.predicted < frame.stamp:
+        predict_one(track, frame.stamp, tuning)
+    sparse, doppler = match.measured and frame.mode == SPARSE, frame.doppler
+    if sparse and track.life.hits == 0:
+        traffic.start_velocity(track, doppler, tuning)
+    elif sparse and doppler.signed and stillness(track) == MAY_MOVE and not tuning.static:
+        _check_wrap(track, match, group, frame)
+    if track.speeds.unsigned and doppler.signed:
+        _widen_along_beam(track, frame.sensor)
+    _measure(track, match, members, frame)
+    if sparse:
+        traffic.take_prior(track, frame.source.gap, tuning)
 
 
 @compiled
-def _measure(
-    track: Track,
-    match: Match,
-    group: Group,
-    groups: Groups,
-    columns: Columns,
-    view: Viewpoint,
-    doppler: Doppler,
-    tuning: Tuning,
-) -> None:
+def _measure(track: Track, match: Match, members: Array, frame: Frame) -> None:
     """Correct the velocity by the speeds that fit it; wheels and wrapped speeds do not."""
-    count, speeds, still = min(group.count, SAMPLE), track.speeds, stillness(track) >= STILL
-    shared = max(count / INDEPENDENT, 1.0)
+    count, speeds = min(len(members), MAX_SPEED_COLUMNS), track.speeds
+    shared, still = max(count / INDEPENDENT_POINTS, 1.0), stillness(track) >= STILL
     known = magnitudes = parts = total = squares = 0.0
     for rank in range(count):
-        column = groups.items[sampled(group, rank, count)]
-        speed, moves = columns.speed[column], columns.moves[column]
+        column = sampled(members, rank, count)
+        speed, moves = frame.columns.speed[column], frame.columns.moves[column]
         if math.isnan(speed):
             continue
-        expected, noise, terms = _expect(track, columns, column, view, doppler, tuning)
+        expected, noise, terms = _expect(track, column, frame)
         residual, variance = speed - expected, variance_of(track.cov, terms) + noise
         known, magnitudes = known + 1, magnitudes + abs(speed)
         match.zero_speeds += not moves
-        if not doppler.signed or _is_wrapped(track, residual):
+        if not frame.doppler.signed or _is_wrapped(track, residual):
             match.fitting_speeds += moves
             continue
         misfit = residual**2 / variance
-        if misfit < GATE**2 and (moves or not still):
+        if misfit < GATE_SIGMAS**2 and (moves or not still):
             noise *= shared * max(misfit / 2, 1.0)
             observe(track.mean, track.cov, terms, residual, noise, track.work)
             match.fitting_speeds += moves
@@ -174,9 +144,9 @@ def _measure(
 
 
 @compiled
-def _widen_along_beam(track: Track, view: Viewpoint) -> None:
+def _widen_along_beam(track: Track, sensor: Viewpoint) -> None:
     """Add process noise along the beam, so that the first speeds of known sign can overrule."""
-    x, y, cov = track.mean[X] - view.x, track.mean[Y] - view.y, track.cov
+    x, y, cov = track.mean[X] - sensor.x, track.mean[Y] - sensor.y, track.cov
     variance = (track.speeds.mean + speed_of(track)) ** 2 / (x * x + y * y + 1e-9)
     track.speeds.unsigned = False
     cov[VX, VX], cov[VY, VY] = cov[VX, VX] + variance * x * x, cov[VY, VY] + variance * y * y
@@ -184,29 +154,27 @@ def _widen_along_beam(track: Track, view: Viewpoint) -> None:
 
 
 @compiled
-def _check_wrap(
-    track: Track, match: Match, group: Group, view: Viewpoint, doppler: Doppler, tuning: Tuning
-) -> None:
+def _check_wrap(track: Track, match: Match, group: Group, frame: Frame) -> None:
     """If a young track's points run away from what their speeds say, those have wrapped round."""
-    mean, cov, age, speeds = track.mean, track.cov, view.stamp - track.life.born, track.speeds
-    if speeds.wrap or not 0 < age < WRAP_SHOWS or tuning.static:
+    mean, cov, age, speeds = track.mean, track.cov, frame.stamp - track.life.born, track.speeds
+    if speeds.wrap or not 0 < age < WRAP_SECONDS:
         return
-    bearing = math.atan2(group.y - view.y, group.x - view.x)
+    sensor, doppler, gap = frame.sensor, frame.doppler, frame.source.gap
+    bearing = math.atan2(group.y - sensor.y, group.x - sensor.x)
     cos, sin = math.cos(bearing), math.sin(bearing)
     step = cos * match.residual[0] + sin * match.residual[1]
     speeds.residual_sum += step
     speeds.residual_squares += step**2
-    if speeds.residual_sum**2 < max((1.5 * tuning.gap) ** 2, 2 * speeds.residual_squares):
+    if speeds.residual_sum**2 < max((1.5 * gap) ** 2, 2 * speeds.residual_squares):
         return  # Points jump about the body, but not the same way time after time.
     read = cos * (mean[VX] - doppler.vx) + sin * (mean[VY] - doppler.vy)
     wrap = speeds.residual_sum / age
     if abs(read + wrap) < abs(read):  # Wrapping only ever makes a speed smaller.
         return
     speeds.wrap, vx, vy = abs(wrap), mean[VX] + cos * wrap, mean[VY] + sin * wrap
-    variance = (tuning.gap / age) ** 2 / 2
+    variance = (gap / age) ** 2 / 2
     halt(mean, cov, variance)
     restart(mean, cov, VX, vx, variance)
     restart(mean, cov, VY, vy, variance)
-    restart(mean, cov, X, group.x, (tuning.gap / 2) ** 2)
-    restart(mean, cov, Y, group.y, (tuning.gap / 2) ** 2)
-    restart(mean, cov, LENGTH, min(mean[LENGTH], tuning.gap), (tuning.gap / 4) ** 2)
+    restart_centre(track, group.x, group.y, ((gap / 2) ** 2, 0.0, (gap / 2) ** 2))
+    restart(mean, cov, LENGTH, min(mean[LENGTH], gap), (gap / 4) ** 2)

@@ -5,26 +5,20 @@ import math
 from soekf_tracker.filter.algebra import clamp, major_axis, restart, turn_pair, wrapped
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, VY, WIDTH, X, Y, halt
 from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.sensing.doppler import Doppler
-from soekf_tracker.tracking.models.outline import SLIP
+from soekf_tracker.sensing.frame import Doppler
+from soekf_tracker.tracking.models.outline import SLIP_ANGLE
 from soekf_tracker.tracking.models.sizes import bound_size
-from soekf_tracker.tracking.movement import PRIOR, STILL, stillness
-from soekf_tracker.tracking.tracks import (
-    YOUNG,
-    Track,
-    is_outlined,
-    observe_entry,
-    speed_of,
-    velocity_variance,
-)
+from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS, STILL, stillness
+from soekf_tracker.tracking.state import is_outlined, observe_entry, speed_of, velocity_variance
+from soekf_tracker.tracking.tracks import YOUNG_HITS, Track
 from soekf_tracker.tracking.tuning import Tuning
 
-HEADWAY = 0.5  # s; what follows more closely at the same speed is the same vehicle
-LONGEST_VEHICLE = 10.0  # gaps; a lorry with its trailer
+HEADWAY_SECONDS = 0.5  # What follows more closely at the same speed is the same vehicle.
+MAX_VEHICLE_GAPS = 10.0  # a lorry with its trailer
 SIZE_PER_SPEED = 0.15  # s; fast things are long: the usual semi-axis for a speed, up to a car's
 CROSSING_SPEED = 8.0  # m/s; the faster the sensor travels than this, the rarer is cross traffic
 SPEED_SLACK = 0.3  # m/s by which a predicted speed may be off, when a manoeuvre sets in
-BODY_SPEED = 0.1  # m/s; a body's velocity is no better defined by its parts
+BODY_SPEED_NOISE = 0.1  # m/s; the parts of a body define its velocity no better
 
 
 @compiled
@@ -43,16 +37,16 @@ def start_velocity(track: Track, doppler: Doppler, tuning: Tuning) -> None:
 
 
 @compiled
-def take_prior(track: Track, tuning: Tuning) -> None:
+def take_prior(track: Track, gap: float, tuning: Tuning) -> None:
     """A mover lies along its travel, and a fast one is at least as large as a small vehicle."""
     mean, cov, speed, radial = track.mean, track.cov, speed_of(track), track.speeds.mean
-    size = SIZE_PER_SPEED * max(speed, radial * (track.life.hits < YOUNG))
-    size, still = clamp(size, tuning.gap / 8, tuning.gap), stillness(track) >= STILL
+    size = SIZE_PER_SPEED * max(speed, radial * (track.life.hits < YOUNG_HITS))
+    size, still = clamp(size, gap / 8, gap), stillness(track) >= STILL
     if max(speed, radial) > tuning.moving_speed and not still:
         travel = math.atan2(mean[VY], mean[VX])
         if speed < tuning.moving_speed:  # The speeds' sign is unknown, and the prior has to do.
             travel = major_axis(cov[VX, VX], cov[VX, VY], cov[VY, VY])[0]
-        variance = SLIP**2 + velocity_variance(track) / (speed + 1e-3) ** 2
+        variance = SLIP_ANGLE**2 + velocity_variance(track) / (speed + 1e-3) ** 2
         if track.life.hits == 0:
             restart(mean, cov, HEADING, travel, min(variance, 0.5))
             restart(mean, cov, LENGTH, max(mean[LENGTH], size), (size / 3) ** 2)
@@ -65,33 +59,33 @@ def take_prior(track: Track, tuning: Tuning) -> None:
     bound_size(track, 1, 0.3 * size, math.inf, 0.0)
 
     # The points lie on only a part of the body. Unless it surely moves, the speeds may be clutter.
-    error, odds_of_standing = track.shape.model_error, math.exp(PRIOR - track.movement.log_odds)
+    error = track.shape.model_error
+    odds_of_standing = math.exp(PRIOR_LOG_ODDS - track.movement.log_odds)
     error[0] = (size / 2) ** 2 + (mean[LENGTH] / 7) ** 2
     clutter = odds_of_standing * (tuning.max_speed / 5) ** 2
-    error[1] = tuning.moving_speed**2 if still else BODY_SPEED**2 + clutter
+    error[1] = tuning.moving_speed**2 if still else BODY_SPEED_NOISE**2 + clutter
 
 
 @compiled
-def headway(track: Track, tuning: Tuning) -> float:
+def headway(track: Track, gap: float) -> float:
     """Return the distance within which no other vehicle follows a mover that a radar tracks."""
     if not (track.movement.moving and track.speeds.mean) or is_outlined(track, track.predicted):
         return 0.0
-    return clamp(
-        LONGEST_VEHICLE * tuning.gap - 2 * track.mean[LENGTH], 0.0, HEADWAY * speed_of(track)
-    )
+    room = MAX_VEHICLE_GAPS * gap - 2 * track.mean[LENGTH]
+    return clamp(room, 0.0, HEADWAY_SECONDS * speed_of(track))
 
 
 @compiled
-def join_ends(large: Track, small: Track, tuning: Tuning) -> bool:
+def join_ends(large: Track, small: Track, gap: float) -> bool:
     """If two that move alike are the ends of one vehicle, restart each as the whole, and say so."""
-    if not (headway(large, tuning) and headway(small, tuning)):
+    if not (headway(large, gap) and headway(small, gap)):
         return False
     mean, other, speed = large.mean, small.mean, speed_of(large)
     cos, sin, x, y = mean[VX] / speed, mean[VY] / speed, other[X] - mean[X], other[Y] - mean[Y]
     apart = abs(cos * x + sin * y)
-    if apart > mean[LENGTH] + other[LENGTH] + headway(large, tuning):
+    if apart > mean[LENGTH] + other[LENGTH] + headway(large, gap):
         return False
-    if abs(cos * y - sin * x) > 0.75 * tuning.gap or abs(speed_of(small) - speed) > SPEED_SLACK:
+    if abs(cos * y - sin * x) > 0.75 * gap or abs(speed_of(small) - speed) > SPEED_SLACK:
         return False
     length = (apart + mean[LENGTH] + other[LENGTH]) / 2
     if length > mean[LENGTH]:

@@ -1,0 +1,1 @@
+"""What a sensor's rays show: free space, what has changed, mirrors and its own vehicle."""
