@@ -1,10 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rooms import box, lidar, mount, see
 
 import soekf_tracker
 from soekf_tracker import Pipeline, load_settings
+from soekf_tracker.inputs.returns import PosedFrame, returns_from_arrays
+from soekf_tracker.pipeline import Tracker
 from soekf_tracker.settings.files import preset_names
 
 from messages import blob
@@ -117,9 +122,16 @@ def test_bad_arguments_are_named(arguments, message):
 
 @pytest.mark.parametrize('precision', ['f4', 'f8'])
 def test_wild_motion_between_two_poses_carries_no_point_out_of_the_grids(precision):
-    pipeline, random = Pipeline(load_settings('lidar')), np.random.default_rng(0)
-    points, times = random.normal(0, 9, (500, 3)).astype(precision), random.uniform(0, 0.1, 500)
+    """The sensor turns in no time. The frames stay finite, and a car is tracked after."""
+    tracker, random = Tracker(load_settings('lidar'), print, print), np.random.default_rng(0)
+    cloud = returns_from_arrays(random.normal(0, 9, (500, 3)).astype(precision), None)
+    cloud = replace(cloud, times=random.uniform(0, 0.1, 500))
     for step in range(4):
-        pose = np.diag([(-1.0) ** step, (-1.0) ** step, 1, 1])
-        found = pipeline.process(points, step * 1e-30, pose=pose, times=times)
-        assert all(np.isfinite(estimate.centre).all() for estimate in found)
+        pose = mount(0, yaw=90 * step)
+        places = tracker.step(PosedFrame('lidar', step * 1e-30, cloud, pose)).points().xyz
+        assert len(places) > 400 and np.isfinite(places).all()
+    for step in range(5):
+        points = see(lidar(32, -16, 15, 900), mount(1.8), [box(12, 4, 4.4, 1.8, 1.5)], seed=step)
+        cloud = returns_from_arrays(points.astype(precision), None)
+        found = tracker.step(PosedFrame('lidar', 2 + step / 10, cloud, mount(1.8))).estimates
+    assert [e.centre[:2] for e in found] == [pytest.approx([12, 4], abs=0.5)]

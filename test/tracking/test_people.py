@@ -58,11 +58,20 @@ def test_two_legs_are_one_person(path, seed):
 
 
 @seeds
-def test_two_people_side_by_side_are_two_from_the_start(seed):
-    """They walk into range after a second."""
+def test_two_people_who_are_one_cluster_from_the_first_frame_are_split(seed):
+    pair = [person(straight(4.5, y, -1)) for y in (-0.32, 0.32)]
+    run = play(room(pair, duration=3.0), seed)
+    assert sum(abs(e.centre[1]) < 1 and 3 < e.centre[0] < 5 for e in run.frames[1][1]) == 1
+    run = Run(run.frames[10:])
+    one, other = (run.followed(id, least=3, margin=0.05) for id in (1, 2))
+    assert one[0][2].id != other[0][2].id
+    assert error(one) < 0.1 and error(other) < 0.1
+
+
+@seeds
+def test_two_people_who_walk_into_range_side_by_side_are_two_from_the_start(seed):
     pair = [person(straight(5.2, y, -1)) for y in (-0.35, 0.35)]
-    run = play(room(pair, duration=3.5), seed, {'sources.laser.max_range': 4.0})
-    run = Run(run.frames[11:])
+    run = Run(play(room(pair, duration=3.5), seed, {'sources.laser.max_range': 4.0}).frames[11:])
     one, other = (run.followed(id, least=3, margin=0.05) for id in (1, 2))
     assert one[0][2].id != other[0][2].id
     assert error(one) < 0.1 and error(other) < 0.1
