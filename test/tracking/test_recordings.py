@@ -9,18 +9,29 @@ import pytest
 
 from soekf_tracker.offline.tables import read_table
 
-NAMES = 'coverage centre_error d_eot velocity_error id_switches duplicate_rate '
-NAMES += 'moving_recall ghosts_per_frame'
-GOALS = [
-    ('kitti-0005', 'lidar', (0.97, 0.2, 0.35, 0.3, 1, 0.02, 0.95, 0.08)),
-    ('cars-overtakes', 'model_cars', (0.97, 0.07, 0.10, 0.13, 0, 0.02, 0.95, 0.02)),
-    ('cars-overtake-red', 'model_cars', (0.97, 0.07, 0.10, 0.11, 0, 0.02, 0.92, 0.02)),
-    ('groups-zara01', 'groups', (0.87, 0.15, None, 0.2, 25, 0.02, 0.9, 0.36)),
-    ('groups-zara01', 'clusters', (0.92, 0.10, None, 0.2, 10, 0.02, 0.9, 0.2)),
-    ('legs-moving', 'laser', (0.85, 0.15, None, 0.35, 2, None, 0.75, 0.1)),
-    ('legs-following', 'laser', (0.99, 0.09, None, None, 2, None, None, None)),
-    ('boats-2', 'boats', (0.94, None, None, 0.38, 1, None, 0.9, 0.07)),
-    ('boats-16', 'boats', (0.94, None, None, 0.38, 1, None, 0.9, 0.07)),
+# What a user needs of each kind of set-up. The benchmark shows smaller changes of the scores.
+ALL = {'coverage': 0.95, 'moving_recall': 0.9, 'duplicate_rate': 0.05, 'id_switches': 2}
+# A tenth of a lane; no more than `moving_speed`; a false mover in at most one frame of ten.
+CARS = ALL | {'centre_error': 0.35, 'd_eot': 0.5, 'velocity_error': 0.5, 'ghosts_per_frame': 0.1}
+# A third of a model car's width, and that preset's `moving_speed`.
+MODEL_CARS = CARS | {'centre_error': 0.07, 'd_eot': 0.1, 'velocity_error': 0.15}
+# Within a person's radius, and a third of a walker's speed.
+PEOPLE = ALL | {'centre_error': 0.2, 'velocity_error': 0.4, 'ghosts_per_frame': 0.2}
+# Legs hide each other in a crowd, and a robot must still know of four walkers in five.
+LEGS = PEOPLE | {'coverage': 0.8, 'moving_recall': 0.7, 'id_switches': 4}
+# Groups form and part, so one in five may get a new id.
+GROUPS = PEOPLE | {'coverage': 0.85, 'id_switches': 20, 'ghosts_per_frame': 0.3}
+BOATS = ALL | {'coverage': 0.9, 'velocity_error': 0.5, 'ghosts_per_frame': 0.1}  # a knot
+NEEDS = [
+    ('kitti-0005', 'lidar', CARS),
+    ('cars-overtakes', 'model_cars', MODEL_CARS),
+    ('cars-overtake-red', 'model_cars', MODEL_CARS),
+    ('groups-zara01', 'groups', GROUPS),
+    ('groups-zara01', 'clusters', PEOPLE),
+    ('legs-moving', 'laser', LEGS),
+    ('legs-following', 'laser', {'coverage': 0.99, 'centre_error': 0.2, 'id_switches': 4}),
+    ('boats-2', 'boats', BOATS),
+    ('boats-16', 'boats', BOATS),
 ]
 
 
@@ -32,16 +43,12 @@ def scored(soekf, scene, config, *flags):
     return json.loads(subprocess.check_output([sys.executable, tool, scene, 'tracks.csv']))
 
 
-@pytest.mark.parametrize(('scene', 'config', 'goals'), GOALS)
-def test_accuracy(soekf, data, scene, config, goals):
+@pytest.mark.parametrize(('scene', 'config', 'needs'), NEEDS)
+def test_accuracy(soekf, data, scene, config, needs):
     score = scored(soekf, data / scene, config)
-    for name, goal in zip(NAMES.split(), goals, strict=True):
-        if goal is not None:
-            assert (
-                score[name] >= goal
-                if name in ('coverage', 'moving_recall')
-                else score[name] <= goal
-            ), score
+    for name, limit in needs.items():
+        is_share = name in ('coverage', 'moving_recall')
+        assert score[name] >= limit if is_share else score[name] <= limit, (name, score)
 
 
 def test_smoothed_legs_are_finite_and_no_less_covered(soekf, data, tmp_path):
