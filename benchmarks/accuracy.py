@@ -44,6 +44,8 @@ RECORDINGS = [  # scene, preset, and for the NEES the fewest points and the cuto
     ('groups-zara01', 'clusters', 2, 0.7),
 ]
 DRIVES, FOG = ('kitti-0005', 'aimotive-motorway'), ('fog', 'fog-no-poses')
+DETECTORS = ['boxes-noisy-0916', 'boxes-pillars-0916', 'fusion-noisy-0916', 'fusion-pillars-0916']
+DETECTORS += ['fusion-boxes', 'fusion-radar']
 JITTERED = 'lidar', 'radar', 'radar_people'
 UNSCORED = {  # what a recording's truth cannot judge
     'legs-following': {'velocity_error', 'moving_recall', 'ghosts_per_frame'},
@@ -185,6 +187,18 @@ def hota() -> Iterator[list[object]]:
             yield [tracker, kind.replace('_', ', '), *figures, found[kind]['id_switches']]
 
 
+def detectors() -> Iterator[list[object]]:
+    """Score other detectors, and pairs of sensors with each scene's own config."""
+    for name in DETECTORS:
+        scene, config = DATA / name, DATA / name / 'config.yaml'
+        if not (scene / 'bag').exists():
+            scene = tool('fuse').fuse(scene, Path(name))
+        config_flag = f'--config={config if config.exists() else "detections"}'
+        soekf('track', scene / 'bag', config_flag, '--output', tracks := Path(f'{name}.csv'))
+        mota = tool('score').score(scene, tracks)['mota'] if '0916' in name else np.nan
+        yield [name, *score(scene, tracks), mota]
+
+
 def open_ground() -> Iterator[list[object]]:
     for name in ('kitti-0005', 'kitti-0005-full', 'aimotive-motorway'):
         bag = DATA / name / 'bag'
@@ -252,6 +266,7 @@ RECORDED = {
     'fog': ('Ghosts a frame, `lidar`, with `--smooth`', fog),
     'degraded': (f'Scene, Recorded, {SCORES_HEADER}', degraded),
     'hota': ('detections-kitti-tune, Class, HOTA, DetA, AssA, MOTA, Id switches', hota),
+    'detectors': (f'Scene, {SCORES_HEADER}, MOTA', detectors),
     'open_ground': ('Open ground covered (m² a frame), `lidar`, Baseline', open_ground),
     'kinds': ('kitti-0005, Frames of movers, Right kind', kinds),
     'covariance': (f'Scene, Preset, {CONSISTENCY_HEADER}', recorded_consistency),

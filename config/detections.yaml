@@ -5,7 +5,6 @@
       detector:
         type: detections
         topic: detections
-        min_score: 0.5
         noise: 0.15
         detection_probability: 0.95
     motion:

@@ -21,4 +21,5 @@
     tracks:
       confirm_frames: 3
       max_coast: 0.9
+      max_hidden: 5.0
       max_width: 8.0

@@ -41,7 +41,7 @@ def generate_launch_description() -> LaunchDescription:
         start,
         argument('bag', None, "The bag's folder, or a .mcap or .db3 file."),
         argument('topic', '', "The sensor's topic, or several with commas; empty finds it."),
-        argument('config', '', "A preset's name, or a parameter file; empty suits the bag."),
+        argument('config', '', 'Presets with commas, or a parameter file; empty suits the bag.'),
         argument('rate', '1.0', 'The speed of the replay.'),
         argument('loop', 'false', 'Start again at the end.'),
         argument('rviz', 'true', 'Show the result in RViz.'),

@@ -18,10 +18,8 @@ def start(launch: Launch) -> list[object]:
 def generate_launch_description() -> LaunchDescription:
     return Description(
         start,
-        argument(
-            'topic', '', "The sensor's topic, or several with commas; empty keeps the config's."
-        ),
-        argument('config', 'lidar', "A preset's name, or a parameter file."),
+        argument('topic', '', 'Topics with commas, each maybe as SOURCE=TOPIC; empty keeps all.'),
+        argument('config', 'lidar', 'Presets with commas, or a parameter file.'),
         argument('namespace', '', "The nodes' namespace."),
         argument('tf_in_namespace', 'false', 'Remap /tf and /tf_static into the namespace.'),
         argument('use_sim_time', 'false', 'Follow /clock.'),

@@ -13,12 +13,15 @@ from soekf_tracker.inputs.decoding import decode_boxes
 from soekf_tracker.inputs.detectors import box_table
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns, returns_from_arrays
+from soekf_tracker.inputs.timeline import MAX_LATENESS
 from soekf_tracker.jit.compiled import load_kernels
 from soekf_tracker.jit.records import dtype_of, table
+from soekf_tracker.sensing.frame import BOXES
 from soekf_tracker.sensing.rig import Rig, Say
 from soekf_tracker.sensing.sensor import Sensed
 from soekf_tracker.settings.files import log
 from soekf_tracker.settings.schema import Settings
+from soekf_tracker.tracking.absence import Absent
 from soekf_tracker.tracking.estimate import Estimate, Estimates
 from soekf_tracker.tracking.lifecycle import MAX_TRACKS
 from soekf_tracker.tracking.outcome import Outcome
@@ -52,7 +55,7 @@ class Tracker:
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
         self.stamp = -math.inf
-        self._tracks = table(Track, 0)
+        self._tracks, self._absent = table(Track, 0), table(Absent, 0)
         self._rig.reset()
 
     def step(self, posed: PosedFrame) -> Outcome:
@@ -60,21 +63,36 @@ class Tracker:
             outcome = self._track(sensed)
         return outcome
 
+    def study(self, posed: PosedFrame) -> None:
+        """Do only as much of a step as it takes to fill in `health`. Detectors need tracks."""
+        if any(source.type == 'detections' for source in self.settings.sources.values()):
+            self.step(posed)
+        else:
+            list(self._rig.sense(posed, self.settings))
+
     def _track(self, sensed: Sensed) -> Outcome:
         """Run the step in tracking/step.py, and keep what it leaves for the next frame."""
         frame, left, jump = sensed[:3]
         jump = NO_JUMP if jump is None else jump
-        last = self.stamp, self._last_serial, self._last_id
-        tables, (rows, covs), last, counts = step(self._tracks, frame, jump, last, self._tuning)
-        self.stamp, self._last_serial, self._last_id = last
-        # Numba is slow to recognise its own copy of the dtype, so the table gets the original.
+        if frame.stamp < self.stamp:
+            frame = frame._replace(stamp=self.stamp, lag=self.stamp - frame.stamp)
+        memory, last = (self._tracks, self._absent), (self._last_serial, self._last_id)
+        tables, absent, (rows, covs), last, counts = step(*memory, frame, jump, last, self._tuning)
+        self.stamp, (self._last_serial, self._last_id) = frame.stamp, last
+        # Numba is slow to recognise its own copy of a dtype, so the tables get the originals.
         self._tracks = np.ndarray(len(tables[0]), dtype_of(Track), tables[0])
+        self._absent = np.ndarray(len(absent), dtype_of(Absent), absent)
+        if frame.mode == BOXES:
+            _, owner, matches = tables[:3]
+            serials, ranges = self._tracks['serial'][owner], matches['known_range'][owner]
+            self._rig.learn(frame, serials, ranges, self.settings)
         left['small enough'], left['with enough points'], alive, left['confirmed'] = counts
         left['tracks'], left['published'] = min(alive, MAX_TRACKS), len(rows)
         if alive > MAX_TRACKS:
             left['refused'] = alive - MAX_TRACKS
         kinds = [*self.settings.sizes, *self._rig.classes]
-        return Outcome(Estimates(rows, covs, self._tuning.dynamics, kinds), *sensed, *tables)
+        estimates = Estimates(rows, covs, self._tuning.dynamics, kinds)
+        return Outcome(estimates, frame, *sensed[1:], *tables)
 
     def _warm_up(self) -> None:
         """Take a made-up frame of each source, since imports, first calls and new pages lag."""
@@ -96,6 +114,7 @@ class Pipeline:
 
     def __init__(self, settings: Settings) -> None:
         self._tracker = Tracker(settings, log.warning, log.info)
+        self._stamps: dict[str, float] = {}  # each source's latest
 
     def process(
         self,
@@ -115,7 +134,7 @@ class Pipeline:
 
         Args:
             points: (n, 2) or (n, 3), in the sensor's frame. NaN and infinity are dropped.
-            stamp: seconds, not before the previous frame's.
+            stamp: seconds, not before this source's last frame, nor over a second before another's.
             pose: the sensor in the fixed frame, (4, 4). Without it, the two are the same.
             labels: (n,), which object each point belongs to; negative for noise.
             source: the name of the sensor in the settings, if there are several.
@@ -133,7 +152,8 @@ class Pipeline:
         name = names[0] if source is None and len(names) == 1 else source
         if name is None or name not in names:
             raise ValueError(f'source is {source!r}, but must be one of {names}')
-        if not (math.isfinite(stamp) and stamp >= tracker.stamp):
+        earliest = max(self._stamps.get(name, -math.inf), tracker.stamp - MAX_LATENESS)
+        if not (math.isfinite(stamp) and stamp >= earliest):
             raise ValueError(
                 f'stamp is {stamp}, after a frame at {tracker.stamp}; pass frames in time order, '
                 'or call reset() first'
@@ -151,11 +171,14 @@ class Pipeline:
             returns = self._with_boxes(name, returns, boxes, scores, kinds)
         elif scores is not None or kinds is not None:
             raise FrameError('scores and kinds describe boxes; pass boxes too')
-        return list(self._step(PosedFrame(name, float(stamp), returns, pose)).estimates)
+        outcome = self._step(PosedFrame(name, float(stamp), returns, pose))
+        self._stamps[name] = stamp
+        return list(outcome.estimates)
 
     def reset(self) -> None:
         """Forget all tracks. Their ids are not used again."""
         self._tracker.reset()
+        self._stamps.clear()
 
     def _step(self, posed: PosedFrame) -> Outcome:
         return self._tracker.step(posed)

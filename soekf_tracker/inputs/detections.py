@@ -11,6 +11,7 @@ from soekf_tracker.filter.state import Array
 MAX_BOXES = 2000  # in one message
 MAX_SIZE = 1000.0  # m
 MAX_SPEED = 1000.0  # m/s
+UNKNOWN_VARIANCE = 900.0  # From here on a variance is a sender's way to say that it has no figure.
 # The columns of a table with a row for each box.
 CENTRE, AHEAD, SIZE, VELOCITY = (slice(first, first + 3) for first in (0, 3, 6, 9))
 SCORE, VELOCITY_VARIANCE, COVARIANCE, COLUMNS = 12, 13, slice(14, 23), 23
@@ -93,11 +94,15 @@ def _repair(rows: Array, warn: Callable[[str], object]) -> None:
         velocity[:, ~(np.abs(velocity) < MAX_SPEED).all(axis=0)] = np.nan
     if rows[VELOCITY_VARIANCE:].any():
         variance = rows[VELOCITY_VARIANCE]
-        variance[~((variance > 0) & (variance < MAX_SPEED**2))] = 0
+        velocity[:, variance >= UNKNOWN_VARIANCE] = np.nan
+        variance[~((variance > 0) & (variance < UNKNOWN_VARIANCE))] = 0
         matrices = rows[COVARIANCE].T.reshape(-1, 3, 3)
-        finite = (np.abs(matrices) < MAX_SIZE**2).all(axis=(1, 2), keepdims=True)
+        known = ~(np.einsum('nii->ni', matrices) >= UNKNOWN_VARIANCE)
+        known &= known[:, :2].all(axis=1, keepdims=True)  # A place needs both x and y.
+        matrices = np.where(known[:, :, None] & known[:, None], matrices, 0.0)
+        finite = (np.abs(matrices) < UNKNOWN_VARIANCE).all(axis=(1, 2), keepdims=True)
         matrices = np.where(finite, matrices + matrices.swapaxes(1, 2), -np.eye(3)) / 2
         valid = np.linalg.eigvalsh(matrices)[:, 0] > -1e-9
         if not valid.all():
-            warn('a covariance that is negative, NaN or huge is not used; check the detector')
+            warn('a covariance that is negative or NaN is not used; check the detector')
         rows[COVARIANCE] = matrices.reshape(-1, 9).T * valid

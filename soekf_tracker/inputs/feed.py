@@ -1,4 +1,4 @@
-"""From arriving sensor and tf messages to posed frames, in stamp order."""
+"""From arriving sensor and tf messages to posed frames, in stamp order unless one is late."""
 
 import math
 from typing import Any, NamedTuple
@@ -36,10 +36,6 @@ class Delivery(NamedTuple):
     transforms: tuple[Placement, ...]  # computed here, since tf lacks them
 
 
-class _Late(Exception):
-    """A frame from before the one last handed out."""
-
-
 class Feed:
     """Takes sensor, tf and odometry messages, and hands out `next_frame`.
 
@@ -53,7 +49,7 @@ class Feed:
         self.poses = Poses(settings, health)
         self.surveys = {name: Survey(name, self.poses, health) for name in settings.sources}
         self._timeline, self._live = Timeline(self._drop), live
-        self._last_stamp = -math.inf  # the stamp last handed out; -inf asks for a reset
+        self._last_stamp = -math.inf  # the newest stamp handed out; -inf asks for a reset
         self._sensors: dict[str, tuple[object, str]] = {}  # a source's frame, and what decided it
 
     @property
@@ -114,8 +110,6 @@ class Feed:
                 else:
                     self._timeline.pop()
                     return delivery
-            except _Late as error:
-                self._drop(entry, 'late', str(error))
             except TransformError as error:
                 self._drop(entry, 'no transform', str(error))
             except FrameError as error:
@@ -147,7 +141,7 @@ class Feed:
         # A replay may be slow, fast or paused, so max_wait must pass in wall time and in stamps.
         overdue = forced or min(waited, timeline.overtaken_by(entry)) >= max_wait
         timed_out = overdue or waited > max_wait + 2 * GRACE_TIME
-        if timeline.expects_earlier(entry) and not timed_out:
+        if timeline.expects_earlier(entry, max_wait) and not timed_out:
             return None
 
         frame, sensor = self.frames_of(entry.source, entry.message)
@@ -156,8 +150,6 @@ class Feed:
         if entry.returns is None:
             entry.returns = self._read(entry, sensor)
         self._choose_frame(sensor, entry)
-        if (behind := self._last_stamp - entry.stamp / SECOND) > 0:
-            raise _Late(f"it came {behind:.3f} s behind another sensor's; raise max_wait")
         try:
             posed = self._posed(entry, entry.returns, frame, sensor)
         except TransformError as error:
@@ -165,7 +157,8 @@ class Feed:
                 raise
             return None
         self.poses.report(sensor)
-        needs_reset, self._last_stamp = self._last_stamp == -math.inf, posed.stamp
+        needs_reset = self._last_stamp == -math.inf
+        self._last_stamp = max(self._last_stamp, posed.stamp)
         missing = self.poses.missing_transforms(sensor, entry.stamp)
         return Delivery(entry, posed, needs_reset, missing)
 

@@ -42,6 +42,7 @@ class Health:
         self.reasons: dict[str, str] = {}  # the latest of each kind
         self.left: dict[str, dict[str, int]] = {}  # by source: how much passed each stage last time
         self.findings: dict[str, str] = {}  # what the data showed about the set-up, by subject
+        self.learned: dict[str, Mapping[str, object]] = {}  # by source, as its settings
         self.doubts: dict[str, str] = {}  # warnings that still hold, by subject
         self._warn, self._inform = warn, inform
         self._explained: set[str] = set()

@@ -16,6 +16,7 @@ from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.transforms import SECOND
 
 MAX_STEP_BACK = 0.5  # s; a stamp farther back is out of step
+MAX_LATENESS = 1.0  # s behind the other sources, up to which a source's frames are used
 GRACE_TIME = 0.5  # s for which a held frame waits for the next, and a silent source is waited for
 LONGEST_LAG = 5.0  # s; a sensor farther behind is on another clock
 MAX_FRAMES = 100  # that one source may have waiting
@@ -42,6 +43,7 @@ class _Source:
     last_arrival: float = -math.inf
     period: float = 0.0  # s; zero until known
     interval: float = 0.0  # s between arrivals
+    lateness: float = 0.0  # s by which its frames usually are behind the newest, as they arrive
     held: deque[Entry] = field(default_factory=deque)
 
     @property
@@ -106,10 +108,10 @@ class Timeline:
         """Return how many seconds the data has moved on since the first frame in the queue."""
         return math.inf if self._run_start else -self._lead(entry)
 
-    def expects_earlier(self, entry: Entry) -> bool:
-        """Tell whether another live source may still send a frame from before this one."""
+    def expects_earlier(self, entry: Entry, max_wait: float) -> bool:
+        """Tell whether another source may send a frame from before this one within `max_wait`."""
         for name, other in self._sources.items():
-            if name != entry.source and other.last is not None:
+            if name != entry.source and other.last is not None and other.lateness < max_wait:
                 behind = (entry.stamp - other.last) / SECOND
                 if 0.8 * other.period < behind < 2 * GRACE_TIME + 2 * other.period:
                     return True
@@ -124,7 +126,9 @@ class Timeline:
             return True
         step, period = self._lead(entry), source.period or GRACE_TIME
         silence = (entry.arrival - self._last_arrival) / source.slowness
-        return -max(MAX_STEP_BACK, 2 * max_wait) <= step <= 2.5 * period + silence
+        goes_on = source.last is None or entry.stamp > source.last
+        back = MAX_LATENESS if goes_on else MAX_STEP_BACK
+        return -max(back, 2 * max_wait) <= step <= 2.5 * period + silence
 
     def _follows(self, entry: Entry, source: _Source) -> bool:
         step = (entry.stamp - source.held[-1].stamp) / SECOND
@@ -145,6 +149,9 @@ class Timeline:
                 )
             source.period = _smoothed(source.period, step)
             source.interval = _smoothed(source.interval, entry.arrival - source.last_arrival)
+        if self._newest is not None:
+            gain = 1.0 if source.last is None else 0.2
+            source.lateness += gain * (max(-self._lead(entry), 0.0) - source.lateness)
         source.last = entry.stamp
         source.last_arrival = self._last_arrival = entry.arrival
         self._newest = max(entry.stamp, entry.stamp if self._newest is None else self._newest)

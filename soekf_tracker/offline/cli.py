@@ -56,10 +56,10 @@ def parser() -> argparse.ArgumentParser:
         add(
             '--config',
             metavar='NAME_OR_FILE',
-            help=f'a parameter file, or one of {", ".join(preset_names())}; '
+            help=f'a parameter file, or any of {", ".join(preset_names())}, with commas; '
             'by default lidar, lidar_people, laser, radar or detections, whichever fits',
         )
-        add('--topic', help="the sensor's topic, if several fit; repeatable", **repeatable)
+        add('--topic', help="the sensor's topic, or SOURCE=TOPIC; repeatable", **repeatable)
         add('--param', metavar='KEY=VALUE', help='change a setting; repeatable', **repeatable)
         add('--rate', metavar='HZ', type=_at_least(0.001), help="of a folder's files")
         return add

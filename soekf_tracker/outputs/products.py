@@ -52,12 +52,12 @@ class Products:
         is_scan = source_type == 'scan'
         still = 'still_scan' if is_scan else 'still_points'
         if still in wanted or 'points' in wanted:
-            points = result.outcome.points()
+            points, taken = result.outcome.points(), result.message_stamp
             if still in wanted:
                 without = clouds.still_scan if is_scan else clouds.still_cloud
-                yield still, without(stamp, result.message, points.indices[points.moving])
+                yield still, without(taken, result.message, points.indices[points.moving])
             if 'points' in wanted:
-                yield 'points', clouds.tracked_cloud(stamp, frame_id, points)
+                yield 'points', clouds.tracked_cloud(taken, frame_id, points)
         if 'markers' in wanted:
             markers = self._painter.paint(
                 stamp / SECOND, result.frame.sensor.origin, result.estimates

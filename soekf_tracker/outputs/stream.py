@@ -18,10 +18,11 @@ from soekf_tracker.tracking.outcome import Outcome
 
 
 class Result(NamedTuple):
-    stamp: int  # nanoseconds
+    stamp: int  # nanoseconds; that of the estimates, which is the newest of all frames so far
     frame_id: str
     source: str
     message: Any  # the sensor's
+    message_stamp: int  # nanoseconds; earlier than `stamp` if its source is late
     outcome: Outcome
     arrival: float
     seconds: float  # from the message to the estimates
@@ -54,6 +55,7 @@ class Stream:
         self.tracker = Tracker(one_topic_each(settings), warn, inform)
         self.health = self.tracker.health
         self.feed = Feed(self.settings, self.health, live)
+        self._stamp = 0
 
     @property
     def settings(self) -> Settings:
@@ -94,7 +96,8 @@ class Stream:
                 f'New tracks are refused past the limit of {MAX_TRACKS:,}; raise '
                 f'sources.{name}.min_points or lower its max_range'
             )
+        self._stamp = entry.stamp if not outcome.frame.lag else self._stamp
         return Result(
-            *(entry.stamp, self.feed.fixed_frame, name, entry.message),
+            *(self._stamp, self.feed.fixed_frame, name, entry.message, entry.stamp),
             *(outcome, entry.arrival, seconds, delivery.transforms),
         )

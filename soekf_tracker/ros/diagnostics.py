@@ -47,7 +47,7 @@ class Diagnostics:
             self._empty_since = now
         self._empty_frames = 0 if result.estimates else self._empty_frames + 1
         name, drops = result.source, self._stream.health.dropped.total()
-        self._losses[name].add(result.stamp, counts=drops == self._drops_seen[name])
+        self._losses[name].add(result.message_stamp, counts=drops == self._drops_seen[name])
         self._drops_seen[name] = drops
 
     def report(self) -> None:

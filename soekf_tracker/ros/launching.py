@@ -14,7 +14,13 @@ from launch_ros.actions import Node
 
 from soekf_tracker.inputs.setup.topics import CLOUD, SCAN, absolute, split
 from soekf_tracker.outputs.markers import VIEW_FRAME
-from soekf_tracker.settings.files import NODE_NAME, find_config, read_parameters, settings_from
+from soekf_tracker.settings.files import (
+    NODE_NAME,
+    find_config,
+    is_preset_list,
+    read_config,
+    settings_from,
+)
 from soekf_tracker.settings.schema import Settings
 
 PACKAGE = 'soekf_tracker'
@@ -103,7 +109,7 @@ class Launch:
     def settings(self, config: str) -> Settings:
         """Read the config here too, so that a mistake stops the launch before the node starts."""
         name = f'{self.namespace}/{NODE_NAME}'
-        return settings_from(read_parameters(find_config(config), name, warn=lambda _: None))
+        return settings_from(read_config(config, name, warn=lambda _: None))
 
     def tracker(
         self, config: str, settings: Settings, helpers: Sequence[Any], **options: Any
@@ -118,12 +124,13 @@ class Launch:
         if level not in LOG_LEVELS:
             raise ValueError(f"log_level is '{level}', but takes {', '.join(LOG_LEVELS)}")
         logger = f'{self.namespace}/{NODE_NAME}'.strip('/').replace('/', '.')  # not ROS's own
+        base = {'preset': config} if is_preset_list(config) else str(find_config(config).absolute())
         end = EmitEvent(event=ShutdownProcess(process_matcher=lambda action: action in helpers))
         return Node(
             package=PACKAGE,
             executable='managed_tracker' if self.flag('managed') else 'tracker',
             namespace=self.namespace or None,
-            parameters=[str(find_config(config).absolute()), extra],
+            parameters=[base, extra],
             remappings=self._remappings,
             ros_arguments=['--log-level', f'{logger}:={level}'],
             output='screen',

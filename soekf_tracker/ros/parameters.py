@@ -22,6 +22,7 @@ from soekf_tracker.settings.files import (
     settings_from,
     without_foreign,
 )
+from soekf_tracker.settings.layers import layered
 from soekf_tracker.settings.rules import SettingsError
 from soekf_tracker.settings.schema import Settings, build_settings, flattened, rule_for
 
@@ -59,7 +60,7 @@ class Parameters:
     def __init__(self, node: Node, sources: Sequence[Source]) -> None:
         # Called after each accepted change. While it is None, start-only settings can change too.
         self.apply: Callable[[Settings], None] | None = None
-        self.settings = _load(node, sources)
+        self._node, self.settings = node, _load(node, sources)
         self._values = dict(flattened(self.settings))
         for key, value in self._values.items():
             rule = rule_for(key)
@@ -78,13 +79,16 @@ class Parameters:
             if any(p.name.startswith('qos_overrides') for p in parameters):
                 raise SettingsError(NO_QOS)
             ours = (p for p in parameters if not is_ros_key(p.name))
-            values = self._values | {p.name: self._checked(p.name, p.value) for p in ours}
+            changed = {p.name: self._checked(p.name, p.value) for p in ours}
+            values = layered(self._values, changed)
             settings = build_settings(values)
             if self.apply:
                 self.apply(settings)
         except SettingsError as error:
             return SetParametersResult(successful=False, reason=str(error))
         self._values, self.settings = values, settings
+        if implied := layered({}, changed).keys() - changed.keys():
+            self._node.set_parameters([Parameter(key, value=values[key]) for key in implied])
         return SetParametersResult(successful=True)
 
     def _checked(self, key: str, value: Any) -> Any:
@@ -109,16 +113,19 @@ def _load(node: Node, sources: Sequence[Source]) -> Settings:
     def warn(text: str) -> None:
         node.get_logger().warning(text)
 
+    flags: dict[str, Any] = {}  # since the last file; together they are one layer
     for flag, text in sources:
         if flag == '--params-file':
-            values |= read_parameters(Path(text), name, warn, adopt=not defines_sources(values))
+            flags, adopt = {}, not defines_sources(values)
+            values = layered(values, read_parameters(Path(text), name, warn, adopt))
             continue
         key, value = parse_assignment(PYTHON_TUPLE.sub(r'\1[\2]', text), ':=')
         target, _, key = key.rpartition(':')
         if not (target or is_in_our_groups(key)):  # A launch file may give it to every node.
-            values |= without_foreign({key: value}, 'the arguments', warn)
+            flags |= without_foreign({key: value}, 'the arguments', warn)
         elif target in ('', node.get_name()) or names_node(target, name):
-            values[key] = value
+            flags[key] = value
+        values = layered(values, flags)
     if any(key.startswith('qos_overrides') for key in values):
         warn(NO_QOS)
     if not isinstance(simulated := values.get('use_sim_time', False), bool):

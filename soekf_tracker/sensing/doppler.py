@@ -97,7 +97,7 @@ class SpeedReader:
             scene = raw[some], offsets[:2, some], rays[:2, some]
             self._check(pace < UNDER_WAY_SPEED and not _flows(*scene, source), seconds)
         self._sign_check.add(posed, offsets[:, moving], (sign or 1) * speeds[moving], source.gap)
-        doppler = Doppler(True, sign != 0, float(velocity[0]), float(velocity[1]), seconds)
+        doppler = Doppler(True, sign != 0, float(velocity[0]), float(velocity[1]))
         return speeds, moving, doppler
 
     def _choose_sign(self, given: int) -> int:

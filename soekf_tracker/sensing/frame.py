@@ -7,7 +7,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
-from soekf_tracker.jit.records import Bools, Floats, Ints, record, shaped
+from soekf_tracker.jit.records import Bools, Floats, Floats2, Ints, record, shaped
 from soekf_tracker.sensing.rays.image import Rays
 from soekf_tracker.sensing.source import SourceModel
 from soekf_tracker.settings.schema import Source
@@ -67,7 +67,6 @@ class Doppler(NamedTuple):
     signed: bool = False  # Otherwise all of them may have the wrong sign.
     vx: float = 0.0  # m/s; the sensor's velocity
     vy: float = 0.0
-    interval: float = 0.0  # s since the sensor's previous frame
 
 
 @record
@@ -76,16 +75,19 @@ class Detection:
 
     heading: float
     size: Array = shaped(2)  # semi-axes
-    covariance: Array = shaped(3)  # xx, xy and yy of the centre; zeros if not given
+    covariance: Array = shaped(3)  # xx, xy and yy of the centre
     velocity: Array = shaped(2)  # NaN if not given
     velocity_variance: float  # 0 if not given
     label: int  # its class, as an index into the rig's `classes`; -1 if it has none
-    score_log_odds: float  # NaN if not given
+    score: float  # NaN if not given
+    log_odds: float  # that it is real, by its score
     weak: bool  # Its score is below `min_score`.
 
 
 class Frame(NamedTuple):
-    stamp: float
+    stamp: float  # the newest of all sources' frames so far
+    lag: float  # s by which this one was taken before that
+    interval: float  # s since the sensor's previous frame
     mode: int
     has_rays: bool  # It shows free space, as a lidar does and a radar does not.
     planar: bool  # It cannot tell heights.
@@ -97,6 +99,7 @@ class Frame(NamedTuple):
     columns: Columns
     clusters: int
     detections: Sequence[Detection]  # one for each column in the mode BOXES
+    watched: Floats2  # for a radar, rows of the `Viewpoint` of each detector that is at work
     rays: Rays  # valid until the sensor's next frame
 
     @property

@@ -5,14 +5,19 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.sensing.frame import BOXES, SPARSE, Frame, Viewpoint
 from soekf_tracker.sensing.poses.ego import STALE_SECONDS, twist_between
 from soekf_tracker.sensing.sensor import Sensed, Sensor
 from soekf_tracker.settings.schema import Settings
 
 Say = Callable[[str], object]
 LOST_SPEED = 1.0  # m/s by which KISS-ICP must disagree with the scene to have lost its way
+SILENT_SECONDS = 2.0  # without a frame, after which a detector is no longer relied on
 PATIENCE_FITS = 5  # in which errors of the poses may yet turn out to be of a kind that lasts
 
 
@@ -25,9 +30,10 @@ class Rig:
         self._sensors: dict[str, Sensor] = {}
         self._fits: dict[str, int] = {}  # of each source's calibration, when it was last told of
         self._held: PosedFrame | None = None
+        self._detectors: dict[str, tuple[float, Viewpoint]] = {}  # each one's latest stamp and view
 
     def reset(self) -> None:
-        self._sensors, self._held = {}, None
+        self._sensors, self._held, self._detectors = {}, None, {}
 
     def sense(self, posed: PosedFrame, settings: Settings) -> Iterator[Sensed]:
         """Yield the frames to track, this one last.
@@ -55,7 +61,28 @@ class Rig:
             for name in self._sensors.keys() - {posed.source}:
                 self._sensors[name].shift(sensed.jump)
         self._tell_of_poses(posed, settings)
+        frame = sensed.frame
+        if frame.mode == BOXES:
+            self._detectors[posed.source] = frame.stamp, frame.sensor
+        elif frame.mode == SPARSE:
+            since = frame.stamp - SILENT_SECONDS
+            if views := [view for stamp, view in self._detectors.values() if stamp > since]:
+                return sensed._replace(frame=frame._replace(watched=np.array(views)))
         return sensed
+
+    def learn(self, frame: Frame, serials: Array, ranges: Array, settings: Settings) -> None:
+        """Take the serial of each box's track, and the range at which another sensor has that."""
+        name = list(settings.sources)[frame.source.number]
+        learner, source = self._sensors[name].learner, settings.sources[name]
+        # The learner gets the boxes as they came, or each new scale would look like noise.
+        (x, y), sensor, scale = frame.columns[:2], frame.sensor, learner.range_scale(source)
+        dx, dy = scale * (x - sensor.x), scale * (y - sensor.y)
+        places = sensor.x + dx, sensor.y + dy, dx, dy, np.hypot(dx, dy) / ranges
+        scores = np.asarray(frame.detections)['score']
+        if learner.add(frame.stamp - frame.lag, (serials, scores, *places), source):
+            self._health.learned[name] = values = learner.as_settings(source)
+            listed = ', '.join(f'{key} {value}' for key, value in values.items())
+            self._health.find(f'{name}: learned', f'{name}: its boxes show {listed}')
 
     def _new_sensor(self, name: str) -> Sensor:
         return Sensor(partial(self._report, name), self.classes)

@@ -9,6 +9,7 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, PosedFrame
 from soekf_tracker.inputs.transforms import Twist
+from soekf_tracker.sensing.boxes import BoxReader
 from soekf_tracker.sensing.doppler import SpeedReader, speed_depth
 from soekf_tracker.sensing.frame import Columns, Doppler, Frame, Viewpoint, mode_of
 from soekf_tracker.sensing.points.clustering import MAX_CLUSTERS, NO_DEPTH, cluster
@@ -28,10 +29,10 @@ from soekf_tracker.sensing.rays.field import Field
 from soekf_tracker.sensing.rays.history import NO_ROWS, History, compare, shift_images
 from soekf_tracker.sensing.rays.image import present_cells
 from soekf_tracker.sensing.rays.mirrors import Mirrors, porous
-from soekf_tracker.sensing.scores import BoxReader
 from soekf_tracker.sensing.source import model_of
 from soekf_tracker.settings.schema import Settings
 
+NO_VIEWS = np.empty((0, len(Viewpoint._fields)))
 Members = Callable[[], tuple[Array, Array, Array]]  # gives each return's index, place and column
 
 
@@ -52,6 +53,7 @@ class Sensor:
         self._history, self._background, self._field = History(), Background(), Field()
         self._mirrors, self._body = Mirrors(), OwnBody()
         self._speeds, self._detector = SpeedReader(report), BoxReader(classes)
+        self.learner = self._detector.learner
 
     def sense(self, posed: PosedFrame, settings: Settings, blank: bool = False) -> Sensed:
         """Return the frame. A `blank` one has its points, but no columns to track."""
@@ -78,15 +80,17 @@ class Sensor:
             if not labelled:
                 self._drop_own_body(posed, pooled, settings.body)
             self.poses.landmarks.renew(pooled.places, pooled.appeared, origin_of(posed))
+        boxes = self._detector.read(posed, pooled, source)
         doppler, moves = self._speeds.read(posed, pooled, twist, self.poses.ego, source)
         columns, clusters = self._cluster(posed, pooled, doppler, moves)
         cloud.left['clusters'] = clusters
-        boxes = self._detector.read(posed, pooled, source.min_score)
 
-        stamp, mode, rays = float(posed.stamp), mode_of(posed, source, doppler), self._history.rays
-        facts = has_rays, cloud.planar, labelled, self.poses.landmarks.is_fleeting
-        model = model_of(source, self._detector.even_log_odds)
-        frame = Frame(stamp, mode, *facts, model, sensor, doppler, columns, clusters, boxes, rays)
+        stamp, interval = float(posed.stamp), min(self.poses.ego.interval, STALE_SECONDS)
+        mode, number = mode_of(posed, source, doppler), list(settings.sources).index(posed.source)
+        facts = mode, has_rays, cloud.planar, labelled, self.poses.landmarks.is_fleeting
+        model = model_of(source, number, self.learner.detection_probability(source))
+        seen = columns, clusters, boxes, NO_VIEWS, self._history.rays
+        frame = Frame._make((stamp, 0.0, interval, *facts, model, sensor, doppler, *seen))
         return Sensed(frame, cloud.left, jump, partial(pooled.members, cloud, sensor))
 
     def shift(self, jump: Array) -> None:

@@ -10,35 +10,34 @@ MIN_NOISE = 1e-3  # m; gates and box fits need a scale, though the filter itself
 FALSE_ALARM_PROBABILITY = 0.1
 CLUTTER_SCALE = 130.0  # a radar's moving clutter, as in `clutter_spatial_density`
 CLUTTER_RANGE_OFFSET = 10.0  # m
-UNSCORED_LOG_ODDS = 1.0  # of a box that has no score
 
 
 class SourceModel(NamedTuple):
     """The source of one frame. settings/schema.py describes the fields that are settings."""
 
+    number: int  # its place among the sources in the settings
     noise: float  # m
     bearing_noise: float  # rad
     spread: tuple[float, float]
     detection_probability: float
     false_alarm_probability: float  # that clutter falls in the gate of a track with no object
     clutter_scale: float
-    even_log_odds: float  # those of the score at which a box is as likely false as real
     margin: float  # m; the tolerance in comparing places and sizes, and the least size
     gap: float  # m between clusters, and the unit of most lengths, so that they suit any scale
     min_points: int
     ceiling: float  # m above the ground at which points are cut off; infinite if none is found
 
 
-def model_of(source: Source, even_log_odds: float = 0.0) -> SourceModel:
+def model_of(source: Source, number: int, detection_probability: float) -> SourceModel:
     noise = max(source.noise, MIN_NOISE)
     return SourceModel(
+        number,
         noise,
         math.radians(source.bearing_noise),
         source.spread,
-        source.detection_probability,
+        detection_probability,
         FALSE_ALARM_PROBABILITY,
         CLUTTER_SCALE,
-        even_log_odds,
         noise,
         source.gap,
         source.min_points,
@@ -50,9 +49,3 @@ def model_of(source: Source, even_log_odds: float = 0.0) -> SourceModel:
 def clutter_spatial_density(source: SourceModel, distance: float) -> float:
     """Return the density of false points with a Doppler speed, at this range."""
     return source.clutter_scale / (distance + CLUTTER_RANGE_OFFSET) ** 2
-
-
-@compiled
-def log_odds_of_real(source: SourceModel, log_odds: float) -> float:
-    """Return the log-odds that a box is real, given those of its score, or NaN for no score."""
-    return UNSCORED_LOG_ODDS if math.isnan(log_odds) else log_odds - source.even_log_odds

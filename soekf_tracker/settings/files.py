@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from soekf_tracker.settings.layers import combined, layered, started_from
 from soekf_tracker.settings.rules import SettingsError
 from soekf_tracker.settings.schema import RULES, TOP_KEYS, Settings, build_settings, rule_for
 from soekf_tracker.settings.syntax import parse_yaml, yaml_leaves
@@ -24,23 +25,57 @@ log = logging.getLogger(NODE_NAME)
 def load_settings(
     config: str | Path = DEFAULT_PRESET, overrides: Mapping[str, Any] | None = None
 ) -> Settings:
-    """Return the settings of a preset, given by name, or of a ROS parameter file.
+    """Return the settings of a preset, of several as in 'lidar,radar', or of a parameter file.
 
     `overrides` go on top, by dotted key: {'sources.lidar.noise': 0.2}.
 
     Raises:
         ValueError: the file or a value is wrong. The text says which, and what it takes.
     """
-    values = read_parameters(find_config(config)) | _flatten(overrides or {})
-    return settings_from(values)
+    return settings_from(layered(read_config(config), _flatten(overrides or {})))
 
 
 def settings_from(values: Mapping[str, Any]) -> Settings:
-    """Build settings from a node's parameters, on top of `lidar` if they define no source."""
+    """Build settings from a node's parameters."""
+    return build_settings(with_presets(values))
+
+
+def with_presets(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Put values on top of the presets that they name, or on `lidar` if they define no source."""
     ours = {key: value for key, value in values.items() if not is_ros_key(key)}
-    if not defines_sources(ours):
-        ours = read_parameters(find_config(DEFAULT_PRESET)) | ours
-    return build_settings(ours)
+    names = _checked_presets(ours.get('preset', ''))
+    if not names and defines_sources(ours):
+        return layered({}, ours)
+    presets = {n: layered({}, read_parameters(find_config(n))) for n in names or [DEFAULT_PRESET]}
+    return started_from(combined(presets), ours)
+
+
+def read_config(
+    config: str | Path, node: str = f'/{NODE_NAME}', warn: Warn = log.warning
+) -> dict[str, Any]:
+    """Return the parameters of a file or of a preset, or of several presets."""
+    if is_preset_list(config):
+        return with_presets({'preset': config})
+    return read_parameters(find_config(config), node, warn)
+
+
+def is_preset_list(config: str | Path) -> bool:
+    names = _split_presets(config) if isinstance(config, str) and ',' in config else []
+    return any(name in preset_names() for name in names) and not Path(config).is_file()
+
+
+def _checked_presets(value: Any) -> list[str]:
+    names = _split_presets(rule_for('preset').check('preset', value))
+    if unknown := [name for name in names if name not in preset_names()]:
+        raise SettingsError(
+            f"there is no preset '{unknown[0]}'; choose from {', '.join(preset_names())}. "
+            'A file of your own names the presets that it starts from, as `preset: lidar,radar`'
+        )
+    return names
+
+
+def _split_presets(text: str) -> list[str]:
+    return text.replace(',', ' ').split()
 
 
 def is_ros_key(key: str) -> bool:
@@ -108,6 +143,8 @@ def without_foreign(values: Mapping[str, Any], origin: str, warn: Warn) -> dict[
         try:
             if not is_ros_key(key):
                 rule_for(key)
+            if key == 'preset' and value:
+                _checked_presets(value)
             kept[key] = value
         except SettingsError as error:
             if is_in_our_groups(key) or _resembles_a_setting(key):
@@ -126,7 +163,8 @@ def is_in_our_groups(key: str) -> bool:
 
 
 def defines_sources(values: Mapping[str, Any]) -> bool:
-    return any(re.fullmatch(r'sources\.[^.]+\.type', key) for key in values)
+    typed = any(re.fullmatch(r'sources\.[^.]+\.type', key) for key in values)
+    return typed or bool(values.get('preset'))
 
 
 def names_node(pattern: str, node: str) -> bool:

@@ -46,9 +46,9 @@ class Source:
         'name is used as the kind.',
     )
     min_score: float = setting(
-        0.5,
+        0.0,
         'For detections: the lowest score with which a box starts a track. Weaker boxes only '
-        'continue existing tracks.',
+        'continue existing tracks. It is seldom needed, since the worth of a score is learned.',
         '',
         (0, 1),
     )
@@ -63,7 +63,10 @@ class Source:
         0.1, "Standard deviation of a point; for outline, of a side's position.", 'm', (0, 1000)
     )
     bearing_noise: float = setting(
-        0.0, 'For surface: standard deviation of the bearing, on top of noise.', 'deg', (0, 30)
+        0.0,
+        'For surface and boxes: standard deviation of the bearing, on top of noise.',
+        'deg',
+        (0, 30),
     )
     spread: tuple[float, float] = setting(
         (0.0005, 0.0005),
@@ -135,6 +138,28 @@ class Source:
         'already compensated. auto detects it from the still background.',
         choices=('auto', 'sensor', 'ground'),
     )
+    range_noise: tuple[float, float] = setting(
+        (0.0, 0.0),
+        'For boxes: standard deviation of the range, on top of noise, as [a constant part, a part '
+        'for each metre of range].',
+        'm, m/m',
+        (0, 1000),
+    )
+    range_scale: float = setting(
+        1.0, "For boxes: the ratio of the detector's ranges to the true ones.", '', (0.5, 2)
+    )
+    even_score: float = setting(
+        0.0,
+        'For boxes: the score at which a box is as likely real as false. At 0, it is min_score, or '
+        'else half of a good score.',
+        '',
+        (0, 1),
+    )
+    learn: bool = setting(
+        True,
+        'For boxes: learn the noises, detection_probability, range_scale and the worth of the '
+        'scores, with the settings as the prior. If false, the settings are fixed.',
+    )
 
     @property
     def has_rays(self) -> bool:
@@ -190,6 +215,13 @@ class Tracks:
     max_coast: float = setting(1.5, 'A track ends after this long unseen.', 's', (0.01, 3600))
     max_length: float = setting(45.0, 'Longer clusters are background.', 'm', (0.01, 1e5))
     max_width: float = setting(4.0, 'Wider clusters are background.', 'm', (0.01, 1e5))
+    max_hidden: float = setting(
+        5.0,
+        'An object that comes back within this time of being last seen gets its old id. Setting '
+        'max_coast alone sets this to the same.',
+        's',
+        (0.01, 3600),
+    )
 
     @property
     def max_size(self) -> tuple[float, float]:
@@ -255,6 +287,12 @@ class Settings:
     sources: Mapping[str, Source] = field(default_factory=dict)
     sizes: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
     mounts: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    preset: str = setting(
+        '',
+        'The preset that these settings start from, or several with commas. A source with a new '
+        "name starts from the preset's source of the same type and model, and takes its place.",
+        live=False,
+    )
 
 
 def _rules(group: type, prefix: str = '') -> dict[str, Rule]:

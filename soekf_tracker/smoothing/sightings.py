@@ -34,6 +34,7 @@ FRAME = np.dtype(
         ('outline', '?'),
         ('noise', 'f8'),
         ('gap', 'f8'),
+        ('lag', 'f8'),
     ]
 )
 COPIED: dict[str, list[Any]] = {  # from a track, by its parts
@@ -104,7 +105,7 @@ class Recorder:
             self._turn, self._shift = turn * self._turn, turn * self._shift + complex(*jump[:2, 3])
             self._lift += jump[2, 3]
         where = complex(sensor.x, sensor.y), self._turn, self._shift, self._lift
-        what = frame.mode == OUTLINES, source.noise, source.gap
+        what = frame.mode == OUTLINES, source.noise, source.gap, frame.lag
         self._new_frames.append((frame.stamp, self._time, *where, *what))
         self._copies['doppler'].append(frame.doppler.measured)
         self._copies['counts'].append(len(outcome.tracks))
@@ -161,9 +162,9 @@ def _sightings(tracks: Array, matches: Array, groups: Array, boxes: Array, frame
             rows[name] = tracks[part][name]
     rows['serial'], rows['id'] = tracks['serial'], tracks['id']
     unmoved = tracks['movement']['log_odds'] <= PRIOR_LOG_ODDS
-    rows['still'] = unmoved & tracks['sighting']['looks_still']
+    rows['still'] = unmoved & (tracks['sighting']['looks_still'] | tracks['rest']['in_use'])
     place, size = mean[:, X] + 1j * mean[:, Y], mean[:, LENGTH:VX]
-    rows['size'], rows['delay'] = size, groups['time']
+    rows['size'], rows['delay'] = size, groups['time'] - frames['lag']
     for column, pair in enumerate([(X, Y), (VX, VY), (HEADING,) * 2, (LENGTH,) * 2, (WIDTH,) * 2]):
         rows['variances'][:, column] = sum(cov[:, k, k] for k in pair) / 2
 

@@ -15,7 +15,7 @@ from soekf_tracker.smoothing.sightings import AT_ONCE, COPIED, Run, as_pairs, jo
 from soekf_tracker.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
 from soekf_tracker.tracking.estimate import Estimates, describe
 from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
-from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, Track
+from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, YOUNG_HITS, Track
 from soekf_tracker.tracking.tuning import tuning_for
 
 PASSES = 2  # of a path's fit; the second gives outliers less weight
@@ -67,7 +67,8 @@ class Smoother:
         # Of two sightings in one frame, the one with more points stays.
         order = order[np.diff(owner[order] * len(frames) + rows['frame'][order], prepend=-1) != 0]
         # Live, a detector's box is published at first sight. A real object becomes certain later.
-        real = (rows['id'] > 0) & ((rows['model'] != DETECTED) | (rows['existence'] > CERTAIN))
+        certain = (rows['existence'] > CERTAIN) & (count(rows['id'] > 0)[owner] >= YOUNG_HITS)
+        real = (rows['id'] > 0) & ((rows['model'] != DETECTED) | certain)
         order = order[(count(real) > 0)[owner[order]]]
         found = [np.zeros(0, STATE)]
         for each in sorts:

@@ -18,14 +18,15 @@ from soekf_tracker.filter.manoeuvre import LENGTH, WIDTH
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, on_tables, sequence
 from soekf_tracker.jit.records import table
-from soekf_tracker.sensing.frame import OUTLINES, SPARSE, Columns, Frame
+from soekf_tracker.sensing.frame import OUTLINES, SPARSE, Frame
 from soekf_tracker.tracking.bids import Share, Tables, hold_auction
 from soekf_tracker.tracking.claims import Claim, cheapest_claims
+from soekf_tracker.tracking.evidence.visibility import is_watched
 from soekf_tracker.tracking.gates import Candidates, Gate, gated, local, open_gates
 from soekf_tracker.tracking.groups import Group, Groups, grouped, is_foreground, nearest
 from soekf_tracker.tracking.matches import Association, Matches
 from soekf_tracker.tracking.models import speeds
-from soekf_tracker.tracking.models.kinds import is_person, is_vehicle
+from soekf_tracker.tracking.models.kinds import VEHICLE_GAPS, is_person, is_vehicle
 from soekf_tracker.tracking.movement import MAY_MOVE, is_slow, stillness
 from soekf_tracker.tracking.ordering import Sweepline, ascending_order, gathered
 from soekf_tracker.tracking.tracks import CORNERS, NO_KIND, YOUNG_HITS, Track
@@ -51,7 +52,7 @@ def associate(
         _add_speed_costs(tables, candidates, frame)
     claims, owner, cost = cheapest_claims(candidates, columns, len(tracks))
     _judge_claims(tables, claims, frame, tuning)
-    _hand_out(tables, claims, owner, cost, columns)
+    _hand_out(tables, claims, owner, cost, frame)
     hold_auction(tables, Sweepline(ascending_order(x), x), frame, tuning)
 
     count = _number_births(tables.shares, len(tracks), frame.source.min_points)
@@ -147,8 +148,9 @@ def _extension(track: Track, mode: int, gap: float, tuning: Tuning) -> tuple[flo
     An object may turn out longer than it was thought to be, but what is beside it is another thing.
     """
     outline, shape = mode == OUTLINES, track.shape
-    if outline and shape.votes:  # A detector has said how large it is.
-        return 0.0, 0.0
+    parked = shape.detected[0] > VEHICLE_GAPS * gap and not track.movement.has_moved
+    if outline and shape.votes and parked:
+        return 0.0, 0.0  # A detector has sized it, and it may stand against a hedge.
     shapeless = outline and not track.movement.moving and shape.kind == NO_KIND
     if track.life.hits < YOUNG_HITS or shapeless and shape.model == CORNERS:
         return math.inf, math.inf
@@ -164,10 +166,10 @@ def _extension(track: Track, mode: int, gap: float, tuning: Tuning) -> tuple[flo
 
 @on_tables
 def _hand_out(
-    tables: Tables, claims: Sequence[Claim], owner: Array, cost: Array, columns: Columns
+    tables: Tables, claims: Sequence[Claim], owner: Array, cost: Array, frame: Frame
 ) -> None:
     """Replace each column's claim in `owner` by its track, and sum up what nobody takes."""
-    gates, shares = tables.gates, tables.shares
+    gates, shares, columns = tables.gates, tables.shares, frame.columns
     for column in range(len(owner)):
         owner[column] = track = claims[owner[column]].track if owner[column] >= 0 else -1
         if track >= 0:
@@ -183,6 +185,8 @@ def _hand_out(
                 owner[column] = share.main_track
                 continue
         weight = DOPPLER_RETURNS if columns.moves[column] else 1.0
+        if is_watched(columns.x[column], columns.y[column], frame.watched):
+            weight = 1.0 * columns.moves[column]  # The detector would have found most real things.
         share.unclaimed += weight * columns.returns[column]
 
 

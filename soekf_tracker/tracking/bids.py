@@ -5,7 +5,7 @@ covariance is C, and it has n returns and the height h where the track last had 
 
     bid = d' C^-1 d + 2 log(trace C) + log(n / m)^2 / (0.2 + 2 / m) + ((h - g) / HEIGHT_NOISE)^2
 
-A detector's box is compared by size and class in place of the last two terms.
+The bids for a detector's boxes are in box_bids.py.
 """
 
 import math
@@ -19,10 +19,11 @@ from soekf_tracker.jit.compiled import compiled, on_tables
 from soekf_tracker.jit.records import record, shaped
 from soekf_tracker.sensing.frame import BOXES, OUTLINES, SPARSE, Frame
 from soekf_tracker.sensing.source import SourceModel
+from soekf_tracker.tracking import box_bids
 from soekf_tracker.tracking.gates import REACH_SIGMAS, Gate, Gates, has_box_gate
 from soekf_tracker.tracking.groups import Group, Groups
 from soekf_tracker.tracking.matches import Matches
-from soekf_tracker.tracking.models import detector, points
+from soekf_tracker.tracking.models import points
 from soekf_tracker.tracking.movement import STILL, stillness
 from soekf_tracker.tracking.ordering import Sweepline, strip
 from soekf_tracker.tracking.state import middle_of, radius_of
@@ -30,6 +31,7 @@ from soekf_tracker.tracking.tracks import YOUNG_HITS, Track, Tracks
 from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 
 HEIGHT_NOISE = 0.3  # m; the deviation of a cluster's height from its track's
+BOX_REACH_SIGMAS = 6.0  # within which a track looks for a box, whose errors have long tails
 Middle = tuple[float, ...]  # x, y, xx, xy, yy of a track's middle, and its variance if it stands
 
 
@@ -61,6 +63,9 @@ class Tables(NamedTuple):
 def hold_auction(tables: Tables, line: Sweepline, frame: Frame, tuning: Tuning) -> None:
     """Set the `taker` of each cluster that is bid for. A track that is outbid bids again."""
     tracks, matches, gates, clusters, shares = tables
+    box_variance = 0.0
+    for box in frame.detections:
+        box_variance = max(box_variance, box.covariance[0])
     for first in range(len(tracks)):
         life, match = tracks[first].life, matches[first]
         # A tentative track that was missed may be clutter, so it does not bid.
@@ -69,18 +74,22 @@ def hold_auction(tables: Tables, line: Sweepline, frame: Frame, tuning: Tuning) 
         bidder = first if bids else -1
         while bidder >= 0:
             track, gate, best, lowest = tracks[bidder], gates[bidder], -1, math.inf
-            outlined = frame.mode == BOXES and matches[bidder].left_to_lidar
             middle = _expected_middle(track, gate, frame)
-            reach = tuning.max_length / 2 if outlined else GATE_SIGMAS * math.sqrt(middle[2])
+            reach = GATE_SIGMAS * math.sqrt(middle[2])
+            if frame.mode == BOXES:
+                reach = BOX_REACH_SIGMAS * math.sqrt(track.cov[X, X] + box_variance)
+                reach += tuning.max_length / 2 if matches[bidder].secondary else radius_of(track)
             start, end = strip(line, middle[0], reach)
             for index in line.order[start:end]:
                 share, cluster = shares[index], clusters.rows[index]
                 if not _is_on_offer(share, cluster, track, frame.labelled, frame.source):
                     continue
-                if outlined:
-                    bid = detector.outline_cost(track, cluster, frame, tuning)
+                if frame.mode != BOXES:
+                    bid = _bid(track, gate, middle, cluster, frame)
+                elif matches[bidder].secondary:
+                    bid = box_bids.outline_bid(track, cluster, frame, tuning)
                 else:
-                    bid = _bid(track, gate, middle, cluster, frame, tuning)
+                    bid = box_bids.bid(track, cluster, frame, tuning)
                 if bid < lowest and (share.taker < 0 or bid < share.bid):
                     best, lowest = index, bid
             if best < 0:
@@ -112,9 +121,7 @@ def _expected_middle(track: Track, gate: Gate, frame: Frame) -> Middle:
 
 
 @compiled
-def _bid(
-    track: Track, gate: Gate, middle: Middle, cluster: Group, frame: Frame, tuning: Tuning
-) -> float:
+def _bid(track: Track, gate: Gate, middle: Middle, cluster: Group, frame: Frame) -> float:
     x, y, xx, xy, yy, at_rest = middle
     x, y = cluster.x - x - gate.vx * cluster.time, cluster.y - y - gate.vy * cluster.time
     distance = distance_squared(x, y, xx, xy, yy)
@@ -122,9 +129,6 @@ def _bid(
         return math.inf
     if 2 * cluster.stood > cluster.count and x * x + y * y > GATE_SIGMAS**2 * at_rest:
         return math.inf  # The cluster has stood there all along, so the track has not gone there.
-    if frame.mode == BOXES:
-        unlike = detector.box_cost(track, frame.detections[cluster.label], tuning)
-        return distance + 2 * math.log(xx + yy) + unlike
     returns, height = track.sighting.returns, track.shape.height
     misfit = math.log(cluster.returns / returns) ** 2 / (0.2 + 2 / returns)
     if height and not frame.planar and frame.has_rays:

@@ -15,6 +15,7 @@ from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TURN, VX, VY
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import entry, on_tables
 from soekf_tracker.jit.records import Floats2, Floats3
+from soekf_tracker.tracking import standing
 from soekf_tracker.tracking.lifecycle import is_lost
 from soekf_tracker.tracking.movement import STILL, stillness
 from soekf_tracker.tracking.ordering import ascending_order
@@ -179,6 +180,8 @@ def _fill_rows(tracks: Tracks, order: Array, stamp: float, rows: Array, covs: Ar
         track, row, cov = tracks[order[index]], rows[index], covs[index]
         life, shape, moving = track.life, track.shape, track.movement.moving
         copy_state(track.mean, track.cov, row, cov)
+        if track.rest.in_use:
+            standing.mix(track, row, cov)
         for axis in range(2):
             cov[X + axis, X + axis] += shape.model_error[0]
             cov[VX + axis, VX + axis] += shape.model_error[1]

@@ -26,7 +26,7 @@ from soekf_tracker.jit.records import record
 from soekf_tracker.sensing.frame import OUTLINES, SPARSE, Columns, Frame, Viewpoint
 from soekf_tracker.sensing.source import SourceModel
 from soekf_tracker.tracking.matches import Matches
-from soekf_tracker.tracking.models import detector, points, sizes, traffic
+from soekf_tracker.tracking.models import fusion, points, sizes, traffic
 from soekf_tracker.tracking.movement import STILL, carried_velocity, is_slow, stillness
 from soekf_tracker.tracking.state import radius_of, speed_of
 from soekf_tracker.tracking.tracks import CORNERS, DETECTED, NO_KIND, ROUND, YOUNG_HITS, Track
@@ -90,7 +90,7 @@ def open_gates(
         if has_box_gate(track, frame.mode):
             _about_box(track, gate, frame.source, frame.sensor, tuning)
         else:
-            _about_centre(track, gate, frame, matches[index].left_to_lidar)
+            _about_centre(track, gate, frame, matches[index].secondary)
         gate.prior_cost += PENALTY_COST * (track.id == 0)
         if frame.mode == OUTLINES:  # A track whose place is a guess yields to one just seen.
             unseen = life.missed * min((frame.stamp - life.last_seen) / STALE_SECONDS, 1.0)
@@ -115,7 +115,7 @@ def _about_box(
 ) -> None:
     slack = clamp(math.sqrt(2 * (track.cov[X, X] + track.cov[Y, Y])), source.gap / 2, source.gap)
     if track.shape.model == DETECTED:
-        slack += 2 * detector.stamp_error(track, sensor)
+        slack += 2 * fusion.stamp_error(track, sensor)
     gate.ahead, length, width = sizes.room(track, source.gap, tuning)
     gate.reach_length, gate.reach_width = length + slack, width + slack
     gate.room_length, gate.room_width = length + source.margin, width + source.margin
@@ -131,7 +131,7 @@ def _about_box(
 
 
 @compiled
-def _about_centre(track: Track, gate: Gate, frame: Frame, left_to_lidar: bool) -> None:
+def _about_centre(track: Track, gate: Gate, frame: Frame, secondary: bool) -> None:
     mean, cov, cos, sin, source = track.mean, track.cov, gate.cos, gate.sin, frame.source
     length, width, spread = mean[LENGTH], mean[WIDTH], points.spread_of(frame.mode, source)
     along, across = points.noise_along_axes(mean[X], mean[Y], cos, sin, frame.sensor, source)
@@ -140,7 +140,7 @@ def _about_centre(track: Track, gate: Gate, frame: Frame, left_to_lidar: bool) -
     gate.variance_along = along + spread[0] * length**2
     gate.variance_across = across + spread[1] * width**2
     gate.log_area = math.log(gate.variance_along * gate.variance_across) / 2
-    if not (frame.mode == OUTLINES or left_to_lidar):
+    if not (frame.mode == OUTLINES or secondary):
         # A track that gives many points is the likelier source of each.
         gate.prior_cost = -math.log(max(track.sighting.returns, 1.0))
 

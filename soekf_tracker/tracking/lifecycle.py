@@ -10,6 +10,8 @@ from soekf_tracker.filter.manoeuvre import ACCELERATION, LENGTH, TINY, TURN, WID
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, on_tables, part, sequence
 from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.tracking import absence
+from soekf_tracker.tracking.absence import Absents
 from soekf_tracker.tracking.evidence import existence
 from soekf_tracker.tracking.matches import Association, Matches
 from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
@@ -28,22 +30,27 @@ FIRST_TURN_DEVIATION = 0.15  # rad/s
 
 
 @sequence
-def survivors(tracks: Any, stamp: float, tuning: Tuning) -> Any:
-    """Return the tracks that have neither ended nor been unseen for too long."""
+def survivors(tracks: Any, absent: Any, stamp: float, tuning: Tuning) -> tuple[Any, Any]:
+    """Return the tracks that go on, and the absent objects, which those that end may join."""
     rows = np.empty(len(tracks), np.int64)
     count = _list_survivors(tracks, rows, stamp, tuning)
-    return tracks if count == len(tracks) else gathered(tracks, rows[:count], count)
+    if count == len(tracks):
+        return tracks, absent
+    absent = absence.remembered(absent, tracks, rows[count:], stamp - tuning.max_hidden)
+    return gathered(tracks, rows[:count], count), absent
 
 
 @on_tables
 def _list_survivors(tracks: Tracks, rows: Array, stamp: float, tuning: Tuning) -> int:
+    """List the tracks that have neither ended nor been unseen for too long, and then the others."""
     count = 0
     for index in range(len(tracks)):
         life, allowed = tracks[index].life, tuning.max_coast
         if life.missed:  # A track that was seen only briefly ends sooner.
             allowed = clamp(2 * (life.last_seen - life.born), allowed / 3, allowed)
-        rows[count] = index
-        count += not (tracks[index].ended or stamp - life.last_seen > allowed)
+        goes_on = not (tracks[index].ended or stamp - life.last_seen > allowed)
+        rows[count if goes_on else count - index - 1] = index
+        count += goes_on
     return count
 
 
@@ -88,7 +95,7 @@ def decide(tracks: Tracks, found: Association, frame: Frame, tuning: Tuning) -> 
     """
     for index in range(len(tracks)):
         track, match, group = tracks[index], found.matches[index], found.groups.rows[index]
-        if match.left_to_lidar:
+        if match.secondary or not (group.count or match.expected):
             continue
         life, members = track.life, found.groups.items[group.first : group.end]
         log_ratio = existence.log_ratio((track, match, group, members), found.cost, frame)
@@ -100,9 +107,11 @@ def decide(tracks: Tracks, found: Association, frame: Frame, tuning: Tuning) -> 
         one, other = 2 * track.mean[LENGTH], 2 * track.mean[WIDTH]
         fits = max(one, other) <= tuning.max_length and min(one, other) <= tuning.max_width
         track.ended = not (math.isfinite(one + other + track.mean[X]) and (fits or frame.labelled))
+        life.gone = life.missed and (not match.in_view or frame.has_rays and is_lost(track))
         if is_lost(track):  # A detector cannot say what is hidden, so its tracks coast unpublished.
             life.existence = MIN_EXISTENCE
-            track.ended |= not (track.id and track.shape.model == DETECTED)
+            kept = track.id or not life.missed and weighted > 0
+            track.ended |= not (kept and track.shape.model == DETECTED)
 
 
 @compiled
@@ -112,12 +121,14 @@ def is_lost(track: Track) -> bool:
 
 
 @on_tables
-def confirm(tracks: Tracks, last_id: int, tuning: Tuning) -> tuple[int, int, int]:
+def confirm(
+    tracks: Tracks, matches: Matches, absent: Absents, last_id: int, gap: float, tuning: Tuning
+) -> tuple[int, int, int]:
     """Give ids to the tracks that are ready. Return the last id; count the live and confirmed."""
     weighted = BIRTH_EXISTENCE * CONFIRMING_RATIO ** (tuning.confirm_frames - 1)
     by_hits = min(weighted / (weighted + 1 - BIRTH_EXISTENCE), SURE_EXISTENCE) - TINY
     alive = confirmed = 0
-    for track in tracks:
+    for index, track in enumerate(tracks):
         if track.ended:
             continue
         alive += 1
@@ -125,6 +136,8 @@ def confirm(tracks: Tracks, last_id: int, tuning: Tuning) -> tuple[int, int, int
         needed = SURE_BOX_EXISTENCE if track.shape.model == DETECTED else by_hits
         ready = track.life.hits >= tuning.confirm_frames and track.life.existence >= needed
         if ready and not (track.id or track.ended):
-            track.id = last_id = last_id + 1
+            matches[index].heir = absence.recall(track, absent, gap, tuning)
+            if not track.id:
+                track.id = last_id = last_id + 1
         confirmed += track.id > 0
     return last_id, alive, confirmed

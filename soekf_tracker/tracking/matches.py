@@ -13,8 +13,10 @@ from soekf_tracker.tracking.tracks import Track
 class Match:
     # From visibility.
     visibility: float  # the probability that the source could have seen it
+    in_view: bool  # It lies in the source's field of view, though something may hide it.
+    expected: bool  # The source's silence tells of it. Otherwise silence changes nothing.
     departed: bool  # It is a lost mover outside the rays' view, and would only take a newcomer.
-    left_to_lidar: bool  # A lidar outlines it, and this source's points would only blur that.
+    secondary: bool  # A sharper source measures it, and this one's places would only blur that.
     # From association.
     cluster: int  # the one that holds most of its columns, or -1
     claimed: int  # its columns in that cluster
@@ -29,12 +31,13 @@ class Match:
     residual: Array = shaped(2)  # of the middle of its points, from where that was predicted
     centre: Array = shaped(2)  # where its points alone put the centre
     centre_variance: Array = shaped(2)  # of that place, along the track's axes
+    known_range: float  # for a box, that at which another source has the track; or NaN
     fitting_speeds: float  # how many Doppler speeds show it to move as predicted
     zero_speeds: float  # how many are zero
-    # From the evidence.
+    # From the update and the evidence.
     movement_log_ratio: float  # of the frame's likelihood if it moves, to that if it stands
-    # From merging.
-    heir: int  # the serial of the track that absorbed it, or 0
+    # From merging and confirmation.
+    heir: int  # the serial of the track that absorbed it or whose id it takes, or 0
 
 
 Matches = Sequence[Match]

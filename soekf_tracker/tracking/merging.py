@@ -8,17 +8,28 @@ from soekf_tracker.filter.algebra import distance_squared, norm
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import allocating, compiled, on_tables, part
-from soekf_tracker.sensing.frame import OUTLINES, Frame
+from soekf_tracker.sensing.boxes import Rectangle, are_one_object
+from soekf_tracker.sensing.frame import BOXES, OUTLINES, Frame
 from soekf_tracker.tracking.matches import Match, Matches
-from soekf_tracker.tracking.models import detector, sizes, traffic
+from soekf_tracker.tracking.models import fusion, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person
 from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, stillness
 from soekf_tracker.tracking.ordering import Sweepline, ascending_order, strip
 from soekf_tracker.tracking.state import is_outlined, middle_of, radius_of, speed_of
-from soekf_tracker.tracking.tracks import NO_KIND, ROUND, YOUNG_HITS, Track, Tracks, copy_track
+from soekf_tracker.tracking.tracks import (
+    DETECTED,
+    NO_KIND,
+    ROUND,
+    SURFACE,
+    YOUNG_HITS,
+    Track,
+    Tracks,
+    copy_track,
+)
 from soekf_tracker.tracking.tuning import Tuning
 
 ALIKE_SIGMAS = 2.0  # within which two tracks' velocities agree
+BOX_MARGIN = 0.5  # m about a detector's box, within which a radar's points are the object's
 ONE_BODY_RADII = 1.1  # of a person, within which two tracks are on one body
 ONE_STRIDE_RADII = 2.5  # the same along the travel, for the two legs in a 2D scan
 
@@ -26,7 +37,7 @@ ONE_STRIDE_RADII = 2.5  # the same along the travel, for the two legs in a 2D sc
 @part
 @allocating
 def merge(tracks: Tracks, matches: Matches, frame: Frame, tuning: Tuning) -> None:
-    if not frame.labelled:
+    if frame.mode == BOXES or not frame.labelled:
         x = np.empty(len(tracks))
         _list_x(tracks, x)
         _merge_neighbours(tracks, matches, Sweepline(ascending_order(x), x), frame, tuning)
@@ -51,11 +62,57 @@ def _merge_neighbours(
             small = tracks[other]
             if abs(small.mean[Y] - y) > near or other == index or large.ended or small.ended:
                 continue
-            touching = matches[index].cluster == matches[other].cluster >= 0
-            alike = radius_of(small) <= radius and _move_alike(large, small)
-            if alike and _is_part(large, small, touching, frame, tuning):
+            if not (_is_seen(matches[index]) or _is_seen(matches[other])):
+                continue
+            if radius_of(small) > radius:
+                continue
+            boxed = large.shape.model == small.shape.model == DETECTED
+            if frame.mode == BOXES or boxed or _is_boxed_and_bare(large, small):
+                same = _collide(large, small)
+            else:
+                touching = matches[index].cluster == matches[other].cluster >= 0
+                same = _move_alike(large, small) and _is_part(large, small, touching, frame, tuning)
+            if same:
                 older, newer = min(index, other), max(index, other)
                 _absorb(tracks[older], tracks[newer], matches[older], matches[newer])
+
+
+@compiled
+def _is_seen(match: Match) -> bool:
+    return match.expected or match.cluster >= 0
+
+
+@compiled
+def _is_boxed_and_bare(one: Track, other: Track) -> bool:
+    """Tell whether one is a detector's, and the other has only a radar's points or positions."""
+    models = one.shape.model, other.shape.model
+    return min(models) == SURFACE and max(models) == DETECTED
+
+
+@compiled
+def _collide(large: Track, small: Track) -> bool:
+    """Tell whether a detector's track and another overlap as solid things cannot."""
+    if large.shape.model == small.shape.model == DETECTED:
+        return are_one_object(_rectangle(large), _rectangle(small))
+    if _is_boxed_and_bare(large, small):
+        box, bare = (large, small) if large.shape.model == DETECTED else (small, large)
+        return _holds(box, bare, BOX_MARGIN)
+    # A new box within an object that a lidar outlines is a part of it, such as its rider.
+    solid = large.movement.moving or large.shape.votes > YOUNG_HITS
+    return solid and small.shape.model == DETECTED and small.id == 0 and _holds(large, small, 0.0)
+
+
+@compiled
+def _rectangle(track: Track) -> Rectangle:
+    mean = track.mean
+    return mean[X], mean[Y], mean[HEADING], mean[LENGTH], mean[WIDTH]
+
+
+@compiled
+def _holds(track: Track, other: Track, margin: float) -> bool:
+    x, y, heading, length, width = _rectangle(track)
+    x, y, cos, sin = other.mean[X] - x, other.mean[Y] - y, math.cos(heading), math.sin(heading)
+    return abs(cos * x + sin * y) < length + margin and abs(cos * y - sin * x) < width + margin
 
 
 @compiled
@@ -80,7 +137,7 @@ def _move_alike(one: Track, other: Track) -> bool:
 def _is_part(large: Track, small: Track, touching: bool, frame: Frame, tuning: Tuning) -> bool:
     """Tell whether two tracks that move alike are one object. `touching` ones share a cluster."""
     mean, gap, margin = large.mean, frame.source.gap, frame.source.margin
-    if detector.stands_out(small, large, margin):
+    if fusion.stands_out(small, large, margin):
         return False
     x, y = middle_of(small) if frame.mode == OUTLINES else (small.mean[X], small.mean[Y])
     x, y, cos, sin = x - mean[X], y - mean[Y], math.cos(mean[HEADING]), math.sin(mean[HEADING])
@@ -130,10 +187,14 @@ def _support(track: Track) -> float:
 def _absorb(older: Track, newer: Track, match: Match, newer_match: Match) -> None:
     """End the newer track. The older one takes its state, if that rests on far more points."""
     newer.ended, newer_match.heir, older.id = True, older.serial, older.id or newer.id
-    if _support(newer) <= 2 * _support(older) or newer.life.hits == 1 and older.movement.moving:
+    newer.life.gone = True
+    better = _support(newer) > 2 * _support(older)
+    better &= not (newer.life.hits == 1 and older.movement.moving)
+    if not (newer.shape.model == DETECTED if _is_boxed_and_bare(older, newer) else better):
         return
     newer.life.born, match.cluster = older.life.born, newer_match.cluster
     if older.movement.has_moved and older.movement.log_odds >= newer.movement.log_odds:
         newer.movement = older.movement
     newer.movement.has_moved |= older.movement.has_moved
     copy_track(newer, older)
+    older.life.gone = False

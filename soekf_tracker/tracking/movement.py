@@ -41,9 +41,11 @@ def decide(tracks: Tracks, matches: Matches, tuning: Tuning) -> None:
         movement, slow = track.movement, is_slow(track, tuning)
         log_odds = movement.log_odds + match.movement_log_ratio
         lowest = MIN_LOG_ODDS if track.shape.kind == NO_KIND else MIN_PARKED_LOG_ODDS
+        if track.rest.in_use:  # Its rates of setting off and stopping keep the verdict open.
+            lowest = -MAX_LOG_ODDS
         movement.log_odds = clamp(log_odds, lowest, MAX_LOG_ODDS)
         if movement.moving:
-            needed = KEEP_LOG_ODDS if match.measured else 0.0
+            needed = KEEP_LOG_ODDS if match.measured and not track.rest.in_use else 0.0
             movement.moving = movement.log_odds > needed and not slow
         elif match.movement_log_ratio > 0:
             movement.moving = movement.log_odds > 0 and speed_of(track) > tuning.moving_speed

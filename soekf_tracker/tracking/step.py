@@ -6,30 +6,35 @@ from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats2, table
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking import estimate, lifecycle, merging, movement
+from soekf_tracker.tracking.absence import Absents
 from soekf_tracker.tracking.association import associate
 from soekf_tracker.tracking.evidence import motion, visibility
 from soekf_tracker.tracking.matches import Match
 from soekf_tracker.tracking.models.update import update
-from soekf_tracker.tracking.prediction import follow_jump, predict
+from soekf_tracker.tracking.prediction import follow_jump, predict, shift_in_time
 from soekf_tracker.tracking.splitting import split
 from soekf_tracker.tracking.tracks import Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
+Counters = tuple[int, int]
+
 
 @entry
 def step(
-    tracks: Tracks, frame: Frame, jump: Floats2, last: tuple[float, int, int], tuning: Tuning
+    tracks: Tracks, absent: Absents, frame: Frame, jump: Floats2, last: Counters, tuning: Tuning
 ) -> tuple[Any, ...]:
-    """Take the tracks to this frame, from the `last` stamp, serial and id.
+    """Take the tracks to this frame, from the `last` serial and id.
 
-    Return the tables of an `Outcome`; what `describe` gives; the new `last`; and how many clusters
-    are small and dense enough, and how many tracks are alive and confirmed.
+    Return the tables of an `Outcome`; the absent objects; what `describe` gives; the new `last`;
+    and how many clusters are small and dense enough, and how many tracks are alive and confirmed.
     """
-    last_stamp, last_serial, last_id = last
-    tracks = lifecycle.survivors(tracks, frame.stamp, tuning)
+    last_serial, last_id = last
+    tracks, absent = lifecycle.survivors(tracks, absent, frame.stamp, tuning)
     if len(jump):
-        follow_jump(tracks, jump)
+        follow_jump(tracks, absent, jump)
     predict(tracks, frame.stamp, tuning)
+    if frame.lag:
+        shift_in_time(tracks, -frame.lag)
 
     matches = table(Match, len(tracks))
     visibility.assess(tracks, matches, frame)
@@ -38,12 +43,16 @@ def step(
     tracks, last_serial = lifecycle.with_births(tracks, found, last_serial, frame.stamp, tuning)
     boxes = update(tracks, found, frame, tuning)
 
-    motion.weigh(tracks, found, frame, frame.stamp - last_stamp, tuning)
+    motion.weigh(tracks, found, frame, tuning)
     movement.decide(tracks, found.matches, tuning)
     lifecycle.decide(tracks, found, frame, tuning)
     merging.merge(tracks, found.matches, frame, tuning)
-    last_id, alive, confirmed = lifecycle.confirm(tracks, last_id, tuning)
+    if frame.lag:
+        shift_in_time(tracks, frame.lag)
+    last_id, alive, confirmed = lifecycle.confirm(
+        tracks, found.matches, absent, last_id, frame.source.gap, tuning
+    )
 
     kept = tracks, found.owner, found.matches, found.groups.rows, boxes
-    last, counts = (frame.stamp, last_serial, last_id), (small, dense, alive, confirmed)
-    return kept, estimate.describe(tracks, frame.stamp, tuning), last, counts
+    last, counts = (last_serial, last_id), (small, dense, alive, confirmed)
+    return kept, absent, estimate.describe(tracks, frame.stamp, tuning), last, counts

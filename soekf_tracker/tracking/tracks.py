@@ -28,16 +28,26 @@ class Life:
     hits: int  # frames in which it had points; 0 during its first update
     existence: float  # a probability
     missed: bool  # It had no points in the latest frame that could have shown it.
+    gone: bool  # That frame showed its place to be empty, or it has left the view.
 
 
 @record
 class Movement:
-    """Whether it moves. Only movement.py changes this."""
+    """Whether it moves. Only movement.py and standing.py change this."""
 
     log_odds: float
     moving: bool
     has_moved: bool
     travelled: float  # m since it last stood; UNBOUNDED if it was never seen to
+
+
+@record
+class Rest:
+    """Where it is if it stands. standing.py explains this."""
+
+    in_use: bool  # Its latest sensor measures only places.
+    centre: Array = shaped(2)
+    covariance: Array = shaped(3)  # xx, xy and yy
 
 
 @record
@@ -62,6 +72,7 @@ class Shape:
 class Sighting:
     """Its latest points."""
 
+    source: int  # the number of the source that gave them
     returns: float
     offset: Array = shaped(2)  # from the centre to their middle
     foreground: bool  # Most of them are foreground.
@@ -97,6 +108,7 @@ class Track:
     ended: bool
     life: Life
     movement: Movement
+    rest: Rest
     shape: Shape
     sighting: Sighting
     speeds: Speeds
@@ -111,4 +123,4 @@ def copy_track(source: Track, target: Track) -> None:
     copy_state(source.mean, source.cov, target.mean, target.cov)
     target.predicted, target.updated = source.predicted, source.updated
     target.life, target.movement, target.shape = source.life, source.movement, source.shape
-    target.sighting, target.speeds = source.sighting, source.speeds
+    target.rest, target.sighting, target.speeds = source.rest, source.sighting, source.speeds

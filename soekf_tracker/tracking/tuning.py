@@ -11,6 +11,7 @@ from soekf_tracker.settings.schema import Settings
 GATE_SIGMAS = 3.5  # beyond which a measurement is not a track's
 CRAWL_RATIO = 4.0  # times `moving_speed`; slower things turn no more sharply than at that speed
 MIN_CRAWL_SPEED = 1e-3  # m/s
+FULL_SPEED_SIZE = 2.0  # m of semi-axis; a smaller box is slower than `max_speed`, in proportion
 ELONGATED_RATIO = 1.5  # of length to width, from which a thing is a vehicle rather than round
 
 
@@ -20,6 +21,7 @@ class Tuning(NamedTuple):
     max_length: float
     max_width: float
     max_coast: float
+    max_hidden: float
     confirm_frames: int
     max_speed: float
     moving_speed: float
@@ -39,6 +41,7 @@ def tuning_for(settings: Settings) -> Tuning:
         max_length=limits.max_length,
         max_width=limits.max_width,
         max_coast=limits.max_coast,
+        max_hidden=limits.max_hidden,
         confirm_frames=limits.confirm_frames,
         max_speed=motion.max_speed,
         moving_speed=motion.moving_speed,

@@ -217,10 +217,9 @@ def test_boxes_that_all_lack_a_size_are_bare_positions():
         ({'size': (4, 2, NAN)}, 'size', [4, 2, 0], ''),
         ({'results': [('car', 87)]}, 'score', [1], 'outside 0 to 1'),
         ({'results': [('car', -INF)]}, 'score', [0], 'outside 0 to 1'),
-        *(
-            ({'covariance': c * COVARIANCE}, 'covariance', [0] * 9, 'covariance')
-            for c in (-1, NAN, 1e300)
-        ),
+        *(({'covariance': c * COVARIANCE}, 'covariance', [0] * 9, 'covariance') for c in (-1, NAN)),
+        *(({'covariance': c * np.eye(3)}, 'covariance', [0] * 9, '') for c in (1e6, 1e300)),
+        ({'covariance': np.diag([1, 2, 1e6])}, 'covariance', [1, 0, 0, 0, 2, 0, 0, 0, 0], ''),
     ],
 )
 def test_a_bad_field_is_mended(fault, field, mended, named):

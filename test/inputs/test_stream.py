@@ -204,12 +204,24 @@ def test_a_slow_replay_still_waits_for_the_later_sensor():
     assert feed.dropped.total() <= 2  # until it knows the pace
 
 
-def test_a_lagging_sensor_is_told_to_raise_max_wait_and_that_helps():
-    hasty, patient = Feed(TWO), Feed(TWO | {'max_wait': 0.8})
+@pytest.mark.parametrize('latency', [0.3, 0.6, 0.9])
+def test_a_steadily_late_sensor_is_used_and_holds_nothing_back(latency):
+    feed = Feed(TWO)
+    two_sensors(feed, tenths(0, 60), latency=latency)
+    assert feed.dropped == {} and feed.ids == [1]
+    assert sum(result.source == 'other' for result in feed.results) > 50
+    stamps = [result.stamp for result in feed.results]
+    assert stamps == sorted(stamps)
+    assert any(result.message_stamp < result.stamp for result in feed.results)
+    assert feed.play([6.0]).times[-1] == 6.0
+
+
+def test_a_sensor_that_lags_by_over_a_second_is_told_to_raise_max_wait_and_that_helps():
+    hasty, patient = Feed(TWO), Feed(TWO | {'max_wait': 1.6})
     for feed in (hasty, patient):
-        two_sensors(feed, tenths(0, 60), latency=0.6)
-    assert hasty.said('-0.550 s out of step; if this sensor lags the others, raise max_wait') == 1
-    assert patient.dropped.total() <= 6  # those from before the first sensor's first
+        two_sensors(feed, tenths(0, 60), latency=1.4)
+    assert hasty.said('-1.350 s out of step; if this sensor lags the others, raise max_wait') == 1
+    assert patient.dropped.total() <= 14  # those from before the first sensor's first
 
 
 def test_zero_stamps_are_tracked_before_a_simulated_clock_starts():

@@ -1,10 +1,13 @@
 """Bags of detections, through the command."""
 
+import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 from rosbags.highlevel import AnyReader
 
+from soekf_tracker import load_settings
 from soekf_tracker.inputs.detectors import DETECTIONS
 from soekf_tracker.inputs.packed import POSE_ARRAY
 from soekf_tracker.inputs.setup.topics import CLOUD, suitable_preset
@@ -97,3 +100,27 @@ def test_detections_are_listed_where_no_sensor_can_be_used(soekf):
 def test_a_sensor_goes_before_detections_unless_they_are_asked_for():
     topics = {'/points': CLOUD, '/boxes': DETECTIONS}
     assert [suitable_preset(topics, topic) for topic in ('', 'boxes')] == ['lidar', 'detections']
+
+
+def test_presets_combine_and_find_their_topics(soekf):
+    bag = record({'/boxes': DETECTIONS, '/front/cloud': CLOUD})
+    code, said = soekf('track', bag, '--config=radar,detections', '--output=t.csv')
+    assert code == 0 and 'Using radar,detections on /boxes, /front/cloud' in said
+    assert 'car' in read_table(Path('t.csv'))['kind']
+
+
+def test_what_a_detector_has_shown_is_reported_and_written_down(soekf):
+    random = np.random.default_rng(0)
+
+    def noisy(step):
+        places = random.normal([(10 + 8 * k, 2, 1) for k in range(5)], 0.3)
+        return listed(DETECTIONS, list(map(detection, places)), START + step / 10)
+
+    bag = record({'/boxes': DETECTIONS}, {step: noisy(step) for step in range(40)})
+    _, said = soekf('track', bag, '--stats=stats.json')
+    learned = json.loads(Path('stats.json').read_text())['learned']['detector']
+    assert f'detector: its boxes show noise {learned["noise"]},' in said and learned['noise'] > 0.25
+    assert soekf('inspect', bag, '--write-config=robot.yaml')[0] == 0
+    source = load_settings('robot.yaml').sources['detector']
+    assert (source.topic, source.noise) == ('/boxes', learned['noise'])
+    assert list(source.range_noise) == learned['range_noise']

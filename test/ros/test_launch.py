@@ -78,6 +78,23 @@ def test_the_vehicle_launch(live):
     stop(process)
 
 
+def test_presets_combine(live):
+    process = launch(live, 'tracker', 'config:=laser,detections', 'topic:=laser=front')
+    assert listening(live, 1) == ['/detections, /front']
+    stop(process)
+
+
+def test_a_config_starts_from_a_preset(live, tmp_path):
+    own = '/**: {ros__parameters: {preset: laser, sources.front: {type: scan, topic: a}}}'
+    (tmp_path / 'own.yaml').write_text(own)
+    process = launch(live, 'tracker', 'config:=own.yaml')
+    assert listening(live, 1) == ['/a']
+    request = GetParameters.Request(names=['sources.front.gap', 'motion.max_speed'])
+    values = live.call(GetParameters, 'get_parameters', request).values
+    assert [value.double_value for value in values] == [0.45, 3.0]
+    stop(process)
+
+
 def test_two_robots_inherit_one_fleet_file(live, tmp_path):
     pushed = "SetLaunchConfiguration('namespace', 'r1'), PushRosNamespace('r1')"
     actions = f"GroupAction([{pushed}, tracker(tf_in_namespace='true')]), tracker(namespace='r2')"

@@ -238,6 +238,18 @@ def test_settings_are_described_and_change_whole_or_not_at_all(live):
     assert after.covariance[0] > 5 * before.covariance[0]
 
 
+def test_a_max_coast_set_while_it_runs_limits_an_ids_life_too(live):
+    live.tracker()
+    coast = Parameter('tracks.max_coast', value=0.4).to_parameter_msg()
+    request = SetParametersAtomically.Request(parameters=[coast])
+    assert live.call(
+        SetParametersAtomically, 'set_parameters_atomically', request
+    ).result.successful
+    request = GetParameters.Request(names=['tracks.max_coast', 'tracks.max_hidden'])
+    values = live.call(GetParameters, 'get_parameters', request).values
+    assert [value.double_value for value in values] == [0.4, 0.4]
+
+
 def test_a_file_as_people_save_it_with_a_node_name_that_ros_would_ignore(live, tmp_path):
     text = 'tracker:\n ros__parameters:\n  body: [4, 6.5, -1, 1e0]\n'
     text += '  sources: {mine: {type: cloud, noise: 1e-1}}\n'

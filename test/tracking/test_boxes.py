@@ -16,12 +16,12 @@ def car(x, y=4.0, z=0.8, yaw=0.0, score=0.9, kind='car', size=(4.2, 1.8, 1.6)):
     return (x, y, z), (*size, yaw), score, kind
 
 
-def track(frames, pipeline=None):
-    """Return the estimates of frames of cars at 10 Hz."""
+def track(frames, pipeline=None, rate=10):
+    """Return the estimates of frames of cars."""
     pipeline, found = pipeline or Pipeline(load_settings('detections')), []
     for k, cars in enumerate(frames):
         centres, boxes, scores, kinds = ([each[i] for each in cars] for i in range(4))
-        found.append(pipeline.process(centres, k / 10, boxes=boxes, scores=scores, kinds=kinds))
+        found.append(pipeline.process(centres, k / rate, boxes=boxes, scores=scores, kinds=kinds))
     return found
 
 
@@ -33,8 +33,9 @@ def track_messages(kind, frames):
     return found
 
 
-def test_weak_boxes_start_no_track():
-    assert track([[car(10 + k / 2, score=0.45)] for k in range(30)]) == [[]] * 30
+def test_boxes_under_min_score_start_no_track():
+    pipeline = Pipeline(load_settings('detections', {'sources.detector.min_score': 0.5}))
+    assert track([[car(10 + k / 2, score=0.45)] for k in range(30)], pipeline) == [[]] * 30
 
 
 def test_weak_boxes_keep_a_track_alive_and_up_to_date():
@@ -93,7 +94,7 @@ def test_one_box_that_lies_crosswise_turns_no_car():
 
 def test_a_given_covariance_is_used():
     def last(covariance):
-        frames = [[detection((10, 2, 1), covariance=covariance)]] * 10
+        frames = [[detection((10, 2, 1), covariance=np.diag([0.01, 0.01, 1]))]] * 2
         (e,) = track_messages(
             DETECTIONS, [*frames, [detection((10.3, 2.1, 1), covariance=covariance)]]
         )[-1]
@@ -101,20 +102,81 @@ def test_a_given_covariance_is_used():
 
     sharp, vague = last(np.diag([0.01, 0.01, 1])), last(np.diag([1, 0.01, 1]))
     assert vague.covariance[0, 0] > 10 * sharp.covariance[0, 0]
-    assert vague.centre[1] == pytest.approx(sharp.centre[1], abs=0.01) and sharp.centre[1] > 2.03
-    assert 10 < vague.centre[0] < sharp.centre[0] < 10.3
+    assert min(vague.centre[1], sharp.centre[1]) > 2.015
+    assert 10 < vague.centre[0] < 10.02 < sharp.centre[0] < 10.3
 
 
 def test_a_given_velocity_is_used_from_the_first_box_on():
-    def first(**flags):
+    def velocities(**flags):
         boxes = [
             [detected_object((10, 2 + k, 1), yaw=np.pi / 2, score=0.99, twist=(10, 0), **flags)]
             for k in range(2)
         ]
-        return track_messages(DETECTED_OBJECTS, boxes)[0][0]
+        return [e.velocity for (e,) in track_messages(DETECTED_OBJECTS, boxes)]
 
-    assert first(has_twist=True).velocity == pytest.approx([0, 10], abs=0.1)
-    assert first().velocity == pytest.approx([0, 0])
+    first, second = velocities(has_twist=True)
+    assert first == pytest.approx([0, 9.5], abs=0.5)  # One in ten is wrong.
+    assert second == pytest.approx([0, 10], abs=0.1)
+    assert velocities()[0] == pytest.approx([0, 0])
+
+
+@pytest.mark.parametrize(('true', 'reported'), [(5, 0), (5, -5), (0, 4)])
+def test_the_places_overrule_a_wrong_velocity(true, reported):
+    boxes = [
+        [detected_object((10 + true * k / 10, 2, 1), twist=(reported, 0), has_twist=True)]
+        for k in range(40)
+    ]
+    found = track_messages(DETECTED_OBJECTS, boxes)[20:]
+    assert len({e.id for (e,) in found}) == 1
+    assert all(e.moving == bool(true) and abs(e.velocity[0] - true) < 0.5 for (e,) in found)
+
+
+@pytest.mark.parametrize('yaw', [0, 0.8])
+def test_a_car_whose_boxes_point_the_wrong_way_is_followed(yaw):
+    found = track([[car(10, k, yaw=yaw)] for k in range(25)])
+    assert {e.id for each in found for e in each} == {1}
+    assert found[-1][0].velocity == pytest.approx([0, 10], abs=0.3)
+
+
+def test_two_boxes_on_one_object_make_one_track():
+    found = track([[car(10 + k / 2), car(10.4 + k / 2, score=0.7, kind='van')] for k in range(20)])
+    assert {(e.id, e.kind) for (e,) in found[2:]} == {(1, 'car')}
+
+
+def test_very_many_boxes_on_one_spot_make_one_track():
+    places = np.random.default_rng(0).normal([10, 4], 0.1, (3, 2000, 2))
+    assert len(track([[car(*xy) for xy in frame] for frame in places])[-1]) == 1
+
+
+def test_a_huge_box_does_not_take_over_a_car():
+    huge = car(20, 6, score=0.99, size=(20, 10, 3))
+    found = track([[huge if k == 15 else car(10 + k / 2)] for k in range(25)])
+    ours = [e for each in found[10:] for e in each if e.id == 1]
+    assert len(ours) == 15
+    assert all(abs(e.velocity[0] - 5) < 0.3 and e.semi_axes[0] < 2.2 for e in ours)
+
+
+@pytest.mark.parametrize('heading', [0, 2, 4])
+def test_a_parked_car_stays_still_while_the_edge_of_the_view_crops_its_box(heading):
+    def cropped(length):
+        x, y = (10, 4) + (4.2 - length) / 2 * np.array([np.cos(heading), np.sin(heading)])
+        return [car(x, y, yaw=heading, size=(length, 1.8, 1.6))]
+
+    found = track([cropped(4.2)] * 20 + [cropped(size) for size in np.linspace(4.2, 1.9, 6)])
+    assert not any(e.moving for (e,) in found[2:])
+    assert found[-1][0].centre[:2] == pytest.approx([10, 4], abs=0.3)
+
+
+@pytest.mark.parametrize('rate', [2, 10])
+def test_someone_who_strolls_is_a_mover_and_someone_who_stands_is_not(rate):
+    random, size = np.random.default_rng(0), (0.6, 0.6, 1.7)
+    frames = [
+        [car(*random.normal(xy, 0.05), size=size) for xy in ([10, 4], [10 + 0.6 * k / rate, -4])]
+        for k in range(12 * rate)
+    ]
+    found = track(frames, rate=rate)[4 * rate :]
+    assert all(not stands.moving and np.hypot(*stands.velocity) < 0.05 for stands, _ in found)
+    assert np.mean([strolls.moving for _, strolls in found]) > 0.9
 
 
 @pytest.mark.parametrize('seed', [0, 1, 2])

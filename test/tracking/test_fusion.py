@@ -148,6 +148,7 @@ def test_a_false_box_on_a_pole_leaves_no_name(score, times, named):
         return [detection(centre, (0.6, 0.6, 1.7), 0, [('Walker', score)])] * (sweep.time in times)
 
     sweeps = drive_past([Actor(POLE, straight(15, 4), round=True)], duration=2.0)
-    kinds = [e.kind for _, _, e in fuse(sweeps, detector=detector).followed(1)]
+    run = fuse(sweeps, overrides={'sources.detector.min_score': 0.5}, detector=detector)
+    kinds = [e.kind for _, _, e in run.followed(1)]
     assert ('Walker' in kinds) == named
     assert kinds[-10:] == ['unknown'] * 10

@@ -22,7 +22,11 @@ LEGS = PEOPLE | {'coverage': 0.8, 'moving_recall': 0.7, 'id_switches': 4}
 # Groups form and part, so one in five may get a new id.
 GROUPS = PEOPLE | {'coverage': 0.85, 'id_switches': 20, 'ghosts_per_frame': 0.3}
 BOATS = ALL | {'coverage': 0.9, 'velocity_error': 0.5, 'ghosts_per_frame': 0.1}  # a knot
+# A noisy detector at 2 Hz among forty parked cars: about one of them may seem to move.
+CAMERA = {'coverage': 0.87, 'centre_error': 0.45, 'velocity_error': 0.2, 'ghosts_per_frame': 1.2}
 NEEDS = [
+    ('boxes-noisy-0916', 'detections', CAMERA),
+    ('fusion-noisy-0916', 'detections,radar', CAMERA | {'moving_recall': 0.85}),
     ('kitti-0005', 'lidar', CARS),
     ('cars-overtakes', 'model_cars', MODEL_CARS),
     ('cars-overtake-red', 'model_cars', MODEL_CARS),

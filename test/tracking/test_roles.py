@@ -13,6 +13,7 @@ from soekf_tracker.inputs.returns import PosedFrame, returns_from_arrays
 from soekf_tracker.jit.records import as_objects, table
 from soekf_tracker.sensing.rig import Rig
 from soekf_tracker.tracking import lifecycle, movement
+from soekf_tracker.tracking.absence import Absent
 from soekf_tracker.tracking.association import associate
 from soekf_tracker.tracking.evidence import motion, visibility
 from soekf_tracker.tracking.gates import Gate, gated, open_gates
@@ -206,7 +207,8 @@ class TestLifecycle:
         tracks = people((3, 0), (3, 2))
         life = tracks['life']
         life['missed'], life['born'], life['last_seen'] = True, (0, 4.9), 5
-        assert lifecycle.survivors(tracks, 5 + unseen, TUNING)['id'].tolist() == left
+        tracks, _ = lifecycle.survivors(tracks, table(Absent, 0), 5 + unseen, TUNING)
+        assert tracks['id'].tolist() == left
 
     def test_an_id_takes_both_sightings_and_existence(self):
         tracks = people((3, 0), (3, 2), (3, 4))
@@ -215,7 +217,11 @@ class TestLifecycle:
             (1, 2, 2),
             (0.9, 0.4, 0.9),
         )
-        assert lifecycle.confirm(tracks, 41, TUNING) == (42, 3, 1)
+        assert lifecycle.confirm(tracks, measured(3), table(Absent, 0), 41, 0.45, TUNING) == (
+            42,
+            3,
+            1,
+        )
         assert tracks['id'].tolist() == [0, 0, 42]
 
 
@@ -289,7 +295,8 @@ class TestEvidenceOfMovement:
         found.matches['measured'], found.matches['seconds'] = True, 0.1
         tracks['shape']['model'] = CORNERS
         for step in range(1, 50):
-            motion.weigh(tracks, found, frame, 0.1, TUNING)
+            found.matches['movement_log_ratio'] = 0
+            motion.weigh(tracks, found, frame, TUNING)
             movement.decide(tracks, found.matches, TUNING)
             if tracks['movement']['moving'][0] != before:
                 return step / 10
@@ -306,17 +313,3 @@ class TestEvidenceOfMovement:
         assert self.seconds_to_change(self.unflagged(2.9, 0, 0, 1.2), post) == math.inf
         assert self.seconds_to_change(people((2.9, 0, 0, 1.2)), walker) == math.inf
         assert self.seconds_to_change(people((2.9, 0, 0, 1.2)), post) <= 1.5
-
-    @pytest.mark.parametrize(
-        ('variance', 'own_speed', 'flagged'),
-        [(0.01, 0.0, True), (4.0, 0.0, False), (0.01, 10.0, False)],
-        ids=['clear', 'within its variance', 'scenery sliding past'],
-    )
-    def test_without_rays_a_velocity_counts_if_it_is_significant(
-        self, variance, own_speed, flagged
-    ):
-        frame, tracks = standing(person(3, 0)), self.unflagged(2.9, 0, 1, 0)
-        frame = frame._replace(has_rays=False, sensor=frame.sensor._replace(speed=own_speed))
-        tracks['cov'][0, VX, VX] = variance
-        seconds = self.seconds_to_change(tracks, frame)
-        assert seconds <= 0.5 if flagged else seconds == math.inf

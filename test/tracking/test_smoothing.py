@@ -62,7 +62,8 @@ def test_it_is_moving_from_when_it_began_to_move():
 
 def test_a_long_occlusion_is_joined_and_filled_in():
     scenery = [wall(10, 0, 12, heading=np.pi / 2)]
-    live, run = both(replace(SCENES['occlusion'], scenery=scenery, sensor=SPARSE))
+    scene = replace(SCENES['occlusion'], scenery=scenery, sensor=SPARSE)
+    live, run = both(scene, {'tracks.max_coast': 1.5})
     assert len({e.id for _, found in live.frames for e in found if e.moving}) == 2
     rows = run.followed(1, least=0, after=0)
     assert sum(e.point_count == 0 for _, _, e in rows) > 20

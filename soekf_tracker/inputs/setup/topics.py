@@ -117,14 +117,22 @@ def fitting(source_type: str, available: Mapping[str, str]) -> list[str]:
 
 
 def with_topic(settings: Settings, topic: str) -> Settings:
-    """Return the settings with their only source on this topic, or on several with commas."""
-    if len(settings.sources) > 1:
-        raise SettingsError(
-            f'one topic cannot serve the sources {", ".join(settings.sources)}; '
-            'set sources.NAME.topic for each'
-        )
-    sources = {name: replace(source, topic=topic) for name, source in settings.sources.items()}
-    return replace(settings, sources=sources)
+    """Return the settings on this topic, or on several with commas, each maybe as SOURCE=TOPIC."""
+    names, chosen = list(settings.sources), dict[str, list[str]]()
+    for each in split(topic):
+        name, _, own = each.rpartition('=')
+        if name not in names and (name or len(names) > 1):
+            raise SettingsError(
+                f"one topic cannot serve the sources {', '.join(names)}; say which reads '{own}', "
+                f'as in {names[0]}={own}, or set sources.NAME.topic for each'
+            )
+        chosen.setdefault(name or names[0], []).append(own)
+    return _with_topics(settings, {name: ','.join(topics) for name, topics in chosen.items()})
+
+
+def _with_topics(settings: Settings, topics: Mapping[str, str]) -> Settings:
+    sources = {name: replace(settings.sources[name], topic=own) for name, own in topics.items()}
+    return replace(settings, sources={**settings.sources, **sources})
 
 
 def with_recorded_topics(
@@ -133,23 +141,47 @@ def with_recorded_topics(
     topic: str | None,
     radars: Collection[str] | None = None,
 ) -> Settings:
-    """Put a lone source on the topics asked for, on every radar, or on the only one that fits."""
-    if topic:
-        return with_topic(settings, ','.join(map(absolute, split(topic))))
-    (name, source), *others = settings.sources.items()
-    if others:
-        return _without_absent_detectors(settings, available)
-    if len(split(source.topic)) > 1:
-        return settings
+    """Put the sources on the topics asked for, on every radar, or on the only one that fits.
+
+    Several sources keep their topics, unless they come from presets.
+    """
     radars = named_radars(available) if radars is None else radars
-    if 'radar' in name and source.topic == Source.topic and radars:
-        return with_topic(settings, ','.join(one_topic_a_radar(radars, available)))
+    pairs = [each.rpartition('=') for each in split(topic or '')]
+    settings = with_topic(settings, ','.join(name + sign + absolute(t) for name, sign, t in pairs))
+    lone, asked = len(settings.sources) == 1, {name for name, _, _ in pairs}
+    if not topic if lone else settings.preset:
+        for name in sorted(settings.sources.keys() - asked):
+            free = _free_topics(name, settings, available, radars)
+            own_radars = [each for each in radars if each in free]
+            if found := _recorded_topic(name, settings.sources[name], free, own_radars):
+                settings = _with_topics(settings, {name: found})
+    return settings if lone or topic else _without_absent_detectors(settings, available)
+
+
+def _free_topics(
+    name: str, settings: Settings, available: Mapping[str, str], radars: Collection[str]
+) -> dict[str, str]:
+    """Leave out the other sources' topics. A lidar and a radar also leave each other's clouds."""
+    own, others = settings.sources[name], [s for key, s in settings.sources.items() if key != name]
+    taken = {absolute(each) for other in others for each in split(other.topic)}
+    if own.type == 'cloud' and any(other.type == 'cloud' for other in others):
+        taken |= {each for each in available if (each in radars) == own.has_rays}
+    return {each: kind for each, kind in available.items() if each not in taken}
+
+
+def _recorded_topic(
+    name: str, source: Source, available: Mapping[str, str], radars: Collection[str]
+) -> str | None:
+    if len(split(source.topic)) > 1:
+        return None
+    if 'radar' in name and source.topic in (Source.topic, f'{name}/{Source.topic}') and radars:
+        return ','.join(one_topic_a_radar(radars, available))
     found = fitting(source.type, available)
     if absolute(source.topic) not in set(found) - set(radars) and source.model == 'outline':
         found = [topic for topic in found if topic not in radars] or found
     if absolute(source.topic) not in found:
         found = [topic for topic in found if available[topic] != POSE_ARRAY] or found
-    return with_topic(settings, found[0]) if len(found) == 1 else settings
+    return found[0] if len(found) == 1 else None
 
 
 def _without_absent_detectors(settings: Settings, available: Mapping[str, str]) -> Settings:

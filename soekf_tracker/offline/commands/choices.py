@@ -61,7 +61,7 @@ def choose(options: Namespace, warn: Callable[[str], object]) -> Choices:
     radars = [] if unambiguous else radar_topics(bag)
     config = options.config or suitable_preset(bag.topics, topic, radars)
     settings = load_settings(config, overrides)
-    if topic or not any(key.endswith('.topic') for key in overrides):
+    if topic or settings.preset or not any(key.endswith('.topic') for key in overrides):
         settings = with_recorded_topics(settings, bag.topics, topic, radars)
     if not options.config and config == 'lidar' and _is_short_range(bag, settings):
         config, topics = 'lidar_people', settings.sources['lidar'].topic

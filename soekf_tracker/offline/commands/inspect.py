@@ -24,8 +24,9 @@ from soekf_tracker.offline.bags.reader import Recording
 from soekf_tracker.offline.commands.choices import Choices, choose, first_messages
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import play, sources_by_topic
-from soekf_tracker.sensing.rig import Rig
-from soekf_tracker.settings.files import DEFAULT_PRESET, find_config, read_parameters
+from soekf_tracker.pipeline import Tracker
+from soekf_tracker.settings.files import read_config, with_presets
+from soekf_tracker.settings.layers import layered
 
 SPAN = 10 * SECOND  # that is read from the first frame on; pose errors need this long to show
 WRONG_TILT = 15.0  # degrees between the floor and what tf calls level; few roads are steeper
@@ -33,12 +34,12 @@ SAME_CLOCK = 1.0  # s by which the stamps of two topics on one clock may differ
 
 
 class Sample:
-    """Runs the start of a recording through a feed and the sensing, and keeps what they show."""
+    """Runs the start of a recording through a feed and the tracker, and keeps what they show."""
 
-    def __init__(self, bag: Recording, feed: Feed) -> None:
+    def __init__(self, bag: Recording, feed: Feed, tracker: Tracker) -> None:
         self.stamps: dict[str, list[tuple[int, int]]] = defaultdict(list)  # and times in the bag
         self.frames: dict[str, tuple[Any, PosedFrame]] = {}  # a source's latest
-        self._rig = Rig(feed.health)
+        self._tracker = tracker
         self._feed, sensors, start = feed, sources_by_topic(bag, feed.settings), math.inf
         with closing(play(bag, feed)) as messages:
             for topic, time, content in messages:
@@ -54,8 +55,8 @@ class Sample:
         while delivery := self._feed.next_frame(now):
             self.frames[delivery.entry.source] = delivery.entry.message, delivery.frame
             if delivery.needs_reset:
-                self._rig.reset()
-            list(self._rig.sense(delivery.frame, self._feed.settings))
+                self._tracker.reset()
+            self._tracker.study(delivery.frame)
 
 
 @postponed()
@@ -65,10 +66,14 @@ def run(options: Namespace) -> None:
     bag, target = choices.bag, options.write_config
     if target and (target.suffix not in ('.yaml', '.yml') or target.name == 'metadata.yaml'):
         raise InputError(f'{target} is no name for a parameter file; give one such as robot.yaml')
-    feed = Feed(one_topic_each(choices.settings), Health(warnings.append))
+    tracker = Tracker(one_topic_each(choices.settings), warnings.append, lambda _: None)
+    feed = Feed(tracker.settings, tracker.health)
     used = {absolute(source.topic) for source in feed.settings.sources.values()}
     _section('Sensors', _sensors(bag, used))
-    sample, topics = Sample(bag, feed), sources_by_topic(bag, feed.settings, warnings.append)
+    sample, topics = (
+        Sample(bag, feed, tracker),
+        sources_by_topic(bag, feed.settings, warnings.append),
+    )
     reason = (
         'as asked' if options.config else 'by the sensor and its view; --config chooses another'
     )
@@ -79,7 +84,7 @@ def run(options: Namespace) -> None:
     _section('Doubts', warnings)
     if target:
         with replacing(target) as draft:
-            draft.write_text(_config(choices))
+            draft.write_text(_config(choices, feed.health))
         print(f'Wrote {target}. Next:')
         config = shlex.quote(f'config:={target}')
         print(f'  ros2 launch soekf_tracker tracker.launch.py {config}')
@@ -153,13 +158,13 @@ def _clocks(sample: Sample, warnings: list[str]) -> Iterator[str]:
         )
 
 
-def _config(choices: Choices) -> str:
-    """Return the config with this recording's topics. The node detects the rest by itself."""
-    values = read_parameters(find_config(choices.config))
-    if not any(key.startswith('sources.') and key.endswith('.type') for key in values):
-        values = read_parameters(find_config(DEFAULT_PRESET)) | values
-    values |= choices.overrides
+def _config(choices: Choices, health: Health) -> str:
+    """Return the config with this recording's topics, and with what its detectors have shown."""
+    values = with_presets(layered(read_config(choices.config), choices.overrides))
+    values.pop('preset', None)
     values |= {f'sources.{name}.topic': s.topic for name, s in choices.settings.sources.items()}
+    for name, learned in health.learned.items():
+        values |= {f'sources.{name.partition(" on ")[0]}.{k}': v for k, v in learned.items()}
     tree: dict[str, Any] = {}
     for key, value in values.items():
         *groups, last = key.split('.')

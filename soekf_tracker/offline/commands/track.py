@@ -133,6 +133,7 @@ def _statistics(
         'compute_path': compute_path(),
         'fixed_frame': stream.feed.fixed_frame,
         'findings': stream.health.findings,
+        'learned': stream.health.learned,
         'doubts': stream.health.doubts,
     }
 

@@ -17,6 +17,8 @@ BINS = 72
 SETTLED_POINTS = 10_000  # After so many, only one in SPARING_FRAMES is looked at.
 SPARING_FRAMES = 7
 STRAY_SHARE = 0.02  # of the busiest bearing's points, which a bearing in view has at least
+BOX_SETTLING_SECONDS = 10.0  # before which a detector has found too little to show its view
+BOX_REACH_RATIO = 1.25  # of its view to its farthest box
 BLIND_SHARE = 1 / 12  # of a turn; a wider gap in a cloud that shows the ground is out of view
 
 
@@ -25,7 +27,7 @@ class Field:
         self._counts, self._frames = np.zeros(BINS), 0
         self._next = 0.0  # the count at which the sector is worked out again
         self._sector = 0.0, 0.0  # the middle bearing and the half-width, in the sensor's frame
-        self._reach = 0.0
+        self._reach, self._since = 0.0, math.inf
 
     def viewpoint(
         self, posed: PosedFrame, settings: Settings, kept: Array, twist: Twist
@@ -36,7 +38,13 @@ class Field:
         if len(settings.sources) > 1 and source.field_of_view == 360 and not source.has_rays:
             # Its view is where points have been, so that it ends no other sensor's tracks.
             self._learn(returns.x[kept], returns.y[kept])
-            (middle, half_width), farthest = self._sector, self._reach
+            self._since = min(self._since, posed.stamp)
+            if returns.boxes is None:
+                (middle, half_width), farthest = self._sector, self._reach
+            elif posed.stamp - self._since > BOX_SETTLING_SECONDS:
+                middle, half_width = self._sector
+                half_width = math.pi if half_width > math.pi / 2 else half_width
+                farthest = min(farthest, BOX_REACH_RATIO * self._reach)
         elif returns.sector is not None and returns.sector[1] < half_width:
             middle, half_width = returns.sector
         (xx, xy, _, x), (yx, yy, _, y), (_, _, _, z), _ = posed.pose.tolist()

@@ -19,20 +19,16 @@ MIRRORED_SECONDS = 1.0  # for which a mirror image stays one; a wall gives point
 
 
 @compiled
-def log_ratio(
-    pairing: Pairing, tracks: Tracks, cost: Array, frame: Frame, seconds: float, tuning: Tuning
-) -> float:
-    """Return the log-odds for movement. `seconds` of silence have already been counted."""
+def log_ratio(pairing: Pairing, tracks: Tracks, cost: Array, frame: Frame, tuning: Tuning) -> float:
+    """Return the log-odds for the movement of a track that has columns."""
     track, match, group, members = pairing
-    interval, rate = min(frame.doppler.interval, MAX_LOOK_SECONDS), 0.0
+    interval, rate = min(frame.interval, MAX_LOOK_SECONDS), 0.0
     if match.fitting_speeds > match.zero_speeds / 2:
         rate = MOVING_RATE
     elif match.zero_speeds and is_slow(track, tuning):
         rate = STANDING_RATE
-    if frame.has_rays or match.left_to_lidar:  # If the speeds decide nothing, the rays do.
+    if frame.has_rays or match.secondary:  # If the speeds decide nothing, the rays do.
         return rate * interval
-    if group.count == 0:  # Clutter comes and goes, so silence speaks against a mover.
-        return SLOW_RATE * (interval - seconds if match.visibility else seconds)
     if not match.measured:
         return 0.0
 

@@ -6,16 +6,16 @@ from soekf_tracker.filter.algebra import clamp, norm
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import BOXES, SPARSE, Detection, Frame
-from soekf_tracker.sensing.source import SourceModel, clutter_spatial_density, log_odds_of_real
+from soekf_tracker.sensing.source import clutter_spatial_density
+from soekf_tracker.tracking.evidence.visibility import is_watched
 from soekf_tracker.tracking.matches import Pairing
 from soekf_tracker.tracking.tracks import Track
 
+RECOVERY_PROBABILITY = 0.6  # the most with which a source finds what it has just missed
 MIN_HIT_RATIO = 4.0  # the least likelihood ratio of a hit, however seldom the sensor detects
 MAX_CLUTTER_RATIO = 30.0  # the most by which one radar frame favours an object over clutter
 MAX_BOX_LOG_ODDS = 3.0  # from one box's score, either way
 REPEATED_BOX_LOG_ODDS = 0.7  # added for a box that is where an earlier one was
-FIRST_BOX_LOG_ODDS = -1.0  # added for a track's first box
-MIN_FIRST_BOX_LOG_ODDS = -0.5  # the least that such a box counts in all
 
 
 @compiled
@@ -29,9 +29,14 @@ def log_ratio(pairing: Pairing, cost: Array, frame: Frame) -> float:
     """
     (track, match, group, members), source = pairing, frame.source
     if group.count == 0:
-        return math.log(1 - match.visibility * source.detection_probability)
+        again = frame.mode == BOXES and track.life.missed
+        probability = recovery_probability(frame) if again else source.detection_probability
+        return math.log(1 - match.visibility * probability)
     if frame.mode == BOXES:
-        return _by_score(track, frame.detections[members[0]], source)
+        return _by_score(track, frame.detections[members[0]])
+    if track.shape.votes == 0 and is_watched(group.x, group.y, frame.watched):
+        # Where a detector finds nothing, a few returns are a mirror image or clutter.
+        return math.log(max(group.moves / source.min_points, 1.0))
     if frame.mode == SPARSE and match.measured:
         ratio = ratio_to_clutter(members, cost, frame)
         if ratio > 1:
@@ -45,14 +50,17 @@ def log_ratio(pairing: Pairing, cost: Array, frame: Frame) -> float:
 
 
 @compiled
-def _by_score(track: Track, detection: Detection, source: SourceModel) -> float:
-    log_odds = log_odds_of_real(source, detection.score_log_odds)
-    log_odds = clamp(log_odds, -MAX_BOX_LOG_ODDS, MAX_BOX_LOG_ODDS)
+def recovery_probability(frame: Frame) -> float:
+    """Return the detection probability after a miss. It is lower, since a miss's cause lasts."""
+    return min(RECOVERY_PROBABILITY, frame.source.detection_probability)
+
+
+@compiled
+def _by_score(track: Track, detection: Detection) -> float:
+    log_odds = clamp(detection.log_odds, -MAX_BOX_LOG_ODDS, MAX_BOX_LOG_ODDS)
     if track.life.hits:  # However weak, a box keeps a confirmed track alive.
         return max(log_odds + REPEATED_BOX_LOG_ODDS, 0.0 if track.id else -MAX_BOX_LOG_ODDS)
-    if detection.weak:
-        return -math.inf
-    return max(log_odds + FIRST_BOX_LOG_ODDS, MIN_FIRST_BOX_LOG_ODDS)
+    return -math.inf if detection.weak else log_odds
 
 
 @compiled

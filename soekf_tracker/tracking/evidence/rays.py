@@ -84,7 +84,8 @@ def _rate(pairing: Pairing, frame: Frame) -> float:
     slot, lag, error = 0, 0.0, 0.0
     for slot in rays.order:  # Take the newest image since which it has clearly moved, or the last.
         then = rays.images[slot]
-        lag, error = frame.stamp - then.stamp, margin + then.slack + then.angle * distance
+        lag = frame.stamp - frame.lag - then.stamp
+        error = margin + then.slack + then.angle * distance
         if speed * lag > CLEAR_MARGINS * (error + beam):
             break
     if speed * lag < error:

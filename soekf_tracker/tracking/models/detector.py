@@ -6,94 +6,98 @@ measure of its place, and the box was often made from the same points.
 
 import math
 
-from soekf_tracker.filter.algebra import clamp, norm, restart, wrapped
-from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, WIDTH, X, Y
-from soekf_tracker.filter.state import Array
+from soekf_tracker.filter.algebra import (
+    clamp,
+    distance_squared,
+    norm,
+    principal_variances,
+    restart,
+    wrapped,
+)
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, VX, VY, WIDTH, X, Y
 from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.sensing.frame import Detection, Frame, Viewpoint
+from soekf_tracker.sensing.frame import Detection, Frame
+from soekf_tracker.tracking import standing
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.matches import Pairing
-from soekf_tracker.tracking.models import sizes
+from soekf_tracker.tracking.models import fusion, sizes, votes
 from soekf_tracker.tracking.models.batch import Batch
 from soekf_tracker.tracking.models.corners import CORNER_ENDS, steer
 from soekf_tracker.tracking.models.kinds import SIZE_VARIETY
+from soekf_tracker.tracking.standing import Place
 from soekf_tracker.tracking.state import (
-    middle_of,
     observe_entry,
     radius_of,
     restart_centre,
-    speed_of,
 )
-from soekf_tracker.tracking.tracks import NO_KIND, YOUNG_HITS, Track
-from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
+from soekf_tracker.tracking.tracks import YOUNG_HITS, Track
+from soekf_tracker.tracking.tuning import FULL_SPEED_SIZE, GATE_SIGMAS, Tuning
 
 CORNER_SPREAD = 0.0005  # of a box's corners about the object's, in semi-axes squared
 ASKEW_ANGLE = 0.35  # rad from the track's heading, beyond which a box's is taken for a mistake
-VELOCITY_NOISE = 0.5  # m/s, of a velocity that comes without a variance
-FULL_SPEED_SIZE = 2.0  # m of semi-axis; smaller things are slower than `max_speed`, in proportion
-MAX_VOTES = 20  # boxes over which the class and the size are averaged
-OTHER_CLASS_COST = 6.0  # of a box whose class is not the track's
-LOG_SIZE_NOISE = 0.25  # the deviation of the log ratio of two boxes' sizes
-STAMP_NOISE = 0.05  # s; the deviation of a box's stamp from the time of the data behind it
+VELOCITY_NOISE = 0.3  # m/s, of a velocity that comes without a variance
+WRONG_VELOCITY_PROBABILITY = 0.1
+STILL_REPORT_RATE = -2.0  # log-odds of movement a second, while the detector reports no speed
+CROP_SHARE = 0.2  # of a track's size; a box that differs by more may have only one end right
+MISLED_PROBABILITY = 0.05
+NEWCOMER_PROBABILITY = 0.002  # in one frame
+PART_SIGMAS = 0.5  # of `excess`, from which a box holds only a part of the object
 
 
 @compiled
-def box_cost(track: Track, detection: Detection, tuning: Tuning) -> float:
-    """Return what a box adds to a bid, if its size or class differs from a track's boxes."""
-    shape = track.shape
-    if shape.votes == 0:
+def stray_density(track: Track, box: Detection) -> float:
+    """Return the density of such boxes from new objects and clutter, over the track's existence.
+
+    Each patch of ground that could hold the box gets a new object with NEWCOMER_PROBABILITY.
+    """
+    xx, xy, yy = box.covariance[0], box.covariance[1], box.covariance[2]
+    patch = 4 * box.size[0] * box.size[1] + 2 * math.pi * math.sqrt(max(xx * yy - xy * xy, 0.0))
+    clutter = max(math.exp(-box.log_odds), 1.0)
+    return NEWCOMER_PROBABILITY * clutter / (patch * track.life.existence)
+
+
+@compiled
+def misled_density(track: Track, centre: Place, tuning: Tuning) -> float:
+    """Return the density of a centre if the first box's heading or velocity has misled a track."""
+    if not 0 < track.life.hits <= YOUNG_HITS:
         return 0.0
-    ratio = (detection.size[0] + detection.size[1]) / (shape.detected[0] + shape.detected[1])
-    other = detection.label >= 0 and shape.kind != len(tuning.kinds) + detection.label
-    return (math.log(ratio) / LOG_SIZE_NOISE) ** 2 + OTHER_CLASS_COST * other
+    x, y, xx, xy, yy = centre
+    spread = _unknown_speed(track, tuning) * (track.predicted - track.life.born) ** 2
+    return MISLED_PROBABILITY * standing.density(track, (x, y, xx + spread, xy, yy + spread))
 
 
 @compiled
-def _excess(track: Track, size: Array, margin: float) -> float:
-    """Return by how many deviations a lidar has seen it to be longer than a box."""
-    ratio = max(track.shape.seen[0], track.shape.seen[1]) / (max(size[0], size[1]) + margin)
-    return math.log(max(ratio, 1.0)) / (LOG_SIZE_NOISE / 2)
+def _unknown_speed(track: Track, tuning: Tuning) -> float:
+    """Return the variance of a new track's speed. Small things are slower than cars."""
+    share = min(max(track.mean[LENGTH], track.mean[WIDTH]) / FULL_SPEED_SIZE, 1.0)
+    return 0.0 if tuning.static else (share * tuning.max_speed / GATE_SIGMAS) ** 2
 
 
 @compiled
-def stands_out(part: Track, whole: Track, margin: float) -> bool:
-    """Tell whether a detector has found an object in something larger, as a car is in a hedge."""
-    return part.shape.votes > 0 and _excess(whole, part.shape.detected, margin) > GATE_SIGMAS
+def _open_velocity(track: Track, variance: float) -> None:
+    """Add a velocity in any direction, which it has had since its birth."""
+    cov, age = track.cov, track.predicted - track.life.born
+    for axis in range(2):
+        place, speed = X + axis, VX + axis
+        cov[place, place] += variance * age**2
+        cov[speed, speed] += variance
+        cov[place, speed] = cov[speed, place] = cov[place, speed] + variance * age
 
 
 @compiled
-def stamp_error(track: Track, sensor: Viewpoint) -> float:
-    """Return the deviation of a box's place that comes of its stamp."""
-    return STAMP_NOISE * (speed_of(track) + sensor.speed)
-
-
-@compiled
-def hand_over(track: Track, sensor: Viewpoint) -> None:
-    """Widen the place by the boxes' error of time, so that a change of sensor is not motion."""
-    for axis in (X, Y):
-        track.cov[axis, axis] += stamp_error(track, sensor) ** 2
-
-
-@compiled
-def outline_cost(track: Track, centre: Group, frame: Frame, tuning: Tuning) -> float:
-    """Return a track's bid for a box, where a lidar sees maybe only one face of it."""
-    detection, sensor, noise = frame.detections[centre.label], frame.sensor, frame.source.noise
-    shape, size, (x, y) = track.shape, detection.size, middle_of(track)
-    x, y = x - centre.x, y - centre.y
-    cos, sin = math.cos(detection.heading), math.sin(detection.heading)
-    along, across = abs(cos * x + sin * y) - size[0], abs(cos * y - sin * x) - size[1]
-    outside = norm(max(along, 0.0), max(across, 0.0))
-    # The lidar cannot see what lies behind the box's centre.
-    ray_x, ray_y = centre.x - sensor.x, centre.y - sensor.y
-    outside = max(outside, (x * ray_x + y * ray_y) / (norm(ray_x, ray_y) + TINY))
-    deviation = norm(noise, stamp_error(track, sensor))
-    misfit = norm(outside / deviation, _excess(track, size, frame.source.margin))
-    if misfit > GATE_SIGMAS or detection.weak and shape.votes == 0:
-        return math.inf
-    # Of the tracks that it holds, a box goes to the one that fills it, or that it has named.
-    radius = norm(size[0], size[1])
-    unlike = box_cost(track, detection, tuning) if shape.votes else OTHER_CLASS_COST
-    return misfit**2 + unlike + math.log(radius / radius_of(track)) ** 2 + 4 * math.log(noise)
+def whole_centre(track: Track, box: Detection, centre: Group) -> Place:
+    """Return the object's centre by a box. If that is cropped, the end that fits best is right."""
+    x, y, shape, mean = centre.x, centre.y, track.shape, track.mean
+    xx, xy, yy = box.covariance[0], box.covariance[1], box.covariance[2]
+    axis = int(shape.detected[1] > shape.detected[0])
+    lacking = abs(shape.detected[axis] - max(box.size[0], box.size[1]))
+    if shape.votes and lacking > CROP_SHARE * shape.detected[axis]:
+        angle = mean[HEADING] + axis * math.pi / 2
+        cos, sin = lacking * math.cos(angle), lacking * math.sin(angle)
+        end = round(clamp((cos * (mean[X] - x) + sin * (mean[Y] - y)) / lacking**2, -1.0, 1.0))
+        x, y = x + end * cos, y + end * sin
+        xx, xy, yy = xx + cos * cos / 4, xy + cos * sin / 4, yy + sin * sin / 4
+    return x, y, xx, xy, yy
 
 
 @compiled
@@ -101,25 +105,35 @@ def measure(pairing: Pairing, batch: Batch, frame: Frame, tuning: Tuning) -> int
     """Start a new track, or list the corners of an older one. Return how many are listed."""
     track, match, group, members = pairing
     if group.count == 0:
-        if match.left_to_lidar and 0 < track.shape.votes < YOUNG_HITS:
-            _doubt_name(track)
+        if match.secondary and match.in_view and 0 < track.shape.votes < YOUNG_HITS:
+            votes.doubt_name(track)
         return 0
-    detection, noise = frame.detections[members[0]], frame.source.noise
-    if match.left_to_lidar:
+    detection, noise, shape = frame.detections[members[0]], frame.source.noise, track.shape
+    if match.secondary:
         _name_outline(track, detection, group, frame, tuning)
         return 0
 
-    xx, xy, yy = _covariance(detection, noise)
-    match.centre[0], match.centre[1] = group.x, group.y
-    match.centre_variance[0] = match.centre_variance[1] = (xx + yy) / 2
     if track.life.hits == 0:
         _start(track, detection, group, noise, tuning)
-    turns, size, shape = _quarter_turns(track, detection), detection.size, track.shape
+    turns, size = votes.quarter_turns(track, detection), detection.size
     # Once a track has votes, a box's longer side is the track's, whichever way it was turned.
     crosswise = int((size[0] >= size[1]) != (track.mean[LENGTH] >= track.mean[WIDTH]))
-    _vote(track, detection, group, crosswise if shape.votes else turns, noise, tuning)
-    _take_velocity(track, detection)
+    before = whole_centre(track, detection, group)
+    votes.vote(track, detection, group, crosswise if shape.votes else turns, noise, tuning)
+    centre = x, y, xx, xy, yy = _follow_size(track, before, detection, group)
+    match.centre[0], match.centre[1] = x, y
+    match.centre_variance[0] = match.centre_variance[1] = (xx + yy) / 2
     shape.model_error[0] = match.centre_variance[0] / 4  # A detector's errors last a while.
+    misled = misled_density(track, centre, tuning) > standing.density(track, centre)
+    if track.life.hits == 0:
+        standing.widen_velocity(track, _unknown_speed(track, tuning))
+    elif misled:
+        _open_velocity(track, _unknown_speed(track, tuning))
+    if not tuning.static:
+        stray = stray_density(track, detection)
+        match.movement_log_ratio = standing.weigh(track, centre, match.seconds, 0.0, stray)
+    if not misled:
+        match.movement_log_ratio += _take_velocity(track, detection, frame.interval, tuning)
     steer(track, tuning)
     if track.life.hits == 0:
         return 0
@@ -129,86 +143,43 @@ def measure(pairing: Pairing, batch: Batch, frame: Frame, tuning: Tuning) -> int
     askew = abs(wrapped(track.mean[HEADING] - detection.heading, math.pi)) > ASKEW_ANGLE
     if askew and shape.votes > YOUNG_HITS:  # Then only the box's centre is measured.
         heading, length, width = track.mean[HEADING], shape.detected[0], shape.detected[1]
+    if abs(length - shape.detected[0]) > CROP_SHARE * shape.detected[0]:
+        length, width = shape.detected[0], shape.detected[1]
     cos, sin = math.cos(heading), math.sin(heading)
+    factor = len(CORNER_ENDS) * standing.doubt(track, centre)  # All four measure one centre.
     for row in range(len(CORNER_ENDS)):
         corner, (one, other) = batch[row], CORNER_ENDS[row]
         corner.anchor[0], corner.anchor[1] = 2 * one - 1, 2 * other - 1
         u, v = corner.anchor[0] * length, corner.anchor[1] * width
-        corner.x, corner.y = group.x + cos * u - sin * v, group.y + sin * u + cos * v
-        corner.xx, corner.xy, corner.yy = 4 * xx, 4 * xy, 4 * yy  # All four measure one centre.
+        corner.x, corner.y = x + cos * u - sin * v, y + sin * u + cos * v
+        corner.xx, corner.xy, corner.yy = factor * xx, factor * xy, factor * yy
         corner.spread[0] = corner.spread[1] = CORNER_SPREAD
     return len(CORNER_ENDS)
 
 
 @compiled
-def _covariance(detection: Detection, noise: float) -> tuple[float, float, float]:
-    xx, xy, yy = detection.covariance[0], detection.covariance[1], detection.covariance[2]
-    return (xx, xy, yy) if xx > 0 and yy > 0 else (noise**2, 0.0, noise**2)
-
-
-@compiled
-def _start(track: Track, detection: Detection, group: Group, noise: float, tuning: Tuning) -> None:
-    mean, cov = track.mean, track.cov
-    restart_centre(track, group.x, group.y, _covariance(detection, noise))
-    restart(mean, cov, HEADING, detection.heading, (ASKEW_ANGLE / 2) ** 2)
-    speed = tuning.max_speed * min(max(detection.size[0], detection.size[1]) / FULL_SPEED_SIZE, 1.0)
-    for axis in range(2):
-        restart(mean, cov, LENGTH + axis, detection.size[axis], noise**2)
-        restart(mean, cov, VX + axis, 0.0, TINY if tuning.static else (speed / GATE_SIGMAS) ** 2)
-
-
-@compiled
-def _quarter_turns(track: Track, detection: Detection) -> int:
-    """Return the quarter turns from the box's axes to the track's.
-
-    A track that knows no better takes the box's length for its first axis.
-    """
-    turns = round((track.mean[HEADING] - detection.heading) / (math.pi / 2))
-    if turns % 2 and track.shape.votes < YOUNG_HITS:
-        sizes.swap(track)
-        return turns + 1
-    return turns
-
-
-@compiled
-def _vote(
-    track: Track, detection: Detection, centre: Group, turns: int, noise: float, tuning: Tuning
-) -> None:
+def _follow_size(track: Track, before: Place, box: Detection, group: Group) -> Place:
+    """Return `whole_centre` after a vote. The track moves with it, as its right end has stayed."""
+    x, y = before[0] - group.x, before[1] - group.y
+    if not (x or y):
+        return before
     shape = track.shape
-    if shape.votes == 0:  # What an outline suggested counts for nothing beside a detector.
-        shape.kind, shape.kind_probability = NO_KIND, 0.0
-        for axis in range(2 if track.life.hits else 0):
-            size = detection.size[(axis + turns) % 2]
-            held = _held_end(track, axis, size, centre)
-            sizes.restart_size(track, axis, size, noise**2, held)
-    shape.votes = min(shape.votes + 1, MAX_VOTES)
+    lacking = abs(max(shape.detected[0], shape.detected[1]) - max(box.size[0], box.size[1]))
+    share = lacking / norm(x, y) - 1
+    for axis, way in enumerate((share * x, share * y)):
+        track.mean[X + axis] += way
+        track.rest.centre[axis] += way
+    return before[0] + share * x, before[1] + share * y, before[2], before[3], before[4]
+
+
+@compiled
+def _start(track: Track, box: Detection, centre: Group, noise: float, tuning: Tuning) -> None:
+    mean, cov, covariance = track.mean, track.cov, box.covariance
+    restart_centre(track, centre.x, centre.y, (covariance[0], covariance[1], covariance[2]))
+    restart(mean, cov, HEADING, box.heading, (ASKEW_ANGLE / 2) ** 2)
     for axis in range(2):
-        size = detection.size[(axis + turns) % 2]
-        shape.detected[axis] += (size - shape.detected[axis]) / shape.votes
-    if detection.label >= 0:
-        kind = len(tuning.kinds) + detection.label
-        shape.kind_probability += ((kind == shape.kind) - shape.kind_probability) / shape.votes
-        if kind != shape.kind and shape.kind_probability < 0.5:
-            shape.kind, shape.kind_probability = kind, 1 - shape.kind_probability
-
-
-@compiled
-def _held_end(track: Track, axis: int, size: float, centre: Group) -> float:
-    """Return the end that stays as it takes a box's size. A mere piece grows towards the box."""
-    mean, angle = track.mean, track.mean[HEADING] + axis * math.pi / 2
-    if size < 2 * mean[LENGTH + axis]:
-        return sizes.known_end(track, axis)
-    way = (centre.x - mean[X]) * math.cos(angle) + (centre.y - mean[Y]) * math.sin(angle)
-    return clamp(way / (mean[LENGTH + axis] - size), -1.0, 1.0)
-
-
-@compiled
-def _doubt_name(track: Track) -> None:
-    """One or two boxes may be false, so their name fades in each frame that has none."""
-    shape = track.shape
-    shape.kind_probability *= 1 - 1 / (YOUNG_HITS + 1)
-    if shape.kind_probability < 0.5:
-        shape.votes, shape.kind, shape.kind_probability = 0, NO_KIND, 0.0
+        restart(mean, cov, LENGTH + axis, box.size[axis], noise**2)
+        restart(mean, cov, VX + axis, 0.0, TINY)
 
 
 @compiled
@@ -217,25 +188,48 @@ def _name_outline(
 ) -> None:
     """Take a box's class, size and velocity. As the size changes, the seen end stays in place."""
     x, y, noise = track.mean[X], track.mean[Y], frame.source.noise
-    turns = _quarter_turns(track, detection)
-    _vote(track, detection, centre, turns, noise, tuning)
+    shape, whole = track.shape, fusion.is_one_piece(track, tuning)
+    if whole and fusion.excess(track, detection.size, frame.source.margin) > PART_SIGMAS:
+        if shape.votes:
+            votes.doubt_name(track)
+        return
+    turns = votes.quarter_turns(track, detection)
+    votes.vote(track, detection, centre, turns, noise, tuning)
     for axis in range(2):
-        sizes.observe_size(track, axis, detection.size[(axis + turns) % 2])
-        track.shape.seen[axis] = min(track.shape.seen[axis], track.shape.detected[axis])
-    deviation = norm(noise, stamp_error(track, frame.sensor))
+        if not whole:  # What stands beside it may have seemed a part of it.
+            shape.seen[axis] = min(shape.seen[axis], shape.detected[axis])
+        sizes.observe_size(track, axis, max(detection.size[(axis + turns) % 2], shape.seen[axis]))
+    xx, xy, yy = fusion.between_sources(track, detection, centre, frame.sensor)
+    deviation = math.sqrt(principal_variances(xx, xy, yy)[0])
     apart = norm(centre.x - track.mean[X], centre.y - track.mean[Y])
     if apart > GATE_SIGMAS * deviation + SIZE_VARIETY * radius_of(track):
         # The outline has crept onto a neighbour, so it is put back on its box.
-        restart_centre(track, centre.x, centre.y, (deviation**2, 0.0, deviation**2))
-    _take_velocity(track, detection)
+        restart_centre(track, centre.x, centre.y, (xx, xy, yy))
+    _take_velocity(track, detection, frame.interval, tuning)
     track.sighting.offset[0] -= track.mean[X] - x
     track.sighting.offset[1] -= track.mean[Y] - y
 
 
 @compiled
-def _take_velocity(track: Track, detection: Detection) -> None:
+def _take_velocity(track: Track, box: Detection, seconds: float, tuning: Tuning) -> float:
+    """Take a box's velocity as far as it seems right. Return its log-odds for movement.
+
+    Some detectors report no speed for what plainly moves. So that is only a weak sign of standing.
+    """
+    mean, cov, (vx, vy) = track.mean, track.cov, (box.velocity[0], box.velocity[1])
+    noise, seconds = box.velocity_variance or VELOCITY_NOISE**2, min(seconds, 0.5)
+    if math.isnan(vx + vy) or tuning.static:
+        return 0.0
+    if norm(vx, vy) < tuning.moving_speed:
+        return STILL_REPORT_RATE * seconds * min(VELOCITY_NOISE**2 / noise, 1.0)
+    xx, xy, yy = cov[VX, VX] + noise, cov[VX, VY], cov[VY, VY] + noise
+    misfit = distance_squared(vx - mean[VX], vy - mean[VY], xx, xy, yy)
+    right = math.exp(-misfit / 2) / math.sqrt(xx * yy - xy * xy)
+    wrong = WRONG_VELOCITY_PROBABILITY / (vx**2 + vy**2 + noise)
+    still = math.exp(-(vx**2 + vy**2) / (2 * noise)) / noise
+    # Even a velocity that fits may be wrong, so it never makes the filter sure at once.
+    doubt = min(max(wrong / (right + TINY), WRONG_VELOCITY_PROBABILITY), 1e6)
     for axis in range(2):
-        residual = detection.velocity[axis] - track.mean[VX + axis]
-        if not math.isnan(residual):
-            noise = detection.velocity_variance or VELOCITY_NOISE**2
-            observe_entry(track, VX + axis, residual, noise)
+        residual = box.velocity[axis] - mean[VX + axis]
+        observe_entry(track, VX + axis, residual, noise + doubt * residual**2)
+    return math.log((right + wrong) / (still + wrong))

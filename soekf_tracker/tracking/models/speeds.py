@@ -44,7 +44,7 @@ def cost(track: Track, match: Match, column: int, squared_distance: float, frame
         return 0.0
     established = life.hits >= 2 * YOUNG_HITS and life.existence > SURE_EXISTENCE
     proven = established and track.movement.has_moved
-    if not (moves or in_core and (proven or match.left_to_lidar)):
+    if not (moves or in_core and (proven or match.secondary)):
         return math.inf  # A track on clutter must not be kept alive by still points.
     if math.isnan(speed):
         return 0.0

@@ -3,14 +3,24 @@
 import math
 from typing import Any
 
-from soekf_tracker.filter.algebra import gain_over, norm
-from soekf_tracker.filter.manoeuvre import VX, VY
+from soekf_tracker.filter.algebra import gain_over, norm, turned_covariance
+from soekf_tracker.filter.manoeuvre import HEADING, VX, VY
 from soekf_tracker.jit.compiled import compiled, on_tables, sequence
 from soekf_tracker.jit.records import table
-from soekf_tracker.sensing.frame import BOXES, OUTLINES, Doppler, Frame
+from soekf_tracker.sensing.frame import BOXES, OUTLINES, Frame
+from soekf_tracker.tracking import standing
 from soekf_tracker.tracking.groups import Group, is_foreground
-from soekf_tracker.tracking.matches import Association
-from soekf_tracker.tracking.models import batch, corners, detector, outline, points, sizes, speeds
+from soekf_tracker.tracking.matches import Association, Match
+from soekf_tracker.tracking.models import (
+    batch,
+    corners,
+    detector,
+    fusion,
+    outline,
+    points,
+    sizes,
+    speeds,
+)
 from soekf_tracker.tracking.models.batch import Batch, Measurement
 from soekf_tracker.tracking.models.box_fit import Box, Boxes, fit_boxes
 from soekf_tracker.tracking.movement import RESTING, SCENERY, carried_velocity, stillness
@@ -23,6 +33,7 @@ REST_SECONDS = 0.28  # between the measurements of a resting track whose points 
 BOTTOM_LAG_SECONDS = 0.15  # over which the bottom is averaged; roads rise and fall
 HEIGHT_LAG_SECONDS = 0.3
 ROOF_SHARE = 0.8  # of an object's height, above which returns lie on its roof
+SLIDING_SHARE = 0.3  # of the sensor's speed, at which scenery seems to move as the view changes
 
 
 @sequence
@@ -45,19 +56,24 @@ def _prepare(
     """Choose the tracks to measure, and note what was predicted of them."""
     for index in range(len(tracks)):
         track, match, group = tracks[index], found.matches[index], found.groups.rows[index]
-        if group.count == 0 or match.left_to_lidar:
+        if frame.mode == BOXES:
+            match.known_range = fusion.known_range(track, frame)
+        if group.count == 0 or match.secondary:
             continue
         if not match.split and _may_skip(track, group, frame):
             continue
         shape = track.shape
-        to_boxes = frame.mode == BOXES and (shape.model == ROUND or shape.model == CORNERS)
+        to_boxes = frame.mode == BOXES and shape.model != DETECTED and track.life.hits > 0
         if to_boxes or frame.mode == OUTLINES and shape.model == DETECTED:
-            detector.hand_over(track, frame.sensor)
+            standing.end(track)
+            fusion.hand_over(track, frame.sensor)
         if frame.mode != OUTLINES:
             shape.model = DETECTED if frame.mode == BOXES else SURFACE
             shape.model_error[0] = shape.model_error[1] = 0.0
         if track.predicted < frame.stamp:
             predict_one(track, frame.stamp, tuning)
+        if frame.has_rays or frame.doppler.measured:
+            standing.end(track)
         if match.split:
             points.restart_half(track, group, tuning.person_radius)
         match.measured, match.seconds = True, frame.stamp - track.updated
@@ -65,7 +81,7 @@ def _prepare(
         match.prior_variance = velocity_variance(track)
         match.residual[0], match.residual[1] = _residual(track, group)
         if track.life.hits == 0:
-            _note_sighting(track, group, frame.has_rays, frame.doppler)
+            _note_sighting(track, group, frame)
         _follow_height(track, group, match.seconds, frame.planar)
         if frame.mode == OUTLINES:
             outline.guess_box(track, group, boxes[index], frame.sensor)
@@ -121,10 +137,27 @@ def _measure(
             count = corners.measure(track, box, free, frame, tuning)
         elif match.measured:
             count = points.measure(pairing, box, free, frame, tuning)
+            if not (frame.has_rays or frame.doppler.measured or tuning.static):
+                match.movement_log_ratio = _weigh_centre(track, match, frame)
         for measurement in free[:count]:
             measurement.track = index
         listed += count
     return listed
+
+
+@compiled
+def _weigh_centre(track: Track, match: Match, frame: Frame) -> float:
+    """Return the log-odds for movement that the middle of a track's points gives."""
+    cos, sin, variance = (
+        math.cos(track.mean[HEADING]),
+        math.sin(track.mean[HEADING]),
+        match.centre_variance,
+    )
+    xx, xy, yy = turned_covariance(cos, sin, variance[0], variance[1])
+    slide = 0.0 if frame.labelled else (SLIDING_SHARE * frame.sensor.speed) ** 2 * match.seconds
+    return standing.weigh(
+        track, (match.centre[0], match.centre[1], xx, xy, yy), match.seconds, slide, 0.0
+    )
 
 
 @on_tables
@@ -148,8 +181,8 @@ def _finish(tracks: Tracks, found: Association, boxes: Boxes, frame: Frame, tuni
             track.sighting.offset[0] += x
             track.sighting.offset[1] += y
             track.updated = frame.stamp
-        if not match.left_to_lidar:
-            _note_sighting(track, group, frame.has_rays, frame.doppler)
+        if not match.secondary:
+            _note_sighting(track, group, frame)
 
 
 @compiled
@@ -159,8 +192,9 @@ def _residual(track: Track, group: Group) -> tuple[float, float]:
 
 
 @compiled
-def _note_sighting(track: Track, group: Group, has_rays: bool, doppler: Doppler) -> None:
+def _note_sighting(track: Track, group: Group, frame: Frame) -> None:
     sighting = track.sighting
     sighting.returns, sighting.foreground = group.returns, is_foreground(group)
     sighting.partly_background = 4 * group.settled > group.count
-    sighting.looks_still = has_rays or doppler.measured and 2 * group.moves <= group.count
+    without_speed = frame.doppler.measured and 2 * group.moves <= group.count
+    sighting.source, sighting.looks_still = frame.source.number, frame.has_rays or without_speed

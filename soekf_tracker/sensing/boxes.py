@@ -1,0 +1,111 @@
+"""A detector's boxes in the fixed frame, each with its covariance and the odds that it is real."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from soekf_tracker.filter.algebra import norm, turned_covariance
+from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.returns import PosedFrame
+from soekf_tracker.jit.compiled import compiled, entry, on_tables
+from soekf_tracker.jit.records import Floats2, Ints, rows_of, table
+from soekf_tracker.sensing.frame import Detection
+from soekf_tracker.sensing.learning import Learner, Noise
+from soekf_tracker.sensing.points.columns import BOTTOM, FLOOR, Pooled
+from soekf_tracker.settings.schema import Source
+
+MAX_CLASSES = 1000
+NO_DETECTIONS = table(Detection, 0)
+SAME_OBJECT_OVERLAP = 0.25  # of two boxes' union, which solid things cannot have in common
+MIN_SEMI_AXIS = 0.05  # m; in judging overlap, a smaller box counts as this large
+Rectangle = tuple[float, float, float, float, float]  # x, y, heading and semi-axes
+
+
+class BoxReader:
+    """Args: classes: the names that detectors have given, with their indices; it is added to."""
+
+    def __init__(self, classes: dict[str, int]) -> None:
+        self._classes, self.learner = classes, Learner()
+
+    def read(self, posed: PosedFrame, pooled: Pooled, source: Source) -> Any:
+        """Return a `Detection` for each column. Of boxes that overlap, only the best stays."""
+        if posed.returns.boxes is None:
+            return NO_DETECTIONS
+        boxes, classes = posed.returns.boxes.turned(posed.pose[:3, :3]), self._classes
+        heights = posed.returns.boxes.size[2, pooled.keys]
+        pooled.rows[BOTTOM : FLOOR + 1] += np.outer([-0.5, 0.5, -0.5], heights)
+        for name in boxes.kinds:
+            if name and len(classes) < MAX_CLASSES:
+                classes.setdefault(name, len(classes))
+        rows: Array = table(Detection, len(boxes.score))
+        rows['heading'], rows['size'] = np.arctan2(*boxes.ahead[1::-1]), boxes.size[:2].T / 2
+        rows['covariance'] = boxes.covariance[:, [0, 0, 1], [0, 1, 1]]
+        rows['velocity'], rows['velocity_variance'] = boxes.velocity[:2].T, boxes.velocity_variance
+        rows['label'] = [classes.get(name, -1) for name in boxes.kinds]
+        rows['score'], rows['weak'] = boxes.score, boxes.score < source.min_score
+        rows['log_odds'] = self.learner.log_odds(boxes.score, source)
+        rows = rows_of(rows, pooled.keys)
+        ranks = np.argsort(-boxes.score[pooled.keys], kind='stable')
+
+        pooled.places[:] += (1 / self.learner.range_scale(source) - 1) * pooled.offsets
+        kept = _best_boxes(rows, pooled.offsets, ranks, self.learner.noise(source))
+        if len(kept) < len(rows):
+            pooled.keep(kept)
+            return rows_of(rows, kept)
+        return rows
+
+
+@entry
+def _best_boxes(boxes: Sequence[Detection], offsets: Floats2, ranks: Ints, noise: Noise) -> Array:
+    """Return the boxes that no better one overlaps, and complete their covariances."""
+    kept = np.zeros(len(ranks), np.bool_)
+    _suppress(boxes, offsets[0], offsets[1], ranks.copy(), kept, noise)
+    return np.flatnonzero(kept)
+
+
+@on_tables
+def _suppress(
+    boxes: Sequence[Detection], x: Array, y: Array, ranks: Array, kept: Array, noise: Noise
+) -> None:
+    count = 0  # The boxes that are kept gather at the start of `ranks`.
+    for index in ranks:
+        box = boxes[index]
+        own = x[index], y[index], box.heading, box.size[0], box.size[1]
+        reach = 2 * norm(box.size[0], box.size[1]) + MIN_SEMI_AXIS
+        for other in ranks[:count]:
+            if abs(x[other] - own[0]) < reach and abs(y[other] - own[1]) < reach:
+                size = boxes[other].size
+                better = x[other], y[other], boxes[other].heading, size[0], size[1]
+                if are_one_object(better, own):
+                    break
+        else:
+            kept[index], ranks[count], count = True, index, count + 1
+            if not (box.covariance[0] > 0 and box.covariance[2] > 0):
+                _take_noise(box, own[0], own[1], noise)
+
+
+@compiled
+def _take_noise(box: Detection, x: float, y: float, noise: Noise) -> None:
+    """Give the covariance of its source to a box that lies at (x, y) from the sensor."""
+    distance, bearing = norm(x, y), math.atan2(y, x)
+    along = noise.along**2 + (noise.along_growth * distance) ** 2
+    across = noise.across**2 + (noise.across_growth * distance) ** 2
+    covariance = turned_covariance(math.cos(bearing), math.sin(bearing), along, across)
+    box.covariance[0], box.covariance[1], box.covariance[2] = covariance
+
+
+@compiled
+def are_one_object(one: Rectangle, other: Rectangle) -> bool:
+    """Tell whether two boxes overlap too much. The second is first turned to the first's axes."""
+    cos, sin, x, y = math.cos(one[2]), math.sin(one[2]), other[0] - one[0], other[1] - one[1]
+    apart = cos * x + sin * y, cos * y - sin * x
+    cos, sin = math.cos(other[2] - one[2]), math.sin(other[2] - one[2])
+    turned = norm(cos * other[3], sin * other[4]), norm(sin * other[3], cos * other[4])
+    common = first = second = 1.0
+    for axis, size in enumerate((one[3], one[4])):
+        a, b = max(size, MIN_SEMI_AXIS), max(turned[axis], MIN_SEMI_AXIS)
+        common *= max(min(a + b - abs(apart[axis]), 2 * min(a, b)), 0.0)
+        first, second = first * 2 * a, second * 2 * b
+    return common > SAME_OBJECT_OVERLAP * (first + second - common)
