@@ -1,6 +1,7 @@
 # Two lasers on a robot that publishes no tf.
 /**:
   ros__parameters:
+    preset: laser
     mounts:  # x, y, z, roll, pitch, yaw in base_link
       front_scanner: [0.236, -0.001, 0.068, 0.0, 0.0, 0.0]
       rear_scanner: [-0.238, 0.005, 0.099, 0.0, 0.0, 3.14159]
@@ -11,12 +12,3 @@
       rear:
         type: scan
         topic: rear_scan
-    motion:
-      acceleration_noise: 1.0
-      max_speed: 3.0
-      moving_speed: 0.25
-    tracks:
-      max_length: 1.5
-      max_width: 1.0
-    sizes:
-      person: [0.6, 0.5, 1.7]

@@ -32,7 +32,7 @@ def test_python_examples(code):
 @pytest.mark.parametrize('text', blocks('yaml'))
 def test_config_examples(text, tmp_path):
     (tmp_path / 'example.yaml').write_text(text)
-    assert list(load_settings(tmp_path / 'example.yaml').sources) != ['lidar']
+    assert load_settings(tmp_path / 'example.yaml').preset
 
 
 @pytest.mark.parametrize(
