@@ -20,6 +20,10 @@ MAX_CLASSES = 1000
 NO_DETECTIONS = table(Detection, 0)
 SAME_OBJECT_OVERLAP = 0.25  # of two boxes' union, which solid things cannot have in common
 MIN_SEMI_AXIS = 0.05  # m; in judging overlap, a smaller box counts as this large
+CELL_SIZE = 8.0  # m, of the grid in which boxes find their neighbours
+CELLS = 32  # along each side, after which it wraps round
+MAX_REACH = 50.0  # m between two boxes that are compared
+Grid = tuple[Array, Array]  # the last box kept in each cell, and for each box the one before
 Rectangle = tuple[float, float, float, float, float]  # x, y, heading and semi-axes
 
 
@@ -49,7 +53,8 @@ class BoxReader:
         rows = rows_of(rows, pooled.keys)
         ranks = np.argsort(-boxes.score[pooled.keys], kind='stable')
 
-        pooled.places[:] += (1 / self.learner.range_scale(source) - 1) * pooled.offsets
+        if (scale := self.learner.range_scale(source)) != 1:
+            pooled.places[:] += (1 / scale - 1) * pooled.offsets
         kept = _best_boxes(rows, pooled.offsets, ranks, self.learner.noise(source))
         if len(kept) < len(rows):
             pooled.keep(kept)
@@ -60,30 +65,46 @@ class BoxReader:
 @entry
 def _best_boxes(boxes: Sequence[Detection], offsets: Floats2, ranks: Ints, noise: Noise) -> Array:
     """Return the boxes that no better one overlaps, and complete their covariances."""
-    kept = np.zeros(len(ranks), np.bool_)
-    _suppress(boxes, offsets[0], offsets[1], ranks.copy(), kept, noise)
+    kept, newest = np.zeros(len(ranks), np.bool_), np.full((CELLS, CELLS), -1)
+    _suppress(boxes, offsets, ranks, kept, (newest, np.empty(len(ranks), np.int64)), noise)
     return np.flatnonzero(kept)
 
 
 @on_tables
 def _suppress(
-    boxes: Sequence[Detection], x: Array, y: Array, ranks: Array, kept: Array, noise: Noise
+    boxes: Sequence[Detection], offsets: Array, ranks: Array, kept: Array, grid: Grid, noise: Noise
 ) -> None:
-    count = 0  # The boxes that are kept gather at the start of `ranks`.
+    newest, before = grid
     for index in ranks:
-        box = boxes[index]
-        own = x[index], y[index], box.heading, box.size[0], box.size[1]
-        reach = 2 * norm(box.size[0], box.size[1]) + MIN_SEMI_AXIS
-        for other in ranks[:count]:
-            if abs(x[other] - own[0]) < reach and abs(y[other] - own[1]) < reach:
-                size = boxes[other].size
-                better = x[other], y[other], boxes[other].heading, size[0], size[1]
-                if are_one_object(better, own):
-                    break
-        else:
-            kept[index], ranks[count], count = True, index, count + 1
+        box, x, y = boxes[index], offsets[0, index], offsets[1, index]
+        if not _is_overlapped(boxes, offsets, index, grid):
+            cell = math.floor(x / CELL_SIZE) % CELLS, math.floor(y / CELL_SIZE) % CELLS
+            kept[index], before[index], newest[cell] = True, newest[cell], index
             if not (box.covariance[0] > 0 and box.covariance[2] > 0):
-                _take_noise(box, own[0], own[1], noise)
+                _take_noise(box, x, y, noise)
+
+
+@compiled
+def _is_overlapped(boxes: Sequence[Detection], offsets: Array, index: int, grid: Grid) -> bool:
+    own, (newest, before) = _rectangle(boxes, offsets, index), grid
+    x, y, reach = own[0], own[1], min(2 * norm(own[3], own[4]) + MIN_SEMI_AXIS, MAX_REACH)
+    for i in range(math.floor((x - reach) / CELL_SIZE), math.floor((x + reach) / CELL_SIZE) + 1):
+        for j in range(
+            math.floor((y - reach) / CELL_SIZE), math.floor((y + reach) / CELL_SIZE) + 1
+        ):
+            other = newest[i % CELLS, j % CELLS]
+            while other >= 0:
+                near = abs(offsets[0, other] - x) < reach and abs(offsets[1, other] - y) < reach
+                if near and are_one_object(_rectangle(boxes, offsets, other), own):
+                    return True
+                other = before[other]
+    return False
+
+
+@compiled
+def _rectangle(boxes: Sequence[Detection], offsets: Array, index: int) -> Rectangle:
+    box = boxes[index]
+    return offsets[0, index], offsets[1, index], box.heading, box.size[0], box.size[1]
 
 
 @compiled

@@ -36,7 +36,7 @@ RANKS = 10  # into which the scores are sorted, each with as many boxes
 LASTING_SECONDS = 3.5  # False boxes seldom stay on one track for longer.
 PRIOR_BOXES = 10.0  # in each rank, that the score's face value is worth
 MIN_WORTH, MAX_WORTH = 0.1, 0.95
-SCORE_MARGIN = 1e-6  # the nearest that a score counts to 0 or 1
+SCORE_MARGIN = 1e-6  # which keeps the log-odds of a score of 0 or 1 finite
 UNSCORED_LOG_ODDS = 1.0  # of a box that has no score
 MIN_RANGE_ERROR = 0.02  # as a share of the range; a smaller one may be the other sensor's
 MAX_RANGE_ERROR = 0.2  # A larger one is a wrong match.
@@ -209,5 +209,4 @@ def _quantile(values: Array, share: float) -> float:
 
 
 def _logit(shares: Array) -> Array:
-    shares = shares.clip(SCORE_MARGIN, 1 - SCORE_MARGIN)
-    return np.asarray(np.log(shares / (1 - shares)))
+    return np.asarray(np.log((shares + SCORE_MARGIN) / (1 + SCORE_MARGIN - shares)))

@@ -65,7 +65,7 @@ def hold_auction(tables: Tables, line: Sweepline, frame: Frame, tuning: Tuning) 
     tracks, matches, gates, clusters, shares = tables
     box_variance = 0.0
     for box in frame.detections:
-        box_variance = max(box_variance, box.covariance[0])
+        box_variance = max(box_variance, box.covariance[0], box.covariance[2])
     for first in range(len(tracks)):
         life, match = tracks[first].life, matches[first]
         # A tentative track that was missed may be clutter, so it does not bid.
@@ -75,13 +75,16 @@ def hold_auction(tables: Tables, line: Sweepline, frame: Frame, tuning: Tuning) 
         while bidder >= 0:
             track, gate, best, lowest = tracks[bidder], gates[bidder], -1, math.inf
             middle = _expected_middle(track, gate, frame)
-            reach = GATE_SIGMAS * math.sqrt(middle[2])
+            reach, sideways = GATE_SIGMAS * math.sqrt(middle[2]), math.inf
             if frame.mode == BOXES:
-                reach = BOX_REACH_SIGMAS * math.sqrt(track.cov[X, X] + box_variance)
-                reach += tuning.max_length / 2 if matches[bidder].secondary else radius_of(track)
+                spread = max(track.cov[X, X], track.cov[Y, Y]) + box_variance
+                size = tuning.max_length / 2 if matches[bidder].secondary else radius_of(track)
+                reach = sideways = BOX_REACH_SIGMAS * math.sqrt(spread) + size
             start, end = strip(line, middle[0], reach)
             for index in line.order[start:end]:
                 share, cluster = shares[index], clusters.rows[index]
+                if abs(cluster.y - middle[1]) > sideways:
+                    continue
                 if not _is_on_offer(share, cluster, track, frame.labelled, frame.source):
                     continue
                 if frame.mode != BOXES:
