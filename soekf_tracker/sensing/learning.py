@@ -25,7 +25,7 @@ from soekf_tracker.settings.schema import Source, rule_for
 MEMORY_SECONDS = 30.0  # after which a box is forgotten
 MAX_BOXES = 4000  # that are remembered
 FRESH_SHARE = 0.15  # of the remembered boxes, which must be new before all is worked out again
-MIN_REPORTED_BOXES = 50  # Before so many, little more than the prior is known.
+SETTLING_SECONDS = 3.0  # of boxes, before which little more than the prior is known
 PRIOR_SAMPLES = 4.0  # that a setting is worth
 TRIPLE_SECONDS = 0.5  # between a triple's boxes, if they come faster; close ones err alike
 LASTING_ERROR_RATIO = 1.8  # of the whole noise to what triples show, since part of it lasts
@@ -57,6 +57,7 @@ class Learner:
     def __init__(self) -> None:
         self._frames: deque[Array] = deque()
         self._frame = self._count = self._fresh = 0
+        self._since = math.inf  # the stamp of the first box
         self._noise: Noise | None = None
         self._worth: tuple[Array, Array] | None = None  # each rank's `_logit` and its log-odds
         self._best_score, self._detected = 0.0, 1.0
@@ -106,6 +107,7 @@ class Learner:
         rows = np.empty((RANGE_RATIO + 1, count))
         rows[STAMP], rows[FRAME], rows[SERIAL:] = stamp, self._frame, boxes
         self._frames.append(rows)
+        self._since = min(self._since, stamp)
         self._count, self._fresh = self._count + count, self._fresh + count
         while (oldest := self._frames[0]) is not rows and (
             self._count > MAX_BOXES or stamp - oldest[STAMP, 0] > MEMORY_SECONDS
@@ -115,7 +117,7 @@ class Learner:
             return False
         self._fit(np.concatenate(self._frames, axis=1), source)
         self._fresh = 0
-        return self._count >= MIN_REPORTED_BOXES
+        return bool(stamp - self._since > SETTLING_SECONDS)
 
     def _fit(self, rows: Array, source: Source) -> None:
         rows = rows.take(rows[SERIAL].argsort(kind='stable'), axis=1)

@@ -27,7 +27,7 @@ SET_OFF_SECONDS = 0.7  # of a manoeuvre's acceleration, which a thing that sets 
 SIDEWAYS_SHARE = 0.1  # of a vehicle's unknown speed, which may be across its heading
 WANDER_SECONDS = 10.0  # in which the place that a still thing seems to have moves by one error
 DEGREES_OF_FREEDOM = 4.0
-SHARPNESS = 2.0  # the factor on the log-odds in what users get, which favours the likelier place
+SHARPNESS = 2.0  # the factor on the log-odds, by which the published mean leans
 Place = tuple[float, float, float, float, float]  # x, y, and their covariance
 
 
@@ -46,8 +46,17 @@ def end(track: Track) -> None:
 
 @compiled
 def mix(track: Track, mean: Array, cov: Array) -> None:
-    """Turn the track's state, or a copy of it, into the mixture of both hypotheses."""
-    _add_rest(track, mean, cov, 1 / (1 + math.exp(SHARPNESS * track.movement.log_odds)))
+    """Turn the track's state, or a copy of it, into the mixture of both hypotheses.
+
+    The mean then leans towards the likelier one, and the covariance grows by that shift.
+    """
+    stands, way = 1 - moving_probability(track), track.work
+    _add_rest(track, mean, cov, stands)
+    lean = 1 / (1 + math.exp(SHARPNESS * track.movement.log_odds)) - stands
+    for i in range(STATES):
+        mean[i] += lean * way[i]
+        for j in range(STATES):
+            cov[i, j] += lean**2 * way[i] * way[j]
 
 
 @compiled
@@ -160,7 +169,10 @@ def _mixture(a: Place, b: Place, share: float) -> Place:
 
 @compiled
 def _add_rest(track: Track, mean: Array, cov: Array, share: float) -> None:
-    """As `_mixture`, for a whole state. At rest it has the same shape, and no motion."""
+    """As `_mixture`, for a whole state. At rest it has the same shape, and no motion.
+
+    The way from the old mean to the one at rest is left in `track.work`.
+    """
     rest, way = track.rest, track.work
     for i in range(STATES):
         way[i] = rest.centre[i] - mean[i] if i <= Y else -mean[i] * (i >= VX)

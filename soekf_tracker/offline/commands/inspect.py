@@ -79,7 +79,7 @@ def run(options: Namespace) -> None:
     )
     _section('Preset', [f'{choices.config} on {", ".join(topics)}, {reason}'])
     _section('Found', list(feed.health.findings.values()))
-    _section('Mounts', list(_mounts(sample, feed, warnings)))
+    _section('Mounts', list(dict.fromkeys(_mounts(sample, feed, warnings))))
     _section('Rates and clocks', list(_clocks(sample, warnings)))
     _section('Doubts', warnings)
     if target:
