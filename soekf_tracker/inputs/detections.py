@@ -29,9 +29,10 @@ class Boxes(NamedTuple):
     velocity_variance: Array  # (n,), along each axis; 0 if not given
 
     def turned(self, rotation: Array) -> 'Boxes':
+        covariance = self.covariance
         return self._replace(
             ahead=rotation @ self.ahead,
-            covariance=rotation @ self.covariance @ rotation.T,
+            covariance=rotation @ covariance @ rotation.T if covariance.any() else covariance,
             velocity=rotation @ self.velocity,
         )
 

@@ -18,6 +18,8 @@ from soekf_tracker.settings.schema import Source
 
 MAX_CLASSES = 1000
 NO_DETECTIONS = table(Detection, 0)
+HEIGHT_SHARES = np.array([[-0.5], [0.5], [-0.5]])  # from the centre to the bottom, top and floor
+PLANAR_ENTRIES = np.array([0, 1, 4])  # xx, xy and yy in a flattened 3 x 3 covariance
 SAME_OBJECT_OVERLAP = 0.25  # of two boxes' union, which solid things cannot have in common
 MIN_SEMI_AXIS = 0.05  # m; in judging overlap, a smaller box counts as this large
 CELL_SIZE = 8.0  # m, of the grid in which boxes find their neighbours
@@ -38,20 +40,20 @@ class BoxReader:
         if posed.returns.boxes is None:
             return NO_DETECTIONS
         boxes, classes = posed.returns.boxes.turned(posed.pose[:3, :3]), self._classes
-        heights = posed.returns.boxes.size[2, pooled.keys]
-        pooled.rows[BOTTOM : FLOOR + 1] += np.outer([-0.5, 0.5, -0.5], heights)
+        pooled.rows[BOTTOM : FLOOR + 1] += HEIGHT_SHARES * boxes.size[2].take(pooled.keys)
         for name in boxes.kinds:
             if name and len(classes) < MAX_CLASSES:
                 classes.setdefault(name, len(classes))
         rows: Array = table(Detection, len(boxes.score))
         rows['heading'], rows['size'] = np.arctan2(*boxes.ahead[1::-1]), boxes.size[:2].T / 2
-        rows['covariance'] = boxes.covariance[:, [0, 0, 1], [0, 1, 1]]
+        rows['covariance'] = boxes.covariance.reshape(-1, 9).take(PLANAR_ENTRIES, axis=1)
         rows['velocity'], rows['velocity_variance'] = boxes.velocity[:2].T, boxes.velocity_variance
         rows['label'] = [classes.get(name, -1) for name in boxes.kinds]
         rows['score'], rows['weak'] = boxes.score, boxes.score < source.min_score
         rows['log_odds'] = self.learner.log_odds(boxes.score, source)
-        rows = rows_of(rows, pooled.keys)
-        ranks = np.argsort(-boxes.score[pooled.keys], kind='stable')
+        if len(pooled.keys) < len(rows):
+            rows = rows_of(rows, pooled.keys)
+        ranks = (-rows['score']).argsort(kind='stable')
 
         if (scale := self.learner.range_scale(source)) != 1:
             pooled.places[:] += (1 / scale - 1) * pooled.offsets

@@ -170,7 +170,9 @@ class Sensor:
         if has_rays:
             seconds = min(self.poses.ego.interval, STALE_SECONDS)
             self._background.classify(rows, foreground, posed.pose, seconds, gap)
-        if posed.returns.labels is not None:
+        if posed.returns.boxes is not None:  # Each is an object of its own.
+            labels, count = np.arange(len(moves)), len(moves)
+        elif posed.returns.labels is not None:
             names, labels = np.unique(posed.returns.labels[pooled.keys], return_inverse=True)
             labels, count = labels.astype(np.int64), len(names)
         else:
