@@ -18,7 +18,7 @@ from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TINY, VX, VY
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.tracking.state import speed_of, velocity_variance
-from soekf_tracker.tracking.tracks import Track
+from soekf_tracker.tracking.tracks import DETECTED, Track
 from soekf_tracker.tracking.tuning import ELONGATED_RATIO, Tuning
 
 SET_OFF_RATE = 0.03  # 1/s
@@ -48,10 +48,12 @@ def end(track: Track) -> None:
 def mix(track: Track, mean: Array, cov: Array) -> None:
     """Turn the track's state, or a copy of it, into the mixture of both hypotheses.
 
-    The mean then leans towards the likelier one, and the covariance grows by that shift.
+    The mean then leans towards the likelier one, and the covariance grows by that shift. Bare
+    points keep the filter's place, since they are slow to show a start and the rest would lag.
     """
     stands, way = 1 - moving_probability(track), track.work
-    _add_rest(track, mean, cov, stands)
+    place = _rest_place(track) if track.shape.model == DETECTED else _moving_place(track)
+    _add_rest(track, mean, cov, place, stands)
     lean = 1 / (1 + math.exp(SHARPNESS * track.movement.log_odds)) - stands
     for i in range(STATES):
         mean[i] += lean * way[i]
@@ -74,7 +76,7 @@ def pass_time(track: Track, dt: float, tuning: Tuning) -> None:
     if not track.rest.in_use:
         return
     rest = _mixture(_rest_place(track), _moving_place(track), stops / stands)
-    _add_rest(track, track.mean, track.cov, sets_off / moves)
+    _add_rest(track, track.mean, track.cov, _rest_place(track), sets_off / moves)
     speed = SET_OFF_SECONDS * tuning.dynamics.velocity_noise
     widen_velocity(track, sets_off / moves * speed**2)
     _set_rest(track, rest)
@@ -168,18 +170,18 @@ def _mixture(a: Place, b: Place, share: float) -> Place:
 
 
 @compiled
-def _add_rest(track: Track, mean: Array, cov: Array, share: float) -> None:
+def _add_rest(track: Track, mean: Array, cov: Array, rest: Place, share: float) -> None:
     """As `_mixture`, for a whole state. At rest it has the same shape, and no motion.
 
     The way from the old mean to the one at rest is left in `track.work`.
     """
-    rest, way = track.rest, track.work
+    way = track.work
     for i in range(STATES):
-        way[i] = rest.centre[i] - mean[i] if i <= Y else -mean[i] * (i >= VX)
+        way[i] = rest[i] - mean[i] if i <= Y else -mean[i] * (i >= VX)
     for i in range(STATES):
         for j in range(i + 1):
             of_shape = j >= HEADING and i <= WIDTH
-            at_rest = rest.covariance[i + j] if i <= Y else TINY * (i == j)
+            at_rest = rest[2 + i + j] if i <= Y else TINY * (i == j)
             at_rest = cov[i, j] if of_shape else at_rest
             mixed = cov[i, j] + share * (at_rest - cov[i, j] + (1 - share) * way[i] * way[j])
             cov[i, j] = cov[j, i] = mixed

@@ -39,7 +39,7 @@ VELOCITY_NOISE = 0.3  # m/s, of a velocity that comes without a variance
 WRONG_VELOCITY_PROBABILITY = 0.1
 STILL_REPORT_RATE = -2.0  # log-odds of movement a second, while the detector reports no speed
 CROP_SHARE = 0.2  # of a track's size; a box that differs by more may have only one end right
-MISLED_PROBABILITY = 0.05
+MISLED_PROBABILITY = 0.05  # that a first box's heading or velocity is not the way that it goes
 NEWCOMER_PROBABILITY = 0.002  # in one frame
 PART_SIGMAS = 0.5  # of `excess`, from which a box holds only a part of the object
 
@@ -62,12 +62,12 @@ def misled_density(track: Track, centre: Place, tuning: Tuning) -> float:
     if not 0 < track.life.hits <= YOUNG_HITS:
         return 0.0
     x, y, xx, xy, yy = centre
-    spread = _unknown_speed(track, tuning) * (track.predicted - track.life.born) ** 2
+    spread = _speed_variance(track, tuning) * (track.predicted - track.life.born) ** 2
     return MISLED_PROBABILITY * standing.density(track, (x, y, xx + spread, xy, yy + spread))
 
 
 @compiled
-def _unknown_speed(track: Track, tuning: Tuning) -> float:
+def _speed_variance(track: Track, tuning: Tuning) -> float:
     """Return the variance of a new track's speed. Small things are slower than cars."""
     share = min(max(track.mean[LENGTH], track.mean[WIDTH]) / FULL_SPEED_SIZE, 1.0)
     return 0.0 if tuning.static else (share * tuning.max_speed / GATE_SIGMAS) ** 2
@@ -126,9 +126,9 @@ def measure(pairing: Pairing, batch: Batch, frame: Frame, tuning: Tuning) -> int
     shape.model_error[0] = match.centre_variance[0] / 4  # A detector's errors last a while.
     misled = misled_density(track, centre, tuning) > standing.density(track, centre)
     if track.life.hits == 0:
-        standing.widen_velocity(track, _unknown_speed(track, tuning))
+        standing.widen_velocity(track, _speed_variance(track, tuning))
     elif misled:
-        _open_velocity(track, _unknown_speed(track, tuning))
+        _open_velocity(track, _speed_variance(track, tuning))
     if not tuning.static:
         stray = stray_density(track, detection)
         match.movement_log_ratio = standing.weigh(track, centre, match.seconds, 0.0, stray)
