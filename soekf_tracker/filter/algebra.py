@@ -62,6 +62,14 @@ def turned_covariance(cos: float, sin: float, along: float, across: float) -> Co
 
 
 @compiled
+def add_planar(cov: Array, first: int, added: Covariance) -> None:
+    """Add to the covariance of the planar vector that starts at entry `first`."""
+    a, b = first, first + 1
+    cov[a, a], cov[b, b] = cov[a, a] + added[0], cov[b, b] + added[2]
+    cov[a, b] = cov[b, a] = cov[a, b] + added[1]
+
+
+@compiled
 def principal_variances(xx: float, xy: float, yy: float) -> tuple[float, float]:
     """Return a planar covariance's variances along its main direction and across that."""
     middle, radius = (xx + yy) / 2, norm((xx - yy) / 2, xy)
@@ -87,6 +95,11 @@ def shear(cov: Array, target: int, source: int, factor: float) -> None:
 @compiled
 def scale(mean: Array, cov: Array, index: int, factor: float) -> None:
     mean[index] *= factor
+    scale_error(cov, index, factor)
+
+
+@compiled
+def scale_error(cov: Array, index: int, factor: float) -> None:
     for k in range(len(cov)):
         cov[index, k] = cov[k, index] = factor * cov[index, k]
     cov[index, index] *= factor

@@ -7,15 +7,14 @@ they and their noise are zero, this is the constant-velocity model.
 import math
 from typing import NamedTuple
 
-from soekf_tracker.filter.algebra import norm, restart, scale, shear
+from soekf_tracker.filter.algebra import Covariance, norm, restart, scale, shear
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
 
 X, Y, HEADING, LENGTH, WIDTH, VX, VY, TURN, ACCELERATION = range(9)
 STATES = 9
 TURN_LASTS, ACCELERATION_LASTS = 8.0, 2.0  # s
-# The noise while the motion is steady, as shares of that in a manoeuvre.
-STEADY, STEADY_JERK = 0.35, 0.35
+STEADY = 0.35  # the noise while the motion is steady, as a share of that in a manoeuvre
 JERK = 3.0  # 1/s; how fast an acceleration of the manoeuvre's size sets in
 STEERED = 0.5  # the share of the turn noise that is left for a heading that follows the travel
 TINY = 1e-12  # a variance that keeps covariances invertible
@@ -32,6 +31,21 @@ class Dynamics(NamedTuple):
 
 
 @compiled
+def scaled(usual: Dynamics, motion_share: float, shape_share: float) -> Dynamics:
+    """Return the dynamics with these shares of the velocity's noise and of the shape's."""
+    velocity, turn, size, crawl, adaptive = usual
+    return Dynamics(
+        motion_share * velocity, shape_share * turn, shape_share * size, crawl, adaptive
+    )
+
+
+@compiled
+def noise_level(dynamics: Dynamics, manoeuvring: float) -> float:
+    """Return the process noise's variance, as a share of that in a manoeuvre."""
+    return STEADY**2 + manoeuvring * (1 - STEADY**2) if dynamics.adaptive else 1.0
+
+
+@compiled
 def coast(mean: Array, cov: Array, seconds: float) -> None:
     """Move along the velocity, forwards or back, without noise."""
     for axis in range(2):
@@ -44,24 +58,31 @@ def advance(
     mean: Array, cov: Array, dt: float, dynamics: Dynamics, manoeuvring: float, steered: bool
 ) -> None:
     """Predict in place. `manoeuvring` runs from 0 in steady motion to 1 in a manoeuvre."""
-    density = dynamics.velocity_noise**2
+    density = dynamics.velocity_noise**2 * noise_level(dynamics, manoeuvring)
     if dynamics.adaptive:
         coast(mean, cov, dt / 2)
         _manoeuvre(mean, cov, dt, steered)
         coast(mean, cov, dt / 2)
-        jerk = density * JERK**2 * (STEADY_JERK**2 + manoeuvring * (1 - STEADY_JERK**2)) * dt
+        jerk = density * JERK**2 * dt
         cov[ACCELERATION, ACCELERATION] += jerk
         cov[TURN, TURN] += jerk / (mean[VX] ** 2 + mean[VY] ** 2 + dynamics.crawl**2)
-        density *= STEADY**2 + manoeuvring * (1 - STEADY**2)
     else:
         coast(mean, cov, dt)
+    jostle(cov, dt, (density, 0.0, density))
     for axis in range(2):
-        place, speed = X + axis, VX + axis
-        cov[place, place] += density * dt**3 / 3
-        cov[place, speed] = cov[speed, place] = cov[place, speed] + density * dt**2 / 2
-        cov[speed, speed] += density * dt
         cov[LENGTH + axis, LENGTH + axis] += dynamics.size_noise**2 * dt
     cov[HEADING, HEADING] += (dynamics.turn_noise * (STEERED if steered else 1.0)) ** 2 * dt
+
+
+@compiled
+def jostle(cov: Array, dt: float, density: Covariance) -> None:
+    """Add the noise of `dt` seconds, in each of which the velocity gains this covariance."""
+    for i in range(2):
+        for j in range(2):
+            both = cov[X + i, VX + j] + density[i + j] * dt**2 / 2
+            cov[X + i, VX + j] = cov[VX + j, X + i] = both
+            cov[X + i, X + j] += density[i + j] * dt**3 / 3
+            cov[VX + i, VX + j] += density[i + j] * dt
 
 
 @compiled

@@ -11,10 +11,13 @@ from soekf_tracker.filter.state import CHI2_95, Array, length, mahalanobis_squar
 from soekf_tracker.offline.assignment import assign
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import Table
+from soekf_tracker.tracking.tuning import ELONGATED_RATIO
 
 STAMP_TOLERANCE = 0.006  # s; spreadsheets may round stamps to two decimals
 ERRORS = 'centre_error', 'd_eot', 'gaussian_wasserstein', 'velocity_error', 'gospa'
-MEANS = (*ERRORS, 'position_nees', 'position_in_95', 'velocity_nees', 'velocity_in_95')
+JUDGED = 'position', 'velocity', 'size', 'heading'  # against their covariances
+MEANS = (*ERRORS, *(f'{name}_{figure}' for name in JUDGED for figure in ('nees', 'in_95')))
+CHI2_95_ONE = 3.841  # as CHI2_95, in one dimension
 
 
 @dataclass
@@ -73,7 +76,7 @@ def evaluate(
         result.objects += int(scored.sum())
         result.false_tracks += int(counted.sum()) - len(columns)
         errors = _errors(_rows(true, rows), _rows(found, columns))
-        errors['gospa'] = [gospa(centres[scored], found_centres[counted], cutoff)]
+        errors['gospa'] = np.array([gospa(centres[scored], found_centres[counted], cutoff)])
         for name, values in errors.items():
             result.samples[name] += [(stamp, float(v)) for v in values if np.isfinite(v)]
         for id, track in zip(true['id'][rows], found['id'][columns], strict=True):
@@ -82,24 +85,44 @@ def evaluate(
     return result
 
 
-def _errors(true: Table, found: Table) -> dict[str, Array | list[float]]:
+@np.errstate(divide='ignore', invalid='ignore')  # Another tracker may state a variance of zero.
+def _errors(true: Table, found: Table) -> dict[str, Array]:
     shapes = (_columns(table, 'x y orientation semi_axis_1 semi_axis_2') for table in (true, found))
     pairs = [pair for pair in zip(*shapes, strict=True) if np.isfinite(pair).all()]
-    errors: dict[str, Array | list[float]] = {
-        'd_eot': [d_eot(*pair) for pair in pairs],
-        'gaussian_wasserstein': [gaussian_wasserstein(*pair) for pair in pairs],
+    errors = {
+        'd_eot': np.array([d_eot(*pair) for pair in pairs]),
+        'gaussian_wasserstein': np.array([gaussian_wasserstein(*pair) for pair in pairs]),
     }
-    for error, name, x, y in (
-        ('centre', 'position', 'x', 'y'),
-        ('velocity', 'velocity', 'vx', 'vy'),
+    true, found = _longer_first(true), _longer_first(found)
+    for name, x, y in (
+        ('position', 'x', 'y'),
+        ('velocity', 'vx', 'vy'),
+        ('size', 'semi_axis_1', 'semi_axis_2'),
     ):
         offsets = _columns(found, f'{x} {y}') - _columns(true, f'{x} {y}')
         cov = _columns(found, f'var_{x} cov_{x}_{y} cov_{x}_{y} var_{y}').reshape(-1, 2, 2)
-        with np.errstate(divide='ignore', invalid='ignore'):
-            nees = mahalanobis_squared(offsets, cov)
-        errors[f'{error}_error'], errors[f'{name}_nees'] = length(offsets), nees
-        errors[f'{name}_in_95'] = nees[np.isfinite(nees)] < CHI2_95
+        errors[f'{name}_nees'] = mahalanobis_squared(offsets, cov)
+    errors['centre_error'] = length(_columns(found, 'x y') - _columns(true, 'x y'))
+    errors['velocity_error'] = length(_columns(found, 'vx vy') - _columns(true, 'vx vy'))
+
+    # Both ends of an axis count alike, and a round thing has no heading.
+    turn = (found['orientation'] - true['orientation'] + np.pi / 2) % np.pi - np.pi / 2
+    elongated = true['semi_axis_1'] > ELONGATED_RATIO * true['semi_axis_2']
+    errors['heading_nees'] = (turn**2 / found['var_orientation'])[elongated]
+    for name in JUDGED:
+        nees, limit = errors[f'{name}_nees'], CHI2_95_ONE if name == 'heading' else CHI2_95
+        errors[f'{name}_in_95'] = nees[np.isfinite(nees)] < limit
     return errors
+
+
+def _longer_first(table: Table) -> Table:
+    """Describe each shape with its longer axis first."""
+    crosswise = table['semi_axis_2'] > table['semi_axis_1']
+    swapped = {'orientation': table['orientation'] + crosswise * np.pi / 2}
+    for pair in ('semi_axis_1', 'semi_axis_2'), ('var_semi_axis_1', 'var_semi_axis_2'):
+        for name, other in pair, pair[::-1]:
+            swapped[name] = np.where(crosswise, table[other], table[name])
+    return table | swapped
 
 
 def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]:

@@ -23,8 +23,10 @@ COLUMNS = (
     *('z', 'height', 'heading_known', 'existence_probability', 'points', 'age'),
     *('var_x', 'cov_x_y', 'var_y', 'var_vx', 'cov_vx_vy', 'var_vy'),
     *('kind', 'turn_rate'),
+    *('var_orientation', 'var_semi_axis_1', 'cov_semi_axis_1_semi_axis_2', 'var_semi_axis_2'),
 )
-ROW = ',%d' + 7 * ',%f' + ',%d,%f,%f,%d,%f,%d,%f' + 6 * ',%g' + ',%s,%f\n'  # after the stamp
+# What follows the stamp.
+ROW = ',%d' + 7 * ',%f' + ',%d,%f,%f,%d,%f,%d,%f' + 6 * ',%g' + ',%s,%f' + 4 * ',%g' + '\n'
 REQUIRED = 'stamp', 'id', 'x', 'y'
 UNKNOWN = '', 'nan', 'na', 'n/a', '#n/a', 'null', 'none', '-'
 TRUTH_VALUES = {'true': 1.0, 'false': 0.0}
@@ -48,6 +50,7 @@ class TableWriter:
             *(e['existence_probability'], e['point_count'], e['age']),
             *e['covariance'][:, [0, 0, 1, 5, 5, 6], [0, 1, 1, 5, 6, 6]].T,
             *(np.array([_text_cell(kind) for kind in e['kind']]), e['turn_rate']),
+            *e['covariance'][:, [2, 3, 3, 4], [2, 3, 4, 4]].T,
         )
         rows = zip(*(column.tolist() for column in columns), strict=True)
         self._file.write(''.join(line % row for row in rows))

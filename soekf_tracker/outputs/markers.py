@@ -11,7 +11,7 @@ import numpy as np
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
 from soekf_tracker.filter.state import CHI2_95, Array, principal_axes
 from soekf_tracker.outputs.wire import Markers
-from soekf_tracker.tracking.estimate import Estimate, columns_of
+from soekf_tracker.tracking.estimate import Estimate, columns_of, predicted
 
 VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations
 ARROW, CUBE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 3, 4, 5, 9  # Marker's types
@@ -57,15 +57,17 @@ class Painter:
         has_moved = np.array([id in self._have_moved for id in ids])
         is_object = has_moved | (tracks['kind'] != 'unknown')
         markers = [_scenery(_chosen(tracks, ~is_object), letter)]
+        later = columns_of(predicted(estimates, PREDICTION_TIME))
         if is_object.any():
             markers += _bodies(_chosen(tracks, is_object), letter)
+            markers.append(_region('future', _chosen(later, is_object), letter, 0.5))
         if has_moved.any():  # A track that never moved has no label: its kind is a guess from size.
             markers.append(_labels(_chosen(tracks, has_moved), letter))
         movers = [estimates[index] for index in np.flatnonzero(moving).tolist()]
         self._trails = {e.id: self._trail(stamp, e) for e in movers}
         if movers:
             trails = [np.array([p for _, p in self._trails[e.id]] + [e.centre]) for e in movers]
-            markers += _motion(_chosen(tracks, moving), trails, _dashes(movers), letter)
+            markers += _motion(_chosen(tracks, moving), _chosen(later, moving), trails, letter)
         return markers
 
     def _letter_height(self, stamp: float, offsets: Array) -> float:
@@ -121,31 +123,35 @@ def _label(id: int, kind: str, moving: bool, speed: float) -> str:
     return f'{name}\n{speed:.1f}m/s' if moving else name
 
 
-def _motion(movers: Columns, trails: list[Array], dashes: Array, letter: float) -> list[Markers]:
+def _motion(movers: Columns, later: Columns, trails: list[Array], letter: float) -> list[Markers]:
     ids, centres, (vx, vy) = movers['id'], movers['centre'], movers['velocity'].T
     tints, top = _tints(movers), _raised(movers, 0.5)
     arrows = np.full((len(ids), 3), letter / 4)
     arrows[:, 0] = np.maximum(np.hypot(vx, vy), 1e-3)  # It ends where the centre is in one second.
     trails = [trail - centre for trail, centre in zip(trails, centres, strict=True)]
-    angles, variances = principal_axes(movers['covariance'][:, :2, :2])
-    regions = _rings(REGION_95 * np.sqrt(np.maximum(variances, 0)))
+    dashes = _dashes(movers, later)
     return [
         Markers('velocity', ARROW, ids, top, np.arctan2(vy, vx), arrows, tints, 1),
         Markers('trail', LINE_STRIP, ids, centres, 0, letter / 10, tints, 0.7, trails),
         Markers('prediction', LINE_LIST, ids, top, 0, letter / 10, tints, 0.9, dashes),
-        Markers('uncertainty', LINE_STRIP, ids, top, angles, letter / 25, WHITE, 0.8, regions),
+        _region('uncertainty', movers, letter, 0.8),
     ]
 
 
-def _dashes(movers: Sequence[Estimate]) -> Array:
+def _region(namespace: str, tracks: Columns, letter: float, alpha: float) -> Markers:
+    """Return the rings that hold each centre with a probability of 95%."""
+    angles, variances = principal_axes(tracks['covariance'][:, :2, :2])
+    pose, rings = (_raised(tracks, 0.5), angles), _rings(REGION_95 * np.sqrt(variances.clip(0)))
+    return Markers(namespace, LINE_STRIP, tracks['id'], *pose, letter / 25, WHITE, alpha, rings)
+
+
+def _dashes(now: Columns, later: Columns) -> Array:
     """Return the ends of the dashes along each predicted path, from the centre.
 
     One prediction is made. A cubic Hermite curve leads to it, with the velocity at both ends.
     """
-    knots = np.zeros((len(movers), 3, 3))
-    for knot, now in zip(knots, movers, strict=True):
-        later = now.predict(PREDICTION_TIME)
-        knot[:, :2] = now.velocity, (later.centre - now.centre)[:2], later.velocity
+    knots, way = np.zeros((len(now['id']), 3, 3)), (later['centre'] - now['centre'])[:, :2]
+    knots[:, :, :2] = np.stack([now['velocity'], way, later['velocity']], axis=1)
     t = DASH_ENDS
     start, end = PREDICTION_TIME * t * (1 - t) ** 2, PREDICTION_TIME * t**2 * (t - 1)
     return np.hstack([start, t**2 * (3 - 2 * t), end]) @ knots

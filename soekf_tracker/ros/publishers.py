@@ -12,7 +12,7 @@ from soekf_tracker.outputs.products import OBJECT_LISTS, TYPES, Products
 from soekf_tracker.outputs.stream import Result, Stream
 from soekf_tracker.ros.publishing import LATCHED, fill
 from soekf_tracker.ros.subscriptions import message_class
-from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.estimate import Estimate, predicted
 
 LONGEST_DELAY = 2.0  # s; a stamp farther from the node's clock is on another one
 
@@ -62,7 +62,7 @@ class Publishers:
         seconds = (now - self._stamp) / SECOND
         stale = settings.publish_rate and seconds > max(settings.tracks.max_coast, LONGEST_DELAY)
         if self._estimates is not None and not stale:
-            self._publish_objects(now, [estimate.predict(seconds) for estimate in self._estimates])
+            self._publish_objects(now, predicted(self._estimates, seconds))
 
     def clear(self) -> None:
         """Tell the subscribers that the tracks are gone."""

@@ -66,12 +66,16 @@ def _occlusions(firsts: Array, lasts: Array, tuning: Tuning) -> list[list[int]]:
     miss = np.abs(new['place'] - old['place'] - gap * (old['velocity'] + new['velocity']) / 2)
 
     density = np.minimum(HIDDEN_CHANGE * speed, tuning.dynamics.velocity_noise) ** 2
-    unsure = sum(np.where(end['velocity'] == 0, 0, _variance(end, 2)) for end in (old, new))
+    unsure = sum(
+        np.where(end['velocity'] == 0, 0, _variance(end, 2) + end['lasting']['speed'])
+        for end in (old, new)
+    )
     of_change = unsure + density * seconds + (tuning.moving_speed / 4) ** 2
     # A centre is off by what its size is, and by a part of the object's breadth.
     sizes = np.sort(old['size']), np.sort(new['size'])
     of_miss = ((sizes[0] - sizes[1]) ** 2).mean(axis=1) + ((sizes[0] + sizes[1])[:, 0] / 4) ** 2
-    of_miss += _variance(old, 0) + _variance(new, 0) + (old['noise'] ** 2 + new['noise'] ** 2) / 2
+    for end in (old, new):
+        of_miss += _variance(end, 0) + end['lasting']['centre'].mean(axis=1) + end['noise'] ** 2 / 2
     of_miss += unsure * gap**2 / 4 + density * seconds**3 / 12
 
     misfit = miss**2 / of_miss + change**2 / of_change

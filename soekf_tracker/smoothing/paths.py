@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from soekf_tracker.filter.manoeuvre import JERK, STEADY, STEADY_JERK
+from soekf_tracker.filter.manoeuvre import JERK, STEADY
 from soekf_tracker.filter.smoothing import coasting, drifting, smooth
 from soekf_tracker.filter.state import Array, rotation, transposed
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.shapes import Shapes
-from soekf_tracker.smoothing.sightings import as_pairs, unit
+from soekf_tracker.smoothing.sightings import as_pairs, is_crosswise, unit
 from soekf_tracker.tracking.tuning import Tuning
 
 LEAST_NOISE = 0.02  # m/s in one second; it keeps the equations well conditioned
@@ -77,7 +77,7 @@ def _motion(knots: Knots, moves: bool, tuning: Tuning) -> tuple[Array, Array, Ar
         noises = density * drifting(seconds, 2, 1)
     else:
         noises = density * STEADY**2 * drifting(seconds, 3, 1)
-        noises += density * (JERK * STEADY_JERK) ** 2 * drifting(seconds, 3, 2)
+        noises += density * (JERK * STEADY) ** 2 * drifting(seconds, 3, 2)
     stiffness = np.linalg.inv(noises) * ~knots.starts[1:, None, None]
     prior = np.diag(np.repeat([1e-6, tuning.max_speed**-2, 1 / (JERK**2 * density)][:order], 2))
     return _planar(transitions), _planar(stiffness), prior
@@ -117,7 +117,7 @@ def _centres(lives: Lives, shapes: Shapes, beam: Array) -> tuple[Array, Array]:
     """
     rows, noise = lives.rows, lives.frames['noise'][:, None, None]
     ends, blur, outward = rows['ends'].astype(float), rows['blur'], np.array([-1.0, 1.0])
-    crosswise = (np.exp(2j * rows['angle']) * shapes.axis.conj()).real[:, None] < 0
+    crosswise = is_crosswise(rows['angle'], shapes.axis)
     size = np.where(crosswise, shapes.size[:, ::-1], shapes.size)[:, :, None]
     shortfall, seen = 2 * size - np.diff(ends), np.isfinite(blur)
     blur = np.where(seen, blur, 0.0)

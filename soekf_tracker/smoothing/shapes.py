@@ -7,7 +7,7 @@ import numpy as np
 from soekf_tracker.filter.smoothing import revise, wander
 from soekf_tracker.filter.state import Array
 from soekf_tracker.smoothing.lives import Lives
-from soekf_tracker.smoothing.sightings import ANGLE, SIZES, as_pairs
+from soekf_tracker.smoothing.sightings import ANGLE, SIZES, as_pairs, is_crosswise
 from soekf_tracker.tracking.tracks import NO_KIND
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -39,7 +39,7 @@ def shapes(lives: Lives, moves: bool, tuning: Tuning) -> Shapes:
     axis = found.axis
     if outlined.any():
         axis = np.where(outlined, _outline_axis(lives, moves, turning), axis)
-    crosswise = (np.exp(2j * rows['heading']) * axis.conj()).real[:, None] < 0
+    crosswise = is_crosswise(rows['heading'], axis)
     size = np.where(crosswise, rows['size'][:, ::-1], rows['size']).astype(float)
     variance = np.where(crosswise, variances[:, SIZES][:, ::-1], variances[:, SIZES])
     trust = np.where(rows['moving'] | (not moves), 1.0, BEFORE_MOVING)

@@ -43,9 +43,10 @@ COPIED: dict[str, list[Any]] = {  # from a track, by its parts
     'sighting': [('returns', 'f4')],
     'shape': [
         *((name, 'f4') for name in ('height', 'kind_probability')),
-        *(('kind', 'i4'), ('model', 'i1'), ('steered', '?'), ('model_error', 'f4', 2)),
+        *(('kind', 'i4'), ('model', 'i1'), ('steered', '?')),
     ],
 }
+LASTING = np.dtype([('centre', 'f4', 2), ('heading', 'f4'), ('size', 'f4', 2), ('speed', 'f4')])
 SIGHTING = np.dtype(
     [
         ('place', 'c16'),  # From here to `variances` is the filter's estimate.
@@ -62,6 +63,10 @@ SIGHTING = np.dtype(
         ('blur', 'f4', (2, 2)),  # as in `Box`
         ('scatter', 'f4', 2),  # the variance of the points' middle; infinite if it was not measured
         ('radial', 'f4'),  # the variance of the speed along the beam, if Doppler measured it
+        ('lasting', LASTING),  # as in `Track`, and so is the next
+        ('noise_scale', 'f4'),
+        ('stood', 'f4'),  # s since it was seen to move
+        ('mobile', '?'),  # It may set off, even if it has no kind.
         ('boxed', '?'),
         ('late', '?'),  # It was born in a run's first frame, which was held back.
         *(('serial', 'i4'), ('id', 'i4'), ('still', '?')),
@@ -160,9 +165,13 @@ def _sightings(tracks: Array, matches: Array, groups: Array, boxes: Array, frame
     for part, fields in COPIED.items():
         for name, *_ in fields:
             rows[name] = tracks[part][name]
-    rows['serial'], rows['id'] = tracks['serial'], tracks['id']
-    unmoved = tracks['movement']['log_odds'] <= PRIOR_LOG_ODDS
-    rows['still'] = unmoved & (tracks['sighting']['looks_still'] | tracks['rest']['in_use'])
+    for name in ('serial', 'id', 'lasting', 'noise_scale'):
+        rows[name] = tracks[name]
+    movement, has_rest = tracks['movement'], tracks['rest']['in_use']
+    unmoved = (movement['log_odds'] <= PRIOR_LOG_ODDS) & ~tracks['stay']['creeping']
+    rows['still'] = unmoved & (tracks['sighting']['looks_still'] | has_rest)
+    rows['stood'] = np.maximum(frames['stamp'] - movement['stopped'], 0)
+    rows['mobile'] = movement['has_moved'] | has_rest | (tracks['shape']['votes'] > 0)
     place, size = mean[:, X] + 1j * mean[:, Y], mean[:, LENGTH:VX]
     rows['size'], rows['delay'] = size, groups['time'] - frames['lag']
     for column, pair in enumerate([(X, Y), (VX, VY), (HEADING,) * 2, (LENGTH,) * 2, (WIDTH,) * 2]):
@@ -193,6 +202,11 @@ def _sightings(tracks: Array, matches: Array, groups: Array, boxes: Array, frame
 
 def as_pairs(vectors: Array) -> Array:
     return np.column_stack([vectors.real, vectors.imag])
+
+
+def is_crosswise(headings: Array, axes: Array) -> Array:
+    """Tell whether headings lie across these axes, which are exp(2i heading), rather than along."""
+    return np.asarray((np.exp(2j * headings) * axes.conj()).real[:, None] < 0)
 
 
 def unit(vectors: Array) -> Array:

@@ -13,8 +13,9 @@ from soekf_tracker.smoothing.joins import join
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.sightings import AT_ONCE, COPIED, Run, as_pairs, joined
 from soekf_tracker.smoothing.states import MOVES, SCENERY, STANDS, STATE, states
-from soekf_tracker.tracking.estimate import Estimates, describe
+from soekf_tracker.tracking.estimate import Estimates
 from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
+from soekf_tracker.tracking.rows import describe
 from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, YOUNG_HITS, Track
 from soekf_tracker.tracking.tuning import tuning_for
 
@@ -89,7 +90,10 @@ class Smoother:
         tracks['id'], life = self._ids[found['object']], tracks['life']
         tracks['shape']['bottom'] = found['bottom'] + frames['lift']
         life['born'], life['last_seen'] = frames['stamp'] - found['age'], frames['stamp']
-        tracks['movement']['log_odds'] = PRIOR_LOG_ODDS
+        tracks['lasting'], tracks['noise_scale'] = found['lasting'], found['noise_scale']
+        life['hits'], movement = YOUNG_HITS + 1, tracks['movement']
+        movement['log_odds'], movement['has_moved'] = PRIOR_LOG_ODDS, found['mobile']
+        movement['stopped'] = frames['stamp'] - found['stood']
         tracks['sighting']['looks_still'] = found['velocity'] == 0
         mean[:, X:HEADING] = as_pairs(found['place'] * turn + frames['shift'])
         mean[:, HEADING], mean[:, LENGTH:VX] = np.angle(found['axis'] * turn**2) / 2, found['size']

@@ -8,7 +8,16 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.paths import Knots, path
 from soekf_tracker.smoothing.shapes import Shapes, is_rigid, shapes
-from soekf_tracker.smoothing.sightings import ANGLE, PLACE, SPEED, as_pairs, is_ending, unit
+from soekf_tracker.smoothing.sightings import (
+    ANGLE,
+    LASTING,
+    PLACE,
+    SPEED,
+    as_pairs,
+    is_crosswise,
+    is_ending,
+    unit,
+)
 from soekf_tracker.tracking.movement import KEEP_SPEED_SHARE
 from soekf_tracker.tracking.tracks import NO_KIND
 from soekf_tracker.tracking.tuning import Tuning
@@ -30,11 +39,13 @@ STATE = np.dtype(
         ('variances', 'f4', 3),
         ('manoeuvre', 'f4', 2),  # the turn rate and the acceleration
         ('manoeuvre_variances', 'f4', 2),
-        *((name, 'f4') for name in ('age', 'existence', 'returns')),
+        ('lasting', LASTING),
+        *((name, 'f4') for name in ('age', 'stood', 'noise_scale', 'existence', 'returns')),
         *((name, 'f8') for name in ('noise', 'gap')),  # of the source that saw it
         *((name, 'f4') for name in ('bottom', 'height', 'kind_probability')),
         *((name, 'i4') for name in ('frame', 'object', 'kind')),
-        *((name, '?') for name in ('moving', 'steered')),
+        *((name, '?') for name in ('moving', 'steered', 'mobile')),
+        ('model', 'i1'),
     ]
 )
 
@@ -75,7 +86,9 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
     grid, rows = Grid(lives, times), lives.rows
     found = np.zeros(len(grid.frame), STATE)
     found['frame'], found['time'] = grid.frame, grid.time
-    found['object'] = rows['object'][grid.after]
+    for name in ('object', 'model', 'stood', 'noise_scale'):
+        found[name] = rows[name][grid.after]
+    found['mobile'] = lives.largest(rows['mobile'])[grid.after]
     found['age'] = grid.time - grid.time[grid.first][grid.of]
     found['returns'][grid.seen] = rows['returns']
     found['existence'] = np.maximum.reduceat(rows['existence'], lives.first)[grid.of]
@@ -93,11 +106,9 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
         means, covs = path(lives, shape, knots, sort == MOVES, passes, tuning).at(knot, grid.time)
         found['place'], found['cov'] = means[:, 0] + 1j * means[:, 1], covs[:, :4, :4]
         _name(found, lives, grid, tuning)
-        if sort == STANDS:
-            found['cov'][:, 2, 2] = found['cov'][:, 3, 3] = grid.filled(rows['variances'][:, SPEED])
     found['axis'], found['size'] = unit(grid.filled(shape.axis)), grid.filled(shape.size)
     found['variances'] = grid.filled(shape.variances)
-    _add_model_error(found, lives, grid)
+    found['lasting'] = _lasting(lives, shape)[grid.after]
     if sort == MOVES:
         _move(found, lives, grid, means, covs, tuning)
     return found
@@ -127,11 +138,15 @@ def _scenery(lives: Lives) -> tuple[Array, Shapes]:
     return np.where(agree, middle, place), Shapes(axis, size, variances)
 
 
-def _add_model_error(found: Array, lives: Lives, grid: Grid) -> None:
-    """Add the variance that comes of a thing being no box, or of a radar seeing parts of it."""
-    place, speed = lives.rows['model_error'].T
-    added = np.column_stack([place, lives.quantile(speed, lives.rows['returns'])])
-    found['cov'][:, range(4), range(4)] += np.repeat(grid.filled(added), 2, axis=1)
+def _lasting(lives: Lives, shape: Shapes) -> Array:
+    """Return the lasting errors along the smoothed axes. No smoothing takes them away."""
+    rows, lasting = lives.rows, lives.rows['lasting'].copy()
+    crosswise = is_crosswise(rows['heading'], shape.axis)
+    for name in ('centre', 'size'):
+        lasting[name] = np.where(crosswise, lasting[name][:, ::-1], lasting[name])
+    for errors in (lasting['heading'], lasting['speed'], *lasting['size'].T):
+        errors[:] = lives.quantile(errors, rows['returns'])  # These rest on all views.
+    return lasting
 
 
 def _name(found: Array, lives: Lives, grid: Grid, tuning: Tuning) -> None:

@@ -10,27 +10,33 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter import manoeuvre
-from soekf_tracker.filter.algebra import copy_state, swap_axes, wrapped
-from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TURN, VX, VY, Dynamics, X, Y
+from soekf_tracker.filter.algebra import wrapped
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TURN, VX, Dynamics, X, Y
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import entry, on_tables
+from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats2, Floats3
-from soekf_tracker.tracking import standing
-from soekf_tracker.tracking.lifecycle import is_lost
-from soekf_tracker.tracking.movement import STILL, stillness
-from soekf_tracker.tracking.ordering import ascending_order
-from soekf_tracker.tracking.prediction import manoeuvring
-from soekf_tracker.tracking.tracks import Tracks
-from soekf_tracker.tracking.tuning import Tuning
+from soekf_tracker.tracking.rows import (
+    AGE,
+    COLUMNS,
+    EXISTENCE,
+    FIXED,
+    HEADING_KNOWN,
+    HEIGHT,
+    ID,
+    KIND,
+    KIND_PROBABILITY,
+    MANOEUVRING,
+    MOVING,
+    NOISE,
+    POINTS,
+    STEERED,
+    Z,
+    set_off_covariance,
+)
 
-ALONG_TRAVEL_ANGLE = np.pi / 6  # The heading is known if the long axis is this close to the travel.
-MAX_STILL_DEVIATION = 1.5  # m; a still thing whose place is less certain is not published
 PREDICTION_STEP_SECONDS = 0.25
 MAX_PREDICTION_STEPS = 200
 USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, 2.0, False)  # for an estimate that a user has built
-# The columns that follow the state in a row of `describe`.
-Z, HEIGHT, EXISTENCE, AGE, KIND_PROBABILITY, MANOEUVRING = range(STATES, STATES + 6)
-ID, POINTS, KIND, MOVING, HEADING_KNOWN, STEERED = range(STATES + 6, STATES + 12)
 
 
 @dataclass(eq=False, slots=True)
@@ -58,42 +64,56 @@ class Estimate:
     def predict(self, seconds: float) -> 'Estimate':
         """Return the estimate as it will be so much later, with its covariance.
 
-        A mover goes on turning and braking, though less and less. Other things stay in place.
+        A mover goes on turning and braking, though less and less. A standing object stays in
+        place, and its covariance grows since it may set off. Scenery stays as it is.
 
         Raises:
             ValueError: `seconds` is negative or not finite.
         """
-        if not 0 <= seconds < math.inf:
-            raise ValueError(f'seconds is {seconds}, but must be zero or more')
-        row, cov, dynamics = np.zeros(STEERED + 1), np.zeros((STATES, STATES)), USUAL_DYNAMICS
+        row, cov, dynamics = np.zeros(COLUMNS), np.zeros((STATES, STATES)), USUAL_DYNAMICS
+        row[FIXED] = True
         if self._motion:
             (rows, covs, dynamics), index = self._motion
             row, cov = rows[index].copy(), covs[index].copy()
-        mean = row[:STATES]
-        mean[:VX] = *self.centre[:2], self.orientation, *self.semi_axes
-        mean[VX : TURN + 1] = *self.velocity, self.turn_rate
-        cov[:TURN, :TURN] = self.covariance
-        if self.moving or self.velocity.any():
-            _advance(row[None], cov[None], float(seconds), dynamics)
+        row[:VX] = *self.centre[:2], self.orientation, *self.semi_axes
+        row[VX : TURN + 1] = *self.velocity, self.turn_rate
+        row[HEADING_KNOWN], cov[:TURN, :TURN] = self.heading_known, self.covariance
+        if row[FIXED] and (self.moving or self.velocity.any()):  # The user has set it in motion.
+            row[FIXED], row[NOISE] = False, 1.0
+        _advance(row[None], cov[None], _checked(seconds), dynamics)
         return replace(
             self,
-            centre=np.append(mean[:2], self.centre[2]),
-            orientation=wrapped(mean[HEADING], (2 if self.heading_known else 1) * math.pi),
-            velocity=mean[VX:TURN].copy(),
+            centre=np.append(row[:2], self.centre[2]),
+            orientation=float(row[HEADING]),
+            velocity=row[VX:TURN].copy(),
             covariance=cov[:TURN, :TURN].copy(),
             age=self.age + seconds,
-            turn_rate=float(mean[TURN]),
+            turn_rate=float(row[TURN]),
             _motion=(([row], [cov], dynamics), 0),
         )
 
 
+def _checked(seconds: float) -> float:
+    if not 0 <= seconds < math.inf:
+        raise ValueError(f'seconds is {seconds}, but must be zero or more')
+    return float(seconds)
+
+
 @entry
-def _advance(rows: Floats2, covs: Floats3, seconds: float, dynamics: Dynamics) -> None:
-    row, steps = rows[0], min(int(seconds / PREDICTION_STEP_SECONDS) + 1, MAX_PREDICTION_STEPS)
-    for _ in range(steps):
-        manoeuvre.advance(
-            row, covs[0], seconds / steps, dynamics, row[MANOEUVRING], row[STEERED] > 0
-        )
+def _advance(rows: Floats2, covs: Floats3, seconds: float, usual: Dynamics) -> None:
+    steps = min(int(seconds / PREDICTION_STEP_SECONDS) + 1, MAX_PREDICTION_STEPS)
+    for index in range(len(rows)):
+        row, cov = rows[index], covs[index]
+        row[AGE] += seconds
+        if row[FIXED]:
+            continue
+        dynamics = manoeuvre.scaled(usual, row[NOISE], min(row[NOISE], 1.0))
+        for _ in range(steps):
+            manoeuvre.advance(
+                row, cov, seconds / steps, dynamics, row[MANOEUVRING], row[STEERED] > 0
+            )
+        manoeuvre.jostle(cov, seconds, set_off_covariance(row, 1.0))
+        row[HEADING] = wrapped(row[HEADING], (1 + row[HEADING_KNOWN]) * math.pi)
 
 
 class Estimates(Sequence[Estimate]):
@@ -151,56 +171,11 @@ def columns_of(estimates: Sequence[Estimate]) -> dict[str, Array]:
     return {name: np.array([getattr(e, name) for e in estimates]) for name in names}
 
 
-@entry
-def describe(tracks: Tracks, stamp: float, tuning: Tuning) -> tuple[Array, Array]:
-    """Return the rows and covariances of the tracks to be published, in the order of their ids."""
-    ids = np.empty(len(tracks))
-    count = _list_published(tracks, ids, tuning.moving_only)
-    rows, covs = np.empty((count, STEERED + 1)), np.empty((count, STATES, STATES))
-    _fill_rows(tracks, ascending_order(ids), stamp, rows, covs)
-    return rows, covs
-
-
-@on_tables
-def _list_published(tracks: Tracks, ids: Array, moving_only: bool) -> int:
-    """List the ids, with infinity for a track that is withheld. Return how many are not."""
-    count = 0
-    for index in range(len(tracks)):
-        track = tracks[index]
-        vague = track.cov[X, X] + track.cov[Y, Y] > MAX_STILL_DEVIATION**2
-        unwanted = moving_only and not track.movement.moving or vague and stillness(track) >= STILL
-        withheld = track.id == 0 or track.ended or is_lost(track) or unwanted
-        ids[index], count = math.inf if withheld else track.id, count + (not withheld)
-    return count
-
-
-@on_tables
-def _fill_rows(tracks: Tracks, order: Array, stamp: float, rows: Array, covs: Array) -> None:
-    for index in range(len(rows)):
-        track, row, cov = tracks[order[index]], rows[index], covs[index]
-        life, shape, moving = track.life, track.shape, track.movement.moving
-        copy_state(track.mean, track.cov, row, cov)
-        if track.rest.in_use:
-            standing.mix(track, row, cov)
-        for axis in range(2):
-            cov[X + axis, X + axis] += shape.model_error[0]
-            cov[VX + axis, VX + axis] += shape.model_error[1]
-        if row[manoeuvre.WIDTH] > row[LENGTH]:
-            swap_axes(row, cov)
-        travel = math.atan2(row[VY], row[VX]) if moving else 0.0
-        off_travel = wrapped(row[HEADING] - travel, math.pi)
-        row[HEADING_KNOWN] = known = moving and abs(off_travel) < ALONG_TRAVEL_ANGLE
-        heading = travel + off_travel if known else row[HEADING]
-        row[HEADING] = wrapped(heading, 2 * math.pi if known else math.pi)
-        if stillness(track) >= STILL:  # The velocity that is withheld goes into the covariance.
-            for i in (VX, VY):
-                for j in (VX, VY):
-                    cov[i, j] += row[i] * row[j]
-            row[VX] = row[VY] = 0.0
-        if not moving:
-            row[TURN] = row[manoeuvre.ACCELERATION] = 0.0
-        row[Z], row[HEIGHT] = shape.bottom + shape.height / 2, shape.height
-        row[ID], row[EXISTENCE], row[AGE] = track.id, life.existence, stamp - life.born
-        row[POINTS] = track.sighting.returns if life.last_seen == stamp else 0.0
-        row[KIND], row[KIND_PROBABILITY] = shape.kind, shape.kind_probability
-        row[MOVING], row[STEERED], row[MANOEUVRING] = moving, shape.steered, manoeuvring(track)
+def predicted(estimates: Sequence[Estimate], seconds: float) -> Sequence[Estimate]:
+    """Return each estimate's `predict`. A frame's `Estimates` are all predicted at once."""
+    if not isinstance(estimates, Estimates):
+        return [estimate.predict(seconds) for estimate in estimates]
+    rows, covs, dynamics = estimates._motion
+    rows, covs = rows.copy(), covs.copy()
+    _advance(rows, covs, _checked(seconds), dynamics)
+    return Estimates(rows, covs, dynamics, estimates.kinds)

@@ -16,6 +16,8 @@ from soekf_tracker.tracking.evidence import existence
 from soekf_tracker.tracking.matches import Association, Matches
 from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
 from soekf_tracker.tracking.ordering import gathered
+from soekf_tracker.tracking.prediction import FIRST_NOISE_SCALE
+from soekf_tracker.tracking.standing import UNSEEN_STANDING_SECONDS
 from soekf_tracker.tracking.tracks import DETECTED, NO_KIND, UNBOUNDED, Track, Tracks, copy_track
 from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 
@@ -79,6 +81,8 @@ def _start(
         track.life.born = track.life.last_seen = track.predicted = track.updated = stamp
         track.life.existence, track.shape.kind = BIRTH_EXISTENCE, NO_KIND
         track.movement.log_odds, track.movement.travelled = PRIOR_LOG_ODDS, UNBOUNDED
+        track.movement.stopped = stamp - UNSEEN_STANDING_SECONDS
+        track.noise_scale = FIRST_NOISE_SCALE
         variance = TINY if tuning.static else (tuning.max_speed / GATE_SIGMAS) ** 2
         halt(track.mean, track.cov, variance)
         if tuning.dynamics.adaptive:
@@ -122,7 +126,7 @@ def is_lost(track: Track) -> bool:
 
 @on_tables
 def confirm(
-    tracks: Tracks, matches: Matches, absent: Absents, last_id: int, gap: float, tuning: Tuning
+    tracks: Tracks, matches: Matches, absent: Absents, last_id: int, frame: Frame, tuning: Tuning
 ) -> tuple[int, int, int]:
     """Give ids to the tracks that are ready. Return the last id; count the live and confirmed."""
     weighted = BIRTH_EXISTENCE * CONFIRMING_RATIO ** (tuning.confirm_frames - 1)
@@ -135,8 +139,8 @@ def confirm(
         track.ended = alive > MAX_TRACKS
         needed = SURE_BOX_EXISTENCE if track.shape.model == DETECTED else by_hits
         ready = track.life.hits >= tuning.confirm_frames and track.life.existence >= needed
-        if ready and not (track.id or track.ended):
-            matches[index].heir = absence.recall(track, absent, gap, tuning)
+        if ready and track.life.last_seen == frame.stamp and not (track.id or track.ended):
+            matches[index].heir = absence.recall(track, absent, frame.source.gap, tuning)
             if not track.id:
                 track.id = last_id = last_id + 1
         confirmed += track.id > 0

@@ -49,7 +49,8 @@ def decide(tracks: Tracks, matches: Matches, tuning: Tuning) -> None:
             movement.moving = movement.log_odds > needed and not slow
         elif match.movement_log_ratio > 0:
             movement.moving = movement.log_odds > 0 and speed_of(track) > tuning.moving_speed
-        movement.has_moved |= movement.moving
+        if movement.moving:
+            movement.has_moved, movement.stopped = True, track.predicted
         if match.measured and track.life.hits >= YOUNG_HITS:
             before = 0.0 if slow else movement.travelled
             movement.travelled = before + speed_of(track) * match.seconds

@@ -2,18 +2,18 @@
 
 import math
 
-from soekf_tracker.filter.algebra import clamp, scale, turn_pair
+from soekf_tracker.filter.algebra import clamp, gain_over, scale, scale_error, turn_pair
 from soekf_tracker.filter.manoeuvre import (
     HEADING,
     LENGTH,
     STATES,
+    TURN,
     VX,
-    VY,
-    Dynamics,
     X,
     Y,
     advance,
     coast,
+    scaled,
 )
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, on_tables
@@ -23,6 +23,7 @@ from soekf_tracker.tracking.absence import Absents
 from soekf_tracker.tracking.evidence.rates import FADING_RATE
 from soekf_tracker.tracking.matches import Match
 from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, SCENERY, stillness
+from soekf_tracker.tracking.state import speed_of, velocity_variance
 from soekf_tracker.tracking.tracks import DETECTED, SURFACE, YOUNG_HITS, Track, Tracks
 from soekf_tracker.tracking.tuning import FULL_SPEED_SIZE, Tuning
 
@@ -30,6 +31,9 @@ INNOVATION_SECONDS = 0.4  # for which an innovation counts
 # The recent innovations, squared, in standard deviations.
 STEADY_INNOVATION = 1.0  # Below this the motion is steady.
 MANOEUVRE_INNOVATION = 2.5  # From this on it is a manoeuvre.
+FIRST_NOISE_SCALE = 0.25  # The settings allow for manoeuvres, and most movers are steady.
+NOISE_SCALE_SECONDS = 0.5  # over which it is averaged
+MAX_INNOVATION = 4.0  # standard deviations
 MIN_AGILITY = 0.5  # a person's, as a share of `acceleration_noise`
 DAMPING_SECONDS = 0.4  # in which scenery forgets the velocity that its changing view suggests
 
@@ -55,19 +59,22 @@ def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
     mean, cov, dt = track.mean, track.cov, stamp - track.predicted
     if stillness(track) >= RESTING:
         dt = min(dt, DAMPING_SECONDS)
-    if stillness(track) == SCENERY:
+    if stillness(track) == SCENERY and not track.stay.creeping:
         kept = math.exp(-dt / DAMPING_SECONDS)
         for index in range(VX, STATES):
             scale(mean, cov, index, kept)
+    moves = 1.0
     if track.rest.in_use:
         standing.pass_time(track, dt, tuning)
+        moves = standing.moving_probability(track)  # What stands keeps its heading and its size.
     elif track.shape.model == SURFACE and stillness(track) == MAY_MOVE:
         standing.pass_time(track, dt, tuning)
         if track.life.hits > YOUNG_HITS:  # Before, it has no old evidence.
             track.movement.log_odds += FADING_RATE * dt
-    advance(
-        mean, cov, dt, _dynamics_of(track, tuning.dynamics), manoeuvring(track), track.shape.steered
-    )
+    if track.life.hits <= YOUNG_HITS:
+        _limit_turn(track, tuning.dynamics.velocity_noise)
+    dynamics = scaled(tuning.dynamics, agility(track), math.sqrt(moves))
+    advance(mean, cov, dt, dynamics, manoeuvring(track), track.shape.steered)
     track.predicted = stamp
     fade = math.exp(-dt / INNOVATION_SECONDS)
     track.innovation[0] *= fade
@@ -75,12 +82,19 @@ def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
 
 
 @compiled
-def _dynamics_of(track: Track, usual: Dynamics) -> Dynamics:
-    """What a detector shows to be smaller than a car also speeds up and turns less hard."""
+def _limit_turn(track: Track, acceleration: float) -> None:
+    """Narrow a new track's turn rate once its speed shows. Fast things take wide bends."""
+    sideways = speed_of(track) * math.sqrt(track.cov[TURN, TURN])
+    if sideways > acceleration:
+        scale_error(track.cov, TURN, acceleration / sideways)
+
+
+@compiled
+def agility(track: Track) -> float:
+    """Return its share of `acceleration_noise`. A box smaller than a car speeds up less hard."""
     if track.shape.model != DETECTED:
-        return usual
-    share = clamp(track.mean[LENGTH] / FULL_SPEED_SIZE, MIN_AGILITY, 1.0)
-    return Dynamics(share * usual[0], usual[1], usual[2], usual[3], usual[4])
+        return 1.0
+    return clamp(track.mean[LENGTH] / FULL_SPEED_SIZE, MIN_AGILITY, 1.0)
 
 
 @compiled
@@ -95,13 +109,23 @@ def manoeuvring(track: Track) -> float:
 
 @compiled
 def note_innovation(track: Track, match: Match) -> None:
-    """Add the velocity's correction by this frame's update, in its own standard deviations."""
-    gained = (match.prior_variance - track.cov[VX, VX] - track.cov[VY, VY]) / 2
-    if gained > 0:
-        weight = math.sqrt((1 - math.exp(-2 * match.seconds / INNOVATION_SECONDS)) / gained)
-        for axis in range(2):
-            step = weight * (track.mean[VX + axis] - match.prior_velocity[axis])
-            track.innovation[axis] = clamp(track.innovation[axis] + step, -4.0, 4.0)
+    """Take in the velocity's correction by this frame's update, in its own standard deviations.
+
+    If the filter's noises were right, each correction and their fading sum would both have a
+    variance of 1. The first shows jitter, and the second a lag. `noise_scale` follows their mean.
+    """
+    gained, squares = (match.prior_variance - velocity_variance(track)) / 2, 0.0
+    if gained <= 0:
+        return
+    weight = math.sqrt(1 - math.exp(-2 * match.seconds / INNOVATION_SECONDS))
+    for axis in range(2):
+        step = (track.mean[VX + axis] - match.prior_velocity[axis]) / math.sqrt(gained)
+        total = clamp(track.innovation[axis] + weight * step, -MAX_INNOVATION, MAX_INNOVATION)
+        track.innovation[axis] = total
+        squares += min(step**2, MAX_INNOVATION**2) + total**2
+    if track.movement.moving:
+        gain = gain_over(match.seconds, NOISE_SCALE_SECONDS)
+        track.noise_scale += gain * (squares / 4 - track.noise_scale)
 
 
 @on_tables
@@ -116,14 +140,22 @@ def follow_jump(tracks: Tracks, absent: Absents, jump: Floats2) -> None:
         track.mean[Y] += jump[1, 3]
         track.mean[HEADING] += angle
         track.shape.bottom += jump[2, 3]
+        _carry(track.stay.centre, jump)
+        _carry(track.stay.anchor, jump)
+        _turn(track.stay.drift, jump)
         _turn(track.sighting.offset, jump)
         _turn(track.innovation, jump)
     for each in absent:
-        _turn(each.centre, jump)
+        _carry(each.centre, jump)
         _turn(each.velocity, jump)
-        each.centre[0] += jump[0, 3]
-        each.centre[1] += jump[1, 3]
         each.heading += angle
+
+
+@compiled
+def _carry(place: Array, jump: Floats2) -> None:
+    _turn(place, jump)
+    place[0] += jump[0, 3]
+    place[1] += jump[1, 3]
 
 
 @compiled

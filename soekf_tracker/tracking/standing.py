@@ -13,15 +13,21 @@ hypothesis to the other, it takes its state along. Users get the mixture of both
 
 import math
 
-from soekf_tracker.filter.algebra import distance_squared, turned_covariance
-from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TINY, VX, VY, WIDTH, X, Y
+from soekf_tracker.filter.algebra import add_planar, distance_squared, turned_covariance
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TINY, VX, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.tracking.state import speed_of, velocity_variance
+from soekf_tracker.tracking.state import is_object, speed_of, velocity_variance
 from soekf_tracker.tracking.tracks import DETECTED, Track
 from soekf_tracker.tracking.tuning import ELONGATED_RATIO, Tuning
 
+# The filter's rate is that of a parked car, since a higher one lets noise pass for a start. A
+# prediction must hold the start of a waiting car too, and has the prior of `set_off_noise`.
 SET_OFF_RATE = 0.03  # 1/s
+PRIOR_STARTS = 2.0
+PRIOR_STANDING_SECONDS = 8.0
+UNSEEN_STANDING_SECONDS = 4.0  # for which a thing has stood when it is first seen standing
+START_SECONDS = 2.0  # of a manoeuvre's acceleration, which give the speed that a start leads to
 STOP_SHARE = 0.2  # of the movers that slow down to under `moving_speed`, which stay stopped
 SET_OFF_SECONDS = 0.7  # of a manoeuvre's acceleration, which a thing that sets off has behind it
 SIDEWAYS_SHARE = 0.1  # of a vehicle's unknown speed, which may be across its heading
@@ -85,12 +91,30 @@ def pass_time(track: Track, dt: float, tuning: Tuning) -> None:
 @compiled
 def widen_velocity(track: Track, variance: float) -> None:
     """Add the variance of an unknown speed. A vehicle's is mostly along its heading."""
-    mean, cov, along, across = track.mean, track.cov, variance, variance
-    if track.shape.votes and mean[LENGTH] > ELONGATED_RATIO * mean[WIDTH]:
-        across *= SIDEWAYS_SHARE**2
-    xx, xy, yy = turned_covariance(math.cos(mean[HEADING]), math.sin(mean[HEADING]), along, across)
-    cov[VX, VX], cov[VY, VY] = cov[VX, VX] + xx, cov[VY, VY] + yy
-    cov[VX, VY] = cov[VY, VX] = cov[VX, VY] + xy
+    cos, sin = math.cos(track.mean[HEADING]), math.sin(track.mean[HEADING])
+    is_vehicle = track.shape.votes and track.mean[LENGTH] > ELONGATED_RATIO * track.mean[WIDTH]
+    across = variance * (SIDEWAYS_SHARE**2 if is_vehicle else 1.0)
+    add_planar(track.cov, VX, turned_covariance(cos, sin, variance, across))
+
+
+@compiled
+def set_off_noise(
+    track: Track, stamp: float, agility: float, tuning: Tuning
+) -> tuple[float, float]:
+    """Return the variances that a standing thing's velocity gains in a second, along and across.
+
+    How often it sets off is unknown. Under a gamma prior, having stood for the time s leaves the
+    rate PRIOR_STARTS / (PRIOR_STANDING_SECONDS + s). Each start is a step in the velocity.
+    """
+    if not (is_object(track) or track.rest.in_use):
+        return 0.0, 0.0
+    stood = stamp - track.movement.stopped
+    speed = START_SECONDS * agility * tuning.dynamics.velocity_noise
+    variance = PRIOR_STARTS / (PRIOR_STANDING_SECONDS + stood) * speed**2
+    one, other = track.mean[LENGTH], track.mean[WIDTH]
+    if is_object(track) and max(one, other) > ELONGATED_RATIO * min(one, other):
+        return variance, SIDEWAYS_SHARE**2 * variance
+    return variance / 2, variance / 2
 
 
 @compiled

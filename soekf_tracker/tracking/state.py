@@ -8,7 +8,7 @@ import math
 from soekf_tracker.filter.algebra import Covariance, norm, observe, restart, wrapped
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
 from soekf_tracker.jit.compiled import compiled
-from soekf_tracker.tracking.tracks import CORNERS, ROUND, Track
+from soekf_tracker.tracking.tracks import CORNERS, NO_KIND, ROUND, Track
 
 OUTLINE_SECONDS = 0.5  # after a lidar's update, for which other sensors leave a track to it
 
@@ -40,6 +40,12 @@ def middle_of(track: Track) -> tuple[float, float]:
     """Return where the middle of its points should be."""
     offset = track.sighting.offset
     return track.mean[X] + offset[0], track.mean[Y] + offset[1]
+
+
+@compiled
+def is_object(track: Track) -> bool:
+    """Tell whether it can move, as far as its kind, a detector or its past show."""
+    return track.shape.kind != NO_KIND or track.shape.votes > 0 or track.movement.has_moved
 
 
 @compiled

@@ -5,7 +5,7 @@ from typing import Any
 from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats2, table
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking import estimate, lifecycle, merging, movement
+from soekf_tracker.tracking import lifecycle, merging, movement, rows, staying
 from soekf_tracker.tracking.absence import Absents
 from soekf_tracker.tracking.association import associate
 from soekf_tracker.tracking.evidence import motion, visibility
@@ -49,10 +49,11 @@ def step(
     merging.merge(tracks, found.matches, frame, tuning)
     if frame.lag:
         shift_in_time(tracks, frame.lag)
+    last_serial = staying.review(tracks, last_serial, frame, tuning)
     last_id, alive, confirmed = lifecycle.confirm(
-        tracks, found.matches, absent, last_id, frame.source.gap, tuning
+        tracks, found.matches, absent, last_id, frame, tuning
     )
 
     kept = tracks, found.owner, found.matches, found.groups.rows, boxes
     last, counts = (last_serial, last_id), (small, dense, alive, confirmed)
-    return kept, absent, estimate.describe(tracks, frame.stamp, tuning), last, counts
+    return kept, absent, rows.describe(tracks, frame.stamp, tuning), last, counts

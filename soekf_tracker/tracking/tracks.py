@@ -38,6 +38,7 @@ class Movement:
     log_odds: float
     moving: bool
     has_moved: bool
+    stopped: float  # the time since which it has not been seen to move
     travelled: float  # m since it last stood; UNBOUNDED if it was never seen to
 
 
@@ -48,6 +49,18 @@ class Rest:
     in_use: bool  # Its latest sensor measures only places.
     centre: Array = shaped(2)
     covariance: Array = shaped(3)  # xx, xy and yy
+
+
+@record
+class Stay:
+    """Whether the places that were published under its id fit its velocity. See staying.py."""
+
+    time: float
+    centre: Array = shaped(2)  # at that time
+    anchor: Array = shaped(2)  # where its published velocities would have taken it
+    object_size: float  # the largest semi-axis that it had while it seemed an object, or 0
+    drift: Array = shaped(2)  # the recent mean velocity of its centre
+    creeping: bool
 
 
 @record
@@ -65,7 +78,16 @@ class Shape:
     kind: int  # a row of `Tuning.kinds`, or past those a detector's class, or NO_KIND
     kind_probability: float
     steered: bool  # It points the way it travels.
-    model_error: Array = shaped(2)  # variances of place and velocity that the filter cannot know of
+
+
+@record
+class Lasting:
+    """The variances of the errors that its views share. models/lasting.py explains this."""
+
+    centre: Array = shaped(2)  # along and across its heading
+    heading: float
+    size: Array = shaped(2)
+    speed: float
 
 
 @record
@@ -101,6 +123,7 @@ class Track:
     cov: Array = shaped(STATES, STATES)
     work: Array = shaped(STATES)  # scratch space for `observe`
     innovation: Array = shaped(2)  # the velocity's recent corrections, in standard deviations
+    noise_scale: float  # the variance of its corrections lately, over what the filter expected
     predicted: float  # the time at which the state holds
     updated: float  # the time of the last update
     serial: int  # counts all tracks
@@ -109,7 +132,9 @@ class Track:
     life: Life
     movement: Movement
     rest: Rest
+    stay: Stay
     shape: Shape
+    lasting: Lasting
     sighting: Sighting
     speeds: Speeds
 
@@ -119,8 +144,9 @@ Tracks = Sequence[Track]
 
 @compiled
 def copy_track(source: Track, target: Track) -> None:
-    """Copy all but its serial, its id and its recent innovations."""
+    """Copy all but its serial, its id, its stay and its recent innovations."""
     copy_state(source.mean, source.cov, target.mean, target.cov)
     target.predicted, target.updated = source.predicted, source.updated
     target.life, target.movement, target.shape = source.life, source.movement, source.shape
+    target.lasting, target.noise_scale = source.lasting, source.noise_scale
     target.rest, target.sighting, target.speeds = source.rest, source.sighting, source.speeds

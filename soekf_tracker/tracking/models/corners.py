@@ -16,14 +16,13 @@ from soekf_tracker.tracking.models import sizes
 from soekf_tracker.tracking.models.batch import Batch
 from soekf_tracker.tracking.models.box_fit import Box, direction_of, place_in
 from soekf_tracker.tracking.models.ends import half_size
-from soekf_tracker.tracking.models.kinds import is_vehicle, usual_size
+from soekf_tracker.tracking.models.kinds import is_vehicle
 from soekf_tracker.tracking.state import restart_centre, slip_of, speed_of
-from soekf_tracker.tracking.tracks import NO_KIND, Track
+from soekf_tracker.tracking.tracks import Track
 from soekf_tracker.tracking.tuning import ELONGATED_RATIO, Tuning
 
 CORNER_ENDS = (0, 0), (1, 1), (0, 1), (1, 0)  # of the two axes, for each corner, diagonals first
 HIDDEN_NOISE_RATIO = 100.0  # of a hidden end's noise to a seen one's
-UNBOXLIKE_SHARE = 0.04  # of its size, by which mirrors and curves shift the box of a real thing
 MAX_SLIP_ANGLE = 0.35  # rad between heading and travel, from which a thing is not steered
 STEERING_NOISE = 0.25  # rad; wider than a vehicle's slip, which lasts from frame to frame
 
@@ -108,17 +107,11 @@ def _end(track: Track, box: Box, axis: int, end: int, source: SourceModel) -> tu
 
 
 @compiled
-def finish(track: Track, box: Box, noise: float, tuning: Tuning) -> None:
+def finish(track: Track, box: Box, tuning: Tuning) -> None:
     """Move an updated track back to the stamp, and apply what is known of vehicles."""
-    shape, mean = track.shape, track.mean
     if box.time:
-        coast(mean, track.cov, -box.time)
+        coast(track.mean, track.cov, -box.time)
     steer(track, tuning)
-    # No number of views takes away the error that comes of a thing being no box.
-    named = shape.kind != NO_KIND
-    excess = max(mean[WIDTH] - usual_size(track, 1, tuning), 0.0) if named else mean[WIDTH] / 4
-    shape.model_error[0] = noise**2 / 4 + (UNBOXLIKE_SHARE * mean[LENGTH]) ** 2 + excess**2
-    shape.model_error[1] = 0.0
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""A detector's box: its four corners go through the update, and its class is a vote on the kind.
+"""A detector's box: it measures the centre, heading and size, and its class votes on the kind.
 
 Where a lidar outlines the object, the box only names and sizes it. The outline is the sharper
 measure of its place, and the box was often made from the same points.
@@ -22,7 +22,7 @@ from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.matches import Pairing
 from soekf_tracker.tracking.models import fusion, sizes, votes
 from soekf_tracker.tracking.models.batch import Batch
-from soekf_tracker.tracking.models.corners import CORNER_ENDS, steer
+from soekf_tracker.tracking.models.corners import steer
 from soekf_tracker.tracking.models.kinds import SIZE_VARIETY
 from soekf_tracker.tracking.standing import Place
 from soekf_tracker.tracking.state import (
@@ -33,7 +33,6 @@ from soekf_tracker.tracking.state import (
 from soekf_tracker.tracking.tracks import YOUNG_HITS, Track
 from soekf_tracker.tracking.tuning import FULL_SPEED_SIZE, GATE_SIGMAS, Tuning
 
-CORNER_SPREAD = 0.0005  # of a box's corners about the object's, in semi-axes squared
 ASKEW_ANGLE = 0.35  # rad from the track's heading, beyond which a box's is taken for a mistake
 VELOCITY_NOISE = 0.3  # m/s, of a velocity that comes without a variance
 WRONG_VELOCITY_PROBABILITY = 0.1
@@ -102,7 +101,7 @@ def whole_centre(track: Track, box: Detection, centre: Group) -> Place:
 
 @compiled
 def measure(pairing: Pairing, batch: Batch, frame: Frame, tuning: Tuning) -> int:
-    """Start a new track, or list the corners of an older one. Return how many are listed."""
+    """Start a new track, or update an older one's shape and list its centre. Return 0 or 1."""
     track, match, group, members = pairing
     if group.count == 0:
         if match.secondary and match.in_view and 0 < track.shape.votes < YOUNG_HITS:
@@ -123,7 +122,6 @@ def measure(pairing: Pairing, batch: Batch, frame: Frame, tuning: Tuning) -> int
     centre = x, y, xx, xy, yy = _follow_size(track, before, detection, group)
     match.centre[0], match.centre[1] = x, y
     match.centre_variance[0] = match.centre_variance[1] = (xx + yy) / 2
-    shape.model_error[0] = match.centre_variance[0] / 4  # A detector's errors last a while.
     misled = misled_density(track, centre, tuning) > standing.density(track, centre)
     if track.life.hits == 0:
         standing.widen_velocity(track, _speed_variance(track, tuning))
@@ -145,16 +143,16 @@ def measure(pairing: Pairing, batch: Batch, frame: Frame, tuning: Tuning) -> int
         heading, length, width = track.mean[HEADING], shape.detected[0], shape.detected[1]
     if abs(length - shape.detected[0]) > CROP_SHARE * shape.detected[0]:
         length, width = shape.detected[0], shape.detected[1]
-    cos, sin = math.cos(heading), math.sin(heading)
-    factor = len(CORNER_ENDS) * standing.doubt(track, centre)  # All four measure one centre.
-    for row in range(len(CORNER_ENDS)):
-        corner, (one, other) = batch[row], CORNER_ENDS[row]
-        corner.anchor[0], corner.anchor[1] = 2 * one - 1, 2 * other - 1
-        u, v = corner.anchor[0] * length, corner.anchor[1] * width
-        corner.x, corner.y = x + cos * u - sin * v, y + sin * u + cos * v
-        corner.xx, corner.xy, corner.yy = factor * xx, factor * xy, factor * yy
-        corner.spread[0] = corner.spread[1] = CORNER_SPREAD
-    return len(CORNER_ENDS)
+    # A camera's error of range shifts the whole box, so only the lesser variance blurs its shape.
+    doubt = standing.doubt(track, centre)
+    blur = doubt * principal_variances(xx, xy, yy)[1]
+    turn = wrapped(heading - track.mean[HEADING], math.pi)
+    observe_entry(track, HEADING, turn, blur / (length**2 + width**2))
+    sizes.observe_size(track, 0, length)
+    sizes.observe_size(track, 1, width)
+    point = batch[0]
+    point.x, point.y, point.xx, point.xy, point.yy = x, y, doubt * xx, doubt * xy, doubt * yy
+    return 1
 
 
 @compiled

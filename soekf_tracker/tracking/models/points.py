@@ -129,7 +129,6 @@ def _find_round_centre(pairing: Pairing, width: float, frame: Frame) -> float:
     # Columns blunt the steep flanks, so half of the bulge that a circle has counts as all of it.
     depth = clamp(2 * shape.bulge, 0.0, math.pi / 4 * (radius + hidden))
     match.centre[0], match.centre[1] = x + depth * cos, y + depth * sin
-    shape.model_error[0], shape.model_error[1] = (radius / 8) ** 2, 0.0
     return hidden
 
 

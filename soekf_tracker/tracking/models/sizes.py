@@ -156,5 +156,6 @@ def room(track: Track, gap: float, tuning: Tuning) -> tuple[float, float, float]
 def swap(track: Track) -> None:
     """Describe the same shape with its other axis first."""
     swap_axes(track.mean, track.cov)
-    for size in (track.shape.seen, track.shape.limit, track.shape.detected):
+    shape, lasting = track.shape, track.lasting
+    for size in (shape.seen, shape.limit, shape.detected, lasting.centre, lasting.size):
         size[0], size[1] = size[1], size[0]

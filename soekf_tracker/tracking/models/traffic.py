@@ -8,7 +8,7 @@ from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import Doppler
 from soekf_tracker.tracking.models.outline import SLIP_ANGLE
 from soekf_tracker.tracking.models.sizes import bound_size
-from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS, STILL, stillness
+from soekf_tracker.tracking.movement import STILL, stillness
 from soekf_tracker.tracking.state import is_outlined, observe_entry, speed_of, velocity_variance
 from soekf_tracker.tracking.tracks import YOUNG_HITS, Track
 from soekf_tracker.tracking.tuning import Tuning
@@ -18,7 +18,7 @@ MAX_VEHICLE_GAPS = 10.0  # a lorry with its trailer
 SIZE_PER_SPEED = 0.15  # s; fast things are long: the usual semi-axis for a speed, up to a car's
 CROSSING_SPEED = 8.0  # m/s; the faster the sensor travels than this, the rarer is cross traffic
 SPEED_SLACK = 0.3  # m/s by which a predicted speed may be off, when a manoeuvre sets in
-BODY_SPEED_NOISE = 0.1  # m/s; the parts of a body define its velocity no better
+ASPECT_RATIO = 2.5  # of a vehicle's length to its width
 
 
 @compiled
@@ -37,11 +37,17 @@ def start_velocity(track: Track, doppler: Doppler, tuning: Tuning) -> None:
 
 
 @compiled
+def usual_size(track: Track, gap: float) -> float:
+    """Return half the length that its speed suggests."""
+    speed = max(speed_of(track), track.speeds.mean * (track.life.hits < YOUNG_HITS))
+    return clamp(SIZE_PER_SPEED * speed, gap / 8, gap)
+
+
+@compiled
 def take_prior(track: Track, gap: float, tuning: Tuning) -> None:
     """A mover lies along its travel, and a fast one is at least as large as a small vehicle."""
     mean, cov, speed, radial = track.mean, track.cov, speed_of(track), track.speeds.mean
-    size = SIZE_PER_SPEED * max(speed, radial * (track.life.hits < YOUNG_HITS))
-    size, still = clamp(size, gap / 8, gap), stillness(track) >= STILL
+    size, still = usual_size(track, gap), stillness(track) >= STILL
     if max(speed, radial) > tuning.moving_speed and not still:
         travel = math.atan2(mean[VY], mean[VX])
         if speed < tuning.moving_speed:  # The speeds' sign is unknown, and the prior has to do.
@@ -50,20 +56,13 @@ def take_prior(track: Track, gap: float, tuning: Tuning) -> None:
         if track.life.hits == 0:
             restart(mean, cov, HEADING, travel, min(variance, 0.5))
             restart(mean, cov, LENGTH, max(mean[LENGTH], size), (size / 3) ** 2)
-            restart(mean, cov, WIDTH, max(mean[WIDTH], size / 2.5), (size / 8) ** 2)
+            restart(mean, cov, WIDTH, max(mean[WIDTH], size / ASPECT_RATIO), (size / 8) ** 2)
             cov[X, X] += size**2 / 4
             cov[Y, Y] += size**2 / 4
         slip = wrapped(travel - mean[HEADING], math.pi)
         observe_entry(track, HEADING, slip, variance)
     bound_size(track, 0, 0.7 * size, math.inf, 0.0)
     bound_size(track, 1, 0.3 * size, math.inf, 0.0)
-
-    # The points lie on only a part of the body. Unless it surely moves, the speeds may be clutter.
-    error = track.shape.model_error
-    odds_of_standing = math.exp(PRIOR_LOG_ODDS - track.movement.log_odds)
-    error[0] = (size / 2) ** 2 + (mean[LENGTH] / 7) ** 2
-    clutter = odds_of_standing * (tuning.max_speed / 5) ** 2
-    error[1] = tuning.moving_speed**2 if still else BODY_SPEED_NOISE**2 + clutter
 
 
 @compiled

@@ -16,6 +16,7 @@ from soekf_tracker.tracking.models import (
     corners,
     detector,
     fusion,
+    lasting,
     outline,
     points,
     sizes,
@@ -69,7 +70,6 @@ def _prepare(
             fusion.hand_over(track, frame.sensor)
         if frame.mode != OUTLINES:
             shape.model = DETECTED if frame.mode == BOXES else SURFACE
-            shape.model_error[0] = shape.model_error[1] = 0.0
         if track.predicted < frame.stamp:
             predict_one(track, frame.stamp, tuning)
         if frame.has_rays or frame.doppler.measured:
@@ -169,7 +169,7 @@ def _finish(tracks: Tracks, found: Association, boxes: Boxes, frame: Frame, tuni
         if group.count == 0:
             continue
         if boxes[index].fitted and track.shape.model == CORNERS:
-            corners.finish(track, boxes[index], frame.source.noise, tuning)
+            corners.finish(track, boxes[index], tuning)
         if frame.doppler.measured:
             members = found.groups.items[group.first : group.end]
             speeds.update((track, match, group, members), frame, tuning)
@@ -177,6 +177,7 @@ def _finish(tracks: Tracks, found: Association, boxes: Boxes, frame: Frame, tuni
             note_innovation(track, match)
             for axis in range(2):  # At zero the filter has no slope left to grow a size again.
                 sizes.bound_size(track, axis, min_size, math.inf, 0.0)
+            lasting.note(track, match, frame, tuning)
             x, y = _residual(track, group)
             track.sighting.offset[0] += x
             track.sighting.offset[1] += y

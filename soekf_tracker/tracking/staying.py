@@ -1,0 +1,79 @@
+"""Keep the published places of what counts as still in line with its published velocity of zero.
+
+An object may creep, too slowly for the rays or the speeds to tell. If its centre keeps going one
+way, its velocity is published after all. But the part of a wall that is in view also slides along
+as the sensor passes, and scraps of a hedge follow each other like one fast thing. Nothing moves
+there: the track has come to hold another piece, and so it gets a new id.
+"""
+
+from soekf_tracker.filter.algebra import gain_over, norm
+from soekf_tracker.filter.manoeuvre import LENGTH, TINY, VX, WIDTH, X, Y
+from soekf_tracker.jit.compiled import compiled, on_tables
+from soekf_tracker.sensing.frame import Frame
+from soekf_tracker.tracking.movement import STILL, stillness
+from soekf_tracker.tracking.state import is_object, speed_of
+from soekf_tracker.tracking.tracks import ROUND, YOUNG_HITS, Track, Tracks
+from soekf_tracker.tracking.tuning import Tuning
+
+SLACK_GAPS = 2.0  # by which a still thing's centre may seem to shift as the view changes
+DRIFT_SECONDS = 3.0  # over which the steps of its centre are averaged
+CREEP_SHARE = 0.5  # of `moving_speed`, from which that mean is creeping
+
+
+@on_tables
+def review(tracks: Tracks, serial: int, frame: Frame, tuning: Tuning) -> int:
+    """Find what creeps, and renew what has left its place. Return the last `serial` after that."""
+    slack = SLACK_GAPS * frame.source.gap
+    for track in tracks:
+        stay, mean = track.stay, track.mean
+        size, is_round = max(mean[LENGTH], mean[WIDTH]), track.shape.model == ROUND
+        if is_object(track) or is_round and track.life.hits > YOUNG_HITS:
+            stay.object_size = max(stay.object_size, size)
+        if track.id == 0 or track.ended or track.movement.moving or track.rest.in_use:
+            _restart(track)
+            continue
+        if track.predicted > stay.time:
+            _follow(track, tuning)
+        whole = 0 < stay.object_size > size - slack  # It has not grown into a wall since.
+        slow = is_round or speed_of(track) < tuning.dynamics.crawl
+        drifts = norm(stay.drift[0], stay.drift[1]) > CREEP_SHARE * tuning.moving_speed
+        stay.creeping = drifts and (whole and slow or track.movement.has_moved)
+
+        # A new guess at an object's hidden end shifts its centre by up to its size.
+        strayed = norm(mean[X] - stay.anchor[0], mean[Y] - stay.anchor[1])
+        if strayed > slack + stay.object_size and not track.movement.has_moved:
+            serial += 1
+            track.id, track.serial, track.life.born, stay.object_size = 0, serial, frame.stamp, 0.0
+            _restart(track)
+    return serial
+
+
+@compiled
+def _restart(track: Track) -> None:
+    stay = track.stay
+    stay.time, stay.creeping = track.predicted, False
+    for axis in range(2):
+        stay.centre[axis] = stay.anchor[axis] = track.mean[X + axis]
+        stay.drift[axis] = 0.0
+
+
+@compiled
+def _follow(track: Track, tuning: Tuning) -> None:
+    """Average the centre's step into the drift, and move the anchor by the published velocity."""
+    stay, mean, seconds = track.stay, track.mean, track.predicted - track.stay.time
+    step = mean[X] - stay.centre[0], mean[Y] - stay.centre[1]
+    longest = tuning.dynamics.crawl * seconds  # A jump counts for no more than this.
+    share = min(longest / (norm(step[0], step[1]) + TINY), 1.0)
+    gain, stay.time = gain_over(seconds, DRIFT_SECONDS), track.predicted
+    for axis in range(2):
+        stay.centre[axis] = mean[X + axis]
+        stay.drift[axis] += gain * (share * step[axis] / seconds - stay.drift[axis])
+        if not is_halted(track):  # The errors of that velocity must not add up for ever.
+            stay.anchor[axis] += seconds * mean[VX + axis]
+            stay.anchor[axis] += gain * (mean[X + axis] - stay.anchor[axis])
+
+
+@compiled
+def is_halted(track: Track) -> bool:
+    """Tell whether its velocity is published as zero."""
+    return stillness(track) >= STILL and not track.stay.creeping
