@@ -17,6 +17,7 @@ from soekf_tracker.filter.algebra import add_planar, distance_squared, turned_co
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TINY, VX, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
+from soekf_tracker.tracking.movement import MAX_LOG_ODDS
 from soekf_tracker.tracking.state import is_object, speed_of, velocity_variance
 from soekf_tracker.tracking.tracks import DETECTED, Track
 from soekf_tracker.tracking.tuning import ELONGATED_RATIO, Tuning
@@ -43,6 +44,12 @@ def moving_probability(track: Track) -> float:
 
 
 @compiled
+def _surely_moves(track: Track) -> bool:
+    """Tell whether only the bound on the log-odds keeps the rest alive, for a later stop."""
+    return track.movement.log_odds >= MAX_LOG_ODDS
+
+
+@compiled
 def end(track: Track) -> None:
     """Leave the filter with the mixture, for a sensor that has other evidence of movement."""
     if track.rest.in_use:
@@ -57,6 +64,8 @@ def mix(track: Track, mean: Array, cov: Array) -> None:
     The mean then leans towards the likelier one, and the covariance grows by that shift. Bare
     points keep the filter's place, since they are slow to show a start and the rest would lag.
     """
+    if _surely_moves(track):
+        return
     stands, way = 1 - moving_probability(track), track.work
     place = _rest_place(track) if track.shape.model == DETECTED else _moving_place(track)
     _add_rest(track, mean, cov, place, stands)
@@ -98,9 +107,7 @@ def widen_velocity(track: Track, variance: float) -> None:
 
 
 @compiled
-def set_off_noise(
-    track: Track, stamp: float, agility: float, tuning: Tuning
-) -> tuple[float, float]:
+def set_off_noise(track: Track, agility: float, tuning: Tuning) -> tuple[float, float]:
     """Return the variances that a standing thing's velocity gains in a second, along and across.
 
     How often it sets off is unknown. Under a gamma prior, having stood for the time s leaves the
@@ -108,7 +115,7 @@ def set_off_noise(
     """
     if not (is_object(track) or track.rest.in_use):
         return 0.0, 0.0
-    stood = stamp - track.movement.stopped
+    stood = max(track.life.last_seen - track.movement.stopped, 0.0)
     speed = START_SECONDS * agility * tuning.dynamics.velocity_noise
     variance = PRIOR_STARTS / (PRIOR_STANDING_SECONDS + stood) * speed**2
     one, other = track.mean[LENGTH], track.mean[WIDTH]
@@ -145,7 +152,9 @@ def weigh(track: Track, centre: Place, seconds: float, slide: float, stray: floa
     xx, yy = xx + wander * centre[2] + slide, yy + wander * centre[4] + slide
     rest = x, y, xx, xy + wander * centre[3], yy
     moves, stands = _student(_moving_place(track), centre), _student(rest, centre)
-    _set_rest(track, _updated(rest, centre, _doubt(rest, centre)))
+    # One that has left for good will stop where it is then, and not where it last stood.
+    left = _surely_moves(track) and moves > math.exp(MAX_LOG_ODDS) * stands
+    _set_rest(track, centre if left else _updated(rest, centre, _doubt(rest, centre)))
     return math.log((moves + stray) / (stands + stray))
 
 
