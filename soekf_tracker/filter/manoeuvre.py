@@ -31,12 +31,10 @@ class Dynamics(NamedTuple):
 
 
 @compiled
-def scaled(usual: Dynamics, motion_share: float, shape_share: float) -> Dynamics:
-    """Return the dynamics with these shares of the velocity's noise and of the shape's."""
+def scaled(usual: Dynamics, velocity_share: float, turn_share: float) -> Dynamics:
+    """Return the dynamics with these shares of the velocity's noise and of the heading's."""
     velocity, turn, size, crawl, adaptive = usual
-    return Dynamics(
-        motion_share * velocity, shape_share * turn, shape_share * size, crawl, adaptive
-    )
+    return Dynamics(velocity_share * velocity, turn_share * turn, size, crawl, adaptive)
 
 
 @compiled

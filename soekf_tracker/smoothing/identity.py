@@ -7,7 +7,8 @@ from soekf_tracker.jit.records import rows_of
 from soekf_tracker.smoothing.joins import OVERLAP
 from soekf_tracker.smoothing.shapes import is_rigid
 from soekf_tracker.smoothing.sightings import SPEED, Run, is_ending
-from soekf_tracker.tracking.tracks import YOUNG_HITS
+from soekf_tracker.tracking.staying import SLACK_GAPS
+from soekf_tracker.tracking.tracks import NO_KIND, YOUNG_HITS
 from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 
 
@@ -43,18 +44,38 @@ def without_strays(run: Run, tuning: Tuning) -> Run:
     )
 
 
+def lay_elsewhere(run: Run) -> Array:
+    """Tell which sightings were not published, and lay far from their object's first that was."""
+    rows, places = run.sightings, np.zeros(run.serials + 1, complex)
+    published = (rows['id'] > 0) & ~rows['ended']
+    places[rows['object'][published][::-1]] = rows['place'][published][::-1]
+    way = np.abs(rows['place'] - places[rows['object']])
+    return np.asarray(~published & (way > SLACK_GAPS * run.frames['gap'][rows['frame']]))
+
+
 def fold(run: Run, tuning: Tuning) -> Array:
-    """Return each serial's object. A track that was absorbed soon was its heir all along."""
+    """Return each serial's object. A track that was absorbed soon was its heir all along.
+
+    But scenery stays where it is, so a piece of it that lay elsewhere stays apart.
+    """
     rows, time = run.sightings, run.frames['time'][run.sightings['frame']]
     count = run.serials + 1
     objects, ids = np.arange(count), np.zeros(count, int)
     ids[rows['serial']] = rows['id']
     order = np.argsort(rows['serial'], kind='stable')
     bounds = np.searchsorted(rows['serial'][order], np.arange(count + 1))
+    votes = np.where(rows['mobile'] | (rows['kind'] != NO_KIND), 1, -1) * rows['returns']
+    is_object = np.bincount(rows['serial'], votes, count) > 0
+    places = np.zeros(count, complex)
+    places[rows['serial']] = rows['place']
+    slack = SLACK_GAPS * run.frames['gap'].max(initial=0)
     longest = OVERLAP if is_rigid(tuning) else 0.0
     for serial, heir in sorted(run.heirs.items()):
         own, other = (time[order[bounds[k] : bounds[k + 1]]] for k in (serial, heir))
         if not (len(own) and len(other)):
+            continue
+        elsewhere = abs(places[serial] - places[heir]) > slack and ids[serial] != ids[heir]
+        if elsewhere and not (is_object[serial] or is_object[heir]):
             continue
         beside = other[np.searchsorted(other, own[0]) : np.searchsorted(other, own[-1])]
         if ids[serial] in (0, ids[heir]) or not len(beside) or beside[-1] - beside[0] < longest:

@@ -69,7 +69,7 @@ SIGHTING = np.dtype(
         ('mobile', '?'),  # It may set off, even if it has no kind.
         ('boxed', '?'),
         ('late', '?'),  # It was born in a run's first frame, which was held back.
-        *(('serial', 'i4'), ('id', 'i4'), ('still', '?')),
+        *(('serial', 'i4'), ('id', 'i4'), ('ended', '?'), ('still', '?')),
         *(field for fields in COPIED.values() for field in fields),
     ]
 )
@@ -165,7 +165,7 @@ def _sightings(tracks: Array, matches: Array, groups: Array, boxes: Array, frame
     for part, fields in COPIED.items():
         for name, *_ in fields:
             rows[name] = tracks[part][name]
-    for name in ('serial', 'id', 'lasting', 'noise_scale'):
+    for name in ('serial', 'id', 'ended', 'lasting', 'noise_scale'):
         rows[name] = tracks[name]
     movement, has_rest = tracks['movement'], tracks['rest']['in_use']
     unmoved = (movement['log_odds'] <= PRIOR_LOG_ODDS) & ~tracks['stay']['creeping']

@@ -8,7 +8,7 @@ from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TINY, TURN, 
 from soekf_tracker.filter.state import Array, rotation, transposed
 from soekf_tracker.jit.records import rows_of, table
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.smoothing.identity import fold, without_strays
+from soekf_tracker.smoothing.identity import fold, lay_elsewhere, without_strays
 from soekf_tracker.smoothing.joins import join
 from soekf_tracker.smoothing.lives import Lives
 from soekf_tracker.smoothing.sightings import AT_ONCE, COPIED, Run, as_pairs, joined
@@ -65,6 +65,7 @@ class Smoother:
         unsettled[owner] = ~rows['still']  # The last sighting decides.
         sort[(unsettled | (count(rows['moving']) > 0)) & (not self._tuning.static)] = MOVES
         order = np.lexsort((-rows['returns'], rows['frame'], owner))
+        order = order[~((sort[owner] == SCENERY) & lay_elsewhere(self._run))[order]]
         # Of two sightings in one frame, the one with more points stays.
         order = order[np.diff(owner[order] * len(frames) + rows['frame'][order], prepend=-1) != 0]
         # Live, a detector's box is published at first sight. A real object becomes certain later.

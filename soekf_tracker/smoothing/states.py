@@ -19,6 +19,7 @@ from soekf_tracker.smoothing.sightings import (
     unit,
 )
 from soekf_tracker.tracking.movement import KEEP_SPEED_SHARE
+from soekf_tracker.tracking.staying import SLACK_GAPS
 from soekf_tracker.tracking.tracks import NO_KIND
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -81,6 +82,19 @@ class Grid:
         return Knots((self.time - age + KNOT * tick)[new], starts, knot[self.seen]), knot
 
 
+class Spells:
+    """The runs of frames in each life for which a flag stays the same."""
+
+    def __init__(self, flags: Array, grid: Grid) -> None:
+        starts = np.diff(flags, prepend=~flags[0]) | (np.diff(grid.of, prepend=-1) != 0)
+        self._of, self._firsts = starts.cumsum() - 1, np.flatnonzero(starts)
+        self.first = self._firsts[self._of]
+
+    def reduced(self, reduce: np.ufunc, values: Array) -> Array:
+        """Return, for each frame, the values of its spell reduced to one."""
+        return np.asarray(reduce.reduceat(values, self._firsts)[self._of])
+
+
 def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -> Array:
     """Return the states of objects that are all of one sort."""
     grid, rows = Grid(lives, times), lives.rows
@@ -97,8 +111,8 @@ def states(lives: Lives, times: Array, sort: int, passes: int, tuning: Tuning) -
     found['kind'] = NO_KIND
 
     if sort == SCENERY:
-        place, shape = _scenery(lives)
-        found['place'] = grid.filled(place)
+        place, velocity, shape = _scenery(lives)
+        found['place'], found['velocity'] = grid.filled(place), grid.filled(velocity)
         for k, column in enumerate((PLACE, PLACE, SPEED, SPEED)):
             found['cov'][:, k, k] = grid.filled(rows['variances'][:, column])
     else:
@@ -120,8 +134,11 @@ def _bottom(lives: Lives) -> Array:
     return wander(seen, np.ones(len(seen)), lives.steps(RISE))[0][:, 0]
 
 
-def _scenery(lives: Lives) -> tuple[Array, Shapes]:
-    """Give a thing whose views agree one place and shape. A long wall is seen piece by piece."""
+def _scenery(lives: Lives) -> tuple[Array, Array, Shapes]:
+    """Give a thing whose views agree one place and shape. Return places, velocities and shapes.
+
+    A long wall is seen piece by piece, and keeps the velocity at which that piece slid along.
+    """
     rows, weights = lives.rows, lives.rows['returns'].astype(float)
     place, size = rows['place'], rows['size'].astype(float)
     crosswise = size[:, 1] > size[:, 0]
@@ -135,7 +152,8 @@ def _scenery(lives: Lives) -> tuple[Array, Shapes]:
     axis, size = np.where(agree, unit(stretch), axis), np.where(agree[:, None], usual, size)
     variances = rows['variances'][:, ANGLE:].copy()
     variances[crosswise, 1:] = variances[crosswise, :0:-1]
-    return np.where(agree, middle, place), Shapes(axis, size, variances)
+    velocity = np.where(agree | rows['still'], 0, rows['velocity'])
+    return np.where(agree, middle, place), velocity, Shapes(axis, size, variances)
 
 
 def _lasting(lives: Lives, shape: Shapes) -> Array:
@@ -169,6 +187,11 @@ def _move(
     rows, speed = lives.rows, np.abs(velocity)
     found['moving'] = moving = _is_moving(found, speed, lives, grid, tuning)
     still = ~moving & rows['still'][grid.after]
+    spells = Spells(still, grid)  # A velocity is withheld only while the place agrees with that.
+    way = np.abs(found['place'] - found['place'][spells.first])
+    still &= spells.reduced(
+        np.logical_and, way <= SLACK_GAPS * found['gap'] + found['size'].max(axis=1)
+    )
     found['velocity'] = np.where(still, 0, velocity)
     withheld = np.column_stack([velocity.real, velocity.imag]) * still[:, None]
     found['cov'][:, 2:, 2:] += withheld[:, :, None] * withheld[:, None]
@@ -189,12 +212,7 @@ def _is_moving(found: Array, speed: Array, lives: Lives, grid: Grid, tuning: Tun
     with that, and if it leads further than such a slide.
     """
     fast, index = speed > KEEP_SPEED_SHARE * tuning.moving_speed, np.arange(len(speed))
-    starts = np.diff(fast, prepend=~fast[0]) | (np.diff(grid.of, prepend=-1) != 0)
-    spell, firsts = starts.cumsum() - 1, np.flatnonzero(starts)
-
-    def over_spell(reduce: np.ufunc, values: Array) -> Array:
-        return np.asarray(reduce.reduceat(values, firsts)[spell])
-
+    over_spell = Spells(fast, grid).reduced
     votes, gap, time = np.zeros(len(speed)), found['gap'], grid.time
     votes[grid.seen] = np.where(lives.rows['moving'], 1, -1)
     clear = speed > tuning.moving_speed

@@ -66,7 +66,7 @@ def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
     moves = 1.0
     if track.rest.in_use:
         standing.pass_time(track, dt, tuning)
-        moves = standing.moving_probability(track)  # What stands keeps its heading and its size.
+        moves = standing.moving_probability(track)  # What stands keeps its heading.
     elif track.shape.model == SURFACE and stillness(track) == MAY_MOVE:
         standing.pass_time(track, dt, tuning)
         if track.life.hits > YOUNG_HITS:  # Before, it has no old evidence.

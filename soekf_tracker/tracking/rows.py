@@ -32,6 +32,7 @@ from soekf_tracker.filter.manoeuvre import (
     X,
     Y,
     halt,
+    jostle,
     noise_level,
 )
 from soekf_tracker.filter.state import Array
@@ -105,11 +106,12 @@ def _fill_rows(
             swap_axes(row, cov)
         _orient(row, moving)
 
-        along, across = standing.set_off_noise(track, stamp, agility(track), tuning)
+        along, across = standing.set_off_noise(track, agility(track), tuning)
         row[SET_OFF], row[SET_OFF + 1] = stands * along, stands * across
         row[NOISE] *= math.sqrt(1 - stands)
         if row[SET_OFF]:
             add_planar(cov, VX, set_off_covariance(row, UNNOTICED_SECONDS))
+            jostle(cov, max(stamp - life.last_seen, 0.0), set_off_covariance(row, 1.0))
         if not moving:
             row[TURN] = row[ACCELERATION] = 0.0
         row[Z], row[HEIGHT] = shape.bottom + shape.height / 2, shape.height

@@ -36,10 +36,31 @@ def test_by_hand(evaluate):
     }
     result = evaluate(TRUTH)
     assert {name: result[name] for name in expected} == pytest.approx(expected)
-    assert result['position_nees'] is None
+    assert result['position_nees'] is result['size_nees'] is result['heading_in_95'] is None
     assert evaluate(TRUTH, '--min-points', 10)['coverage'] == pytest.approx(2 / 3)
     assert evaluate(TRUTH, '--moving-only')['false_tracks'] == 0
     assert evaluate(TRUTH, '--cutoff', 0.4)['coverage'] == 0
+
+
+@pytest.mark.parametrize(
+    ('shape', 'size', 'heading'),
+    [
+        ('0.1,2.2,1', (1, 1), (1, 1)),
+        ('3.3416,2.6,1', (9, 0), (4, 0)),  # The other end is ahead.
+        ('1.6708,1,2.2', (1, 1), (1, 1)),  # The shorter axis comes first.
+        ('1,1,1', (25, 0), (None, None)),  # A circle has no heading.
+        (',2,1.1', (1, 1), (None, None)),
+        (',,', (None, None), (None, None)),
+    ],
+)
+def test_size_and_heading_are_judged_where_the_truth_has_them(soekf, shape, size, heading):
+    header = 'stamp,id,x,y,orientation,semi_axis_1,semi_axis_2'
+    variances = 'var_orientation,var_semi_axis_1,cov_semi_axis_1_semi_axis_2,var_semi_axis_2'
+    Path('tracks.csv').write_text(f'{header},{variances}\n1,7,0,0,0,2,1,0.01,0.04,0,0.01\n')
+    Path('truth.csv').write_text(f'{header}\n1,1,0,0,{shape}\n')
+    found = json.loads(soekf('evaluate', 'tracks.csv', 'truth.csv', '--json')[1])
+    assert (found['size_nees'], found['size_in_95']) == pytest.approx(size, abs=0.01)
+    assert (found['heading_nees'], found['heading_in_95']) == pytest.approx(heading, abs=0.01)
 
 
 @pytest.mark.parametrize(

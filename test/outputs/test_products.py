@@ -37,7 +37,7 @@ def places(marker):
 def test_a_mover_has_every_part_and_scenery_one_faint_ring():
     shown = painted(Painter(), 0, CAR, replace(CAR, id=8, moving=False, kind='unknown'))
     parts = {'ellipse', 'outline', 'velocity', 'trail', 'prediction', 'label', 'uncertainty'}
-    assert set(shown) == {(part, 7) for part in parts} | {('still', 8)}
+    assert set(shown) == {(part, 7) for part in parts} | {('future', 7), ('still', 8)}
     assert shown['still', 8].color.a < 0.5 * shown['outline', 7].color.a
     assert shown['label', 7].text == 'car#7\n5.0m/s'
     radii = np.hypot(*(places(shown['uncertainty', 7]) - [20, 0]).T)
@@ -48,7 +48,7 @@ def test_a_still_thing_that_has_a_kind_or_has_moved_is_an_object():
     painter, thing = Painter(), replace(CAR, id=8, kind='unknown')
     painted(painter, 0, thing)
     shown = painted(painter, 0.1, replace(CAR, moving=False), replace(thing, moving=False))
-    bodies = {(part, id) for part in ('ellipse', 'outline') for id in (7, 8)}
+    bodies = {(part, id) for part in ('ellipse', 'outline', 'future') for id in (7, 8)}
     assert set(shown) == bodies | {('label', 8)} and shown['label', 8].text == '8'
     assert shown['outline', 7].color != painted(painter, 0.2, CAR)['outline', 7].color
 
@@ -62,6 +62,13 @@ def test_the_prediction_follows_a_turn():
     exact = [turning.predict(seconds).centre[:2] for seconds in (0.4, 0.8, 1.2, 1.6, 2)]
     assert np.linalg.norm(path[-1] - turning.centre[:2] - 2 * turning.velocity) > 1
     np.testing.assert_allclose(path, exact, atol=0.1)
+
+
+def test_the_future_is_the_region_of_the_prediction():
+    later, marker = CAR.predict(2), painted(Painter(), 0, CAR)['future', 7]
+    assert (marker.pose.position.x, marker.pose.position.y) == pytest.approx(later.centre[:2])
+    radii = np.hypot(*(places(marker) - later.centre[:2]).T)
+    np.testing.assert_allclose(radii, np.sqrt(5.991 * later.covariance[0, 0]), rtol=1e-3)
 
 
 def test_the_prediction_ends_two_seconds_ahead():

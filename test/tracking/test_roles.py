@@ -217,11 +217,9 @@ class TestLifecycle:
             (1, 2, 2),
             (0.9, 0.4, 0.9),
         )
-        assert lifecycle.confirm(tracks, measured(3), table(Absent, 0), 41, 0.45, TUNING) == (
-            42,
-            3,
-            1,
-        )
+        tracks['life']['last_seen'] = NOW
+        counts = lifecycle.confirm(tracks, measured(3), table(Absent, 0), 41, standing(), TUNING)
+        assert counts == (42, 3, 1)
         assert tracks['id'].tolist() == [0, 0, 42]
 
 

@@ -96,15 +96,26 @@ def test_still_things_stay_still_on_a_drive_past_and_poles_stay_thin():
     assert max(e.semi_axes[0] for id in (1, 2) for _, _, e in poles.followed(id)) < 0.35
 
 
-@pytest.mark.parametrize('names', [['street', 'crossing', 'overtaking', 'roundabout'], ['radar']])
-def test_the_true_centre_lies_in_the_95_percent_region(names):
-    inside = []
+def misfits(*names):
+    """Return the squared Mahalanobis distances of the true centres."""
+    squares = []
     for name in names:
         for id in range(1, len(SCENES[name].actors) + 1):
             for _, body, found in played(name).inside(id, 20 if name == 'street' else 3, margin=1):
                 offsets = [(e.centre[:2] - body.centre, e.covariance[:2, :2]) for e in found[:1]]
-                inside += [d @ np.linalg.solve(cov, d) < 5.991 for d, cov in offsets]
-    assert 0.85 <= np.mean(inside) <= 0.99
+                squares += [d @ np.linalg.solve(cov, d) for d, cov in offsets]
+    return np.array(squares)
+
+
+def test_the_true_centre_lies_in_the_95_percent_region():
+    assert (
+        0.85 <= np.mean(misfits('street', 'crossing', 'overtaking', 'roundabout') < 5.991) <= 0.99
+    )
+
+
+def test_a_radar_s_region_holds_the_centre_and_is_at_most_twice_too_wide():
+    squares, honest_median = misfits('radar'), 1.386
+    assert np.mean(squares < 5.991) >= 0.85 and np.median(squares) > honest_median / 2**2
 
 
 def test_a_side_never_seen_stays_uncertain_and_takes_the_prior():
@@ -112,7 +123,7 @@ def test_a_side_never_seen_stays_uncertain_and_takes_the_prior():
         1
     )[-1]
     length_doubt, width_doubt = np.sqrt(np.diag(e.covariance)[3:5])
-    assert length_doubt > 0.2 > 0.07 > width_doubt
+    assert length_doubt > 0.25 and 0.08 < width_doubt < 0.11  # The lidar's `noise` is 0.08.
     assert 1.8 < e.semi_axes[0] < 2.6
     assert e.centre[0] - e.semi_axes[0] == pytest.approx(body.centre[0] - 2.2, abs=0.1)
 

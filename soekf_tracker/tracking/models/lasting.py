@@ -22,7 +22,7 @@ from soekf_tracker.tracking.tracks import CORNERS, DETECTED, NO_KIND, ROUND, Tra
 from soekf_tracker.tracking.tuning import Tuning
 
 UNBOXLIKE_SHARE = 0.04  # of its size, by which mirrors and curves shift the box of a real thing
-NAMELESS_SHARE = 0.25  # the same for a thing of no kind, which may have any shape
+NAMELESS_SHARE = 0.2  # the same for a thing of no kind, which may have any shape
 DETECTOR_SIZE_SHARE = 0.055  # of an object's size, by which a detector keeps misjudging it
 LASTING_SHARE = 0.25  # of the variance of a detection's place, which the next ones repeat
 BODY_SPEED_NOISE = 0.1  # m/s; the parts of a body define its velocity no better
