@@ -28,20 +28,26 @@ from common import DATA, SHARED, print_tables, python, tool
 
 TOOLS = SHARED / 'tools'
 KITTI = DATA / 'kitti-0005'
-RECORDINGS = [  # scene, preset, and for the NEES the fewest points and the cutoff
-    ('kitti-0005', 'lidar', 20, 2.0),
-    ('aimotive-motorway', 'lidar', 20, 2.0),
-    ('radar-scenes-108', 'radar', 1, 3.0),
-    ('radar-aimotive', 'radar', 1, 3.0),
-    ('radar-walkers', 'radar_people', 3, 1.0),
-    ('cars-overtakes', 'model_cars', 5, 0.3),
-    ('cars-overtake-red', 'model_cars', 5, 0.3),
-    ('legs-moving', 'laser', 3, 0.7),
-    ('legs-following', 'laser', 3, 0.7),
-    ('boats-2', 'boats', 2, 15.0),
-    ('boats-16', 'boats', 2, 15.0),
-    ('groups-zara01', 'groups', 2, 0.7),
-    ('groups-zara01', 'clusters', 2, 0.7),
+RECORDINGS = [  # scene and preset
+    ('kitti-0005', 'lidar'),
+    ('aimotive-motorway', 'lidar'),
+    ('radar-scenes-108', 'radar'),
+    ('radar-aimotive', 'radar'),
+    ('radar-walkers', 'radar_people'),
+    ('cars-overtakes', 'model_cars'),
+    ('cars-overtake-red', 'model_cars'),
+    ('legs-moving', 'laser'),
+    ('legs-following', 'laser'),
+    ('boats-2', 'boats'),
+    ('boats-16', 'boats'),
+    ('groups-zara01', 'groups'),
+    ('groups-zara01', 'clusters'),
+]
+MORE_JUDGED = [  # for their covariance
+    ('boxes-noisy-0916', 'detections'),
+    ('cars-two-robots', 'model_cars'),
+    ('gz-tb4', 'laser'),
+    ('cases/pull_away', 'lidar'),
 ]
 DRIVES, FOG = ('kitti-0005', 'aimotive-motorway'), ('fog', 'fog-no-poses')
 DETECTORS = ['boxes-noisy-0916', 'boxes-pillars-0916', 'fusion-noisy-0916', 'fusion-pillars-0916']
@@ -49,8 +55,9 @@ DETECTORS += ['fusion-boxes', 'fusion-radar']
 JITTERED = 'lidar', 'radar', 'radar_people'
 UNSCORED = {  # what a recording's truth cannot judge
     'legs-following': {'velocity_error', 'moving_recall', 'ghosts_per_frame'},
-    'boats-2': {'d_eot'},
-    'boats-16': {'d_eot'},
+    **dict.fromkeys(['boats-2', 'boats-16'], {'d_eot', 'size'}),
+    **dict.fromkeys(['cars-overtakes', 'cars-overtake-red', 'cars-two-robots'], {'size'}),
+    'radar-scenes-108': {'size'},
 }
 MODES = (), ('--smooth',)
 COPY = Path('copy')  # a changed bag
@@ -61,6 +68,9 @@ SCORES_HEADER = 'Coverage, Centre (m), d_EOT (m), Velocity (m/s), Id switches, D
 SCORES_HEADER += ', Moving recall, Ghosts a frame'
 ERRORS_HEADER = 'Coverage, Centre (m), Velocity (m/s), Id switches'
 ERRORS = 'coverage', 'centre_error', 'velocity_error', 'id_switches'
+QUANTITIES = 'position', 'size', 'heading', 'velocity'
+QUANTITIES += 'moving_in_2s', 'standing_in_2s', 'setting_off_in_2s'
+QUANTITIES_HEADER = 'Position, Size, Heading, Velocity, Mover in 2 s, Standing in 2 s, Setting off'
 CONSISTENCY = 'position_nees', 'position_in_95', 'velocity_nees', 'velocity_in_95'
 CONSISTENCY_HEADER = 'Position NEES, in 95% region, Velocity NEES, in 95% region'
 
@@ -112,11 +122,6 @@ def compare(tracks: str, truth: Path, min_points: int, cutoff: float) -> Evaluat
     return evaluate(read_table(Path(tracks)), read_table(truth), cutoff, min_points)
 
 
-def consistency(*results: Evaluation) -> list[float]:
-    samples = ([v for result in results for _, v in result.samples[name]] for name in CONSISTENCY)
-    return [round(float(np.mean(values)), 3) for values in samples]
-
-
 def thinned_kitti(beams: int, frames: int) -> list[object]:
     """Score KITTI on every so many beams and frames. A beam starts as the bearing passes zero."""
     scene = Path()
@@ -141,7 +146,7 @@ def thinned_kitti(beams: int, frames: int) -> list[object]:
 
 
 def recorded() -> Iterator[list[object]]:
-    for name, config, *_ in RECORDINGS:
+    for name, config in RECORDINGS:
         scene, bag = DATA / name, DATA / name / 'bag'
         if config in JITTERED:
             yield [name, f'`{config}`, median', *median_score(scene, config)]
@@ -230,12 +235,18 @@ def kinds() -> Iterator[list[object]]:
         yield [' '.join(['`lidar`', *flags]), len(right), float(np.mean(right))]
 
 
-def recorded_consistency() -> Iterator[list[object]]:
-    for name, config, *rules in RECORDINGS:
-        tracks = track(DATA / name / 'bag', config)
-        movers = tool('score').score(DATA / name, Path(tracks))
-        position = consistency(compare(tracks, DATA / name / 'truth.csv', *rules))[:2]
-        yield [name, f'`{config}`', *position, *map(movers.get, CONSISTENCY[2:])]
+def honesty() -> Iterator[list[object]]:
+    """Give each quantity its share inside the 95% region, and its error over the stated one."""
+    judge = tool('honesty')
+    for name, config in RECORDINGS + MORE_JUDGED:
+        errors, unscored = judge.errors(DATA / name, config), UNSCORED.get(name, ())
+        cells = (
+            '{in_95:.2f}, {ratio:.2f}'.format(**judge.judged(errors[quantity]))
+            if len(errors[quantity]) >= judge.FEWEST and quantity not in unscored
+            else ''
+            for quantity in QUANTITIES
+        )
+        yield [name, f'`{config}`', *cells]
 
 
 def simulated() -> Iterator[list[object]]:
@@ -251,14 +262,8 @@ def simulated() -> Iterator[list[object]]:
             )
             for flags in MODES
         )
-        errors = [round(live.summary()[key] or 0, 3) for key in ERRORS]
-        yield [
-            name,
-            f'`{scene.preset}`',
-            *errors,
-            *consistency(live),
-            smooth.summary()['velocity_error'],
-        ]
+        figures = [round(live.summary()[key] or 0, 3) for key in (*ERRORS, *CONSISTENCY)]
+        yield [name, f'`{scene.preset}`', *figures, smooth.summary()['velocity_error']]
 
 
 RECORDED = {
@@ -269,7 +274,7 @@ RECORDED = {
     'detectors': (f'Scene, {SCORES_HEADER}, MOTA', detectors),
     'open_ground': ('Open ground covered (m² a frame), `lidar`, Baseline', open_ground),
     'kinds': ('kitti-0005, Frames of movers, Right kind', kinds),
-    'covariance': (f'Scene, Preset, {CONSISTENCY_HEADER}', recorded_consistency),
+    'covariance': (f'Scene, Preset, {QUANTITIES_HEADER}', honesty),
 }
 SIMULATED = {
     'simulation': (

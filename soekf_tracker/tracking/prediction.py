@@ -63,17 +63,15 @@ def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
         kept = math.exp(-dt / DAMPING_SECONDS)
         for index in range(VX, STATES):
             scale(mean, cov, index, kept)
-    moves = 1.0
     if track.rest.in_use:
         standing.pass_time(track, dt, tuning)
-        moves = standing.moving_probability(track)  # What stands keeps its heading.
     elif track.shape.model == SURFACE and stillness(track) == MAY_MOVE:
         standing.pass_time(track, dt, tuning)
         if track.life.hits > YOUNG_HITS:  # Before, it has no old evidence.
             track.movement.log_odds += FADING_RATE * dt
     if track.life.hits <= YOUNG_HITS:
         _limit_turn(track, tuning.dynamics.velocity_noise)
-    dynamics = scaled(tuning.dynamics, agility(track), math.sqrt(moves))
+    dynamics = scaled(tuning.dynamics, agility(track), 1.0)
     advance(mean, cov, dt, dynamics, manoeuvring(track), track.shape.steered)
     track.predicted = stamp
     fade = math.exp(-dt / INNOVATION_SECONDS)

@@ -10,7 +10,6 @@ import pytest
 
 from soekf_tracker import Pipeline, SmoothingPipeline, load_settings
 from soekf_tracker.filter.state import rotation
-from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import PosedFrame, returns_from_arrays
 from soekf_tracker.offline.tables import read_table
 from soekf_tracker.pipeline import Tracker
@@ -132,7 +131,7 @@ def test_a_detected_mover_does_not_grow_less_certain_with_the_way_that_it_has_co
 
 
 def test_a_whole_frame_is_predicted_as_each_estimate_is():
-    tracker = Tracker(load_settings('lidar'), Health(print, print))
+    tracker = Tracker(load_settings('lidar'), print, print)
     for sweep in replace(SCENES['street'], sensor=LIDAR, duration=2.0).sweeps():
         returns = returns_from_arrays(sweep.points, None)
         frame = tracker.step(PosedFrame('lidar', sweep.time, returns, sweep.pose)).estimates
