@@ -57,12 +57,13 @@ class Painter:
         has_moved = np.array([id in self._have_moved for id in ids])
         is_object = has_moved | (tracks['kind'] != 'unknown')
         markers = [_scenery(_chosen(tracks, ~is_object), letter)]
-        later = columns_of(predicted(estimates, PREDICTION_TIME))
         if is_object.any():
             markers += _bodies(_chosen(tracks, is_object), letter)
-            markers.append(_region('future', _chosen(later, is_object), letter, 0.5))
         if has_moved.any():  # A track that never moved has no label: its kind is a guess from size.
             markers.append(_labels(_chosen(tracks, has_moved), letter))
+            later = columns_of(predicted(estimates, PREDICTION_TIME))
+            futures = _chosen(later, has_moved)
+            markers.append(_region('future', futures, letter, _tints(futures)))
         movers = [estimates[index] for index in np.flatnonzero(moving).tolist()]
         self._trails = {e.id: self._trail(stamp, e) for e in movers}
         if movers:
@@ -134,15 +135,17 @@ def _motion(movers: Columns, later: Columns, trails: list[Array], letter: float)
         Markers('velocity', ARROW, ids, top, np.arctan2(vy, vx), arrows, tints, 1),
         Markers('trail', LINE_STRIP, ids, centres, 0, letter / 10, tints, 0.7, trails),
         Markers('prediction', LINE_LIST, ids, top, 0, letter / 10, tints, 0.9, dashes),
-        _region('uncertainty', movers, letter, 0.8),
+        _region('uncertainty', movers, letter, WHITE),
     ]
 
 
-def _region(namespace: str, tracks: Columns, letter: float, alpha: float) -> Markers:
+def _region(
+    namespace: str, tracks: Columns, letter: float, tints: Array | tuple[float, ...]
+) -> Markers:
     """Return the rings that hold each centre with a probability of 95%."""
     angles, variances = principal_axes(tracks['covariance'][:, :2, :2])
     pose, rings = (_raised(tracks, 0.5), angles), _rings(REGION_95 * np.sqrt(variances.clip(0)))
-    return Markers(namespace, LINE_STRIP, tracks['id'], *pose, letter / 25, WHITE, alpha, rings)
+    return Markers(namespace, LINE_STRIP, tracks['id'], *pose, letter / 25, tints, 0.8, rings)
 
 
 def _dashes(now: Columns, later: Columns) -> Array:

@@ -16,7 +16,7 @@ UNBOUNDED = 1e6  # m; stands for no limit where infinity would spoil the arithme
 SURFACE = 0  # the paper's update, on points from all over the object
 ROUND = 1  # the same on the near side of a person, or of another small thing
 CORNERS = 2  # the corners of the box that a lidar outlines
-DETECTED = 3  # those of a detector's box
+DETECTED = 3  # the centre, heading and size of a detector's box
 
 
 @record

@@ -48,8 +48,8 @@ def test_a_still_thing_that_has_a_kind_or_has_moved_is_an_object():
     painter, thing = Painter(), replace(CAR, id=8, kind='unknown')
     painted(painter, 0, thing)
     shown = painted(painter, 0.1, replace(CAR, moving=False), replace(thing, moving=False))
-    bodies = {(part, id) for part in ('ellipse', 'outline', 'future') for id in (7, 8)}
-    assert set(shown) == bodies | {('label', 8)} and shown['label', 8].text == '8'
+    bodies = {(part, id) for part in ('ellipse', 'outline') for id in (7, 8)}
+    assert set(shown) == bodies | {('label', 8), ('future', 8)} and shown['label', 8].text == '8'
     assert shown['outline', 7].color != painted(painter, 0.2, CAR)['outline', 7].color
 
 
