@@ -36,11 +36,12 @@ def review(tracks: Tracks, serial: int, frame: Frame, tuning: Tuning) -> int:
             _follow(track, tuning)
         whole = 0 < stay.object_size > size - slack  # It has not grown into a wall since.
         slow = is_round or speed_of(track) < tuning.dynamics.crawl
+        strayed = norm(mean[X] - stay.anchor[0], mean[Y] - stay.anchor[1])
         drifts = norm(stay.drift[0], stay.drift[1]) > CREEP_SHARE * tuning.moving_speed
+        drifts |= is_round and strayed > slack / 2  # It has no hidden end to explain that.
         stay.creeping = drifts and (whole and slow or track.movement.has_moved)
 
         # A new guess at an object's hidden end shifts its centre by up to its size.
-        strayed = norm(mean[X] - stay.anchor[0], mean[Y] - stay.anchor[1])
         if strayed > slack + stay.object_size and not track.movement.has_moved:
             serial += 1
             track.id, track.serial, track.life.born, stay.object_size = 0, serial, frame.stamp, 0.0
