@@ -105,13 +105,7 @@ def _fill_rows(
         if row[WIDTH] > row[LENGTH]:
             swap_axes(row, cov)
         _orient(row, moving)
-
-        along, across = standing.set_off_noise(track, agility(track), tuning)
-        row[SET_OFF], row[SET_OFF + 1] = stands * along, stands * across
-        row[NOISE] *= math.sqrt(1 - stands)
-        if row[SET_OFF]:
-            add_planar(cov, VX, set_off_covariance(row, UNNOTICED_SECONDS))
-            jostle(cov, max(stamp - life.last_seen, 0.0), set_off_covariance(row, 1.0))
+        _let_set_off(track, stamp, stands, row, cov, tuning)
         if not moving:
             row[TURN] = row[ACCELERATION] = 0.0
         row[Z], row[HEIGHT] = shape.bottom + shape.height / 2, shape.height
@@ -143,11 +137,27 @@ def _let_stand(track: Track, row: Array, cov: Array) -> float:
     step, vx, vy = stillness(track), row[VX], row[VY]
     if not is_halted(track):
         return 0.0
-    if step == RESTING:  # Its filter is kept wide open for a start, which is told of apart.
+    if step == RESTING:  # Its filter is kept wide open for a start, which `_let_set_off` models.
         halt(row, cov, 0.0)
     add_planar(cov, VX, (vx * vx, vx * vy, vy * vy))  # This velocity is withheld.
     row[VX] = row[VY] = 0.0
     return 1.0 * (step >= RESTING)
+
+
+@compiled
+def _let_set_off(
+    track: Track, stamp: float, stands: float, row: Array, cov: Array, tuning: Tuning
+) -> None:
+    """As far as it `stands`, put a start in the place of the process noise.
+
+    The start may have begun already: a moment ago, or at any time while it was hidden.
+    """
+    along, across = standing.set_off_noise(track, agility(track), tuning)
+    row[SET_OFF], row[SET_OFF + 1] = stands * along, stands * across
+    row[NOISE] *= math.sqrt(1 - stands)
+    if row[SET_OFF]:
+        add_planar(cov, VX, set_off_covariance(row, UNNOTICED_SECONDS))
+        jostle(cov, max(stamp - track.life.last_seen, 0.0), set_off_covariance(row, 1.0))
 
 
 @compiled

@@ -25,28 +25,42 @@ def review(tracks: Tracks, serial: int, frame: Frame, tuning: Tuning) -> int:
     """Find what creeps, and renew what has left its place. Return the last `serial` after that."""
     slack = SLACK_GAPS * frame.source.gap
     for track in tracks:
-        stay, mean = track.stay, track.mean
-        size, is_round = max(mean[LENGTH], mean[WIDTH]), track.shape.model == ROUND
+        stay, is_round = track.stay, track.shape.model == ROUND
         if is_object(track) or is_round and track.life.hits > YOUNG_HITS:
-            stay.object_size = max(stay.object_size, size)
+            stay.object_size = max(stay.object_size, _size(track))
         if track.id == 0 or track.ended or track.movement.moving or track.rest.in_use:
             _restart(track)
             continue
         if track.predicted > stay.time:
             _follow(track, tuning)
-        whole = 0 < stay.object_size > size - slack  # It has not grown into a wall since.
-        slow = is_round or speed_of(track) < tuning.dynamics.crawl
-        strayed = norm(mean[X] - stay.anchor[0], mean[Y] - stay.anchor[1])
-        drifts = norm(stay.drift[0], stay.drift[1]) > CREEP_SHARE * tuning.moving_speed
-        drifts |= is_round and strayed > slack / 2  # It has no hidden end to explain that.
-        stay.creeping = drifts and (whole and slow or track.movement.has_moved)
-
+        stay.creeping = _creeps(track, slack, tuning)
         # A new guess at an object's hidden end shifts its centre by up to its size.
-        if strayed > slack + stay.object_size and not track.movement.has_moved:
+        if _strayed(track) > slack + stay.object_size and not track.movement.has_moved:
             serial += 1
             track.id, track.serial, track.life.born, stay.object_size = 0, serial, frame.stamp, 0.0
             _restart(track)
     return serial
+
+
+@compiled
+def _creeps(track: Track, slack: float, tuning: Tuning) -> bool:
+    """Tell whether its centre drifts, and is that of an object which may really be doing so."""
+    stay, is_round = track.stay, track.shape.model == ROUND
+    drifts = norm(stay.drift[0], stay.drift[1]) > CREEP_SHARE * tuning.moving_speed
+    drifts |= is_round and _strayed(track) > slack / 2  # It has no hidden end to explain that.
+    whole = stay.object_size > max(_size(track) - slack, 0.0)  # It has not grown into a wall since.
+    slow = is_round or speed_of(track) < tuning.dynamics.crawl
+    return drifts and (whole and slow or track.movement.has_moved)
+
+
+@compiled
+def _size(track: Track) -> float:
+    return float(max(track.mean[LENGTH], track.mean[WIDTH]))
+
+
+@compiled
+def _strayed(track: Track) -> float:
+    return norm(track.mean[X] - track.stay.anchor[0], track.mean[Y] - track.stay.anchor[1])
 
 
 @compiled
