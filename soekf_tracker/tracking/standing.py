@@ -35,18 +35,14 @@ SIDEWAYS_SHARE = 0.1  # of a vehicle's unknown speed, which may be across its he
 WANDER_SECONDS = 10.0  # in which the place that a still thing seems to have moves by one error
 DEGREES_OF_FREEDOM = 4.0
 SHARPNESS = 2.0  # the factor on the log-odds, by which the published mean leans
+# The bound on the log-odds leaves a hypothesis this much, only so that it can come back.
+LEAST_PROBABILITY = 1 / (1 + math.exp(MAX_LOG_ODDS))
 Place = tuple[float, float, float, float, float]  # x, y, and their covariance
 
 
 @compiled
 def moving_probability(track: Track) -> float:
     return 1 / (1 + math.exp(-track.movement.log_odds))
-
-
-@compiled
-def _surely_moves(track: Track) -> bool:
-    """Tell whether only the bound on the log-odds keeps the rest alive, for a later stop."""
-    return track.movement.log_odds >= MAX_LOG_ODDS
 
 
 @compiled
@@ -64,9 +60,7 @@ def mix(track: Track, mean: Array, cov: Array) -> None:
     The mean then leans towards the likelier one, and the covariance grows by that shift. Bare
     points keep the filter's place, since they are slow to show a start and the rest would lag.
     """
-    if _surely_moves(track):
-        return
-    stands, way = 1 - moving_probability(track), track.work
+    stands, way = max(1 - moving_probability(track) - LEAST_PROBABILITY, 0.0), track.work
     place = _rest_place(track) if track.shape.model == DETECTED else _moving_place(track)
     _add_rest(track, mean, cov, place, stands)
     lean = 1 / (1 + math.exp(SHARPNESS * track.movement.log_odds)) - stands
@@ -153,7 +147,9 @@ def weigh(track: Track, centre: Place, seconds: float, slide: float, stray: floa
     rest = x, y, xx, xy + wander * centre[3], yy
     moves, stands = _student(_moving_place(track), centre), _student(rest, centre)
     # One that has left for good will stop where it is then, and not where it last stood.
-    left = _surely_moves(track) and moves > math.exp(MAX_LOG_ODDS) * stands
+    left = (
+        1 - moving_probability(track) < 2 * LEAST_PROBABILITY and stands < LEAST_PROBABILITY * moves
+    )
     _set_rest(track, centre if left else _updated(rest, centre, _doubt(rest, centre)))
     return math.log((moves + stray) / (stands + stray))
 

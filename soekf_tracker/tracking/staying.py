@@ -77,8 +77,9 @@ def _follow(track: Track, tuning: Tuning) -> None:
     """Average the centre's step into the drift, and move the anchor by the published velocity."""
     stay, mean, seconds = track.stay, track.mean, track.predicted - track.stay.time
     step = mean[X] - stay.centre[0], mean[Y] - stay.centre[1]
-    longest = tuning.dynamics.crawl * seconds  # A jump counts for no more than this.
-    share = min(longest / (norm(step[0], step[1]) + TINY), 1.0)
+    # A jump counts as no more than creeping. The rays would show a faster box, but may miss legs.
+    fastest = tuning.dynamics.crawl if track.shape.model == ROUND else tuning.moving_speed
+    share = min(fastest * seconds / (norm(step[0], step[1]) + TINY), 1.0)
     gain, stay.time = gain_over(seconds, DRIFT_SECONDS), track.predicted
     for axis in range(2):
         stay.centre[axis] = mean[X + axis]
