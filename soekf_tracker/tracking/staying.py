@@ -84,8 +84,10 @@ def _follow(track: Track, tuning: Tuning) -> None:
     for axis in range(2):
         stay.centre[axis] = mean[X + axis]
         stay.drift[axis] += gain * (share * step[axis] / seconds - stay.drift[axis])
-        if not is_halted(track):  # The errors of that velocity must not add up for ever.
+        if not is_halted(track):
             stay.anchor[axis] += seconds * mean[VX + axis]
+        # Neither the errors of that velocity nor an object's first guess must count for ever.
+        if not is_halted(track) or is_object(track):
             stay.anchor[axis] += gain * (mean[X + axis] - stay.anchor[axis])
 
 
