@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
-from soekf_tracker.filter.state import CHI2_95, Array, length, mahalanobis_squared
+from soekf_tracker.filter.state import CHI2_95, Array, length, mahalanobis_squared, wrap
 from soekf_tracker.offline.assignment import assign
 from soekf_tracker.offline.files import InputError
 from soekf_tracker.offline.tables import Table
@@ -94,19 +94,20 @@ def _errors(true: Table, found: Table) -> dict[str, Array]:
         'gaussian_wasserstein': np.array([gaussian_wasserstein(*pair) for pair in pairs]),
     }
     true, found = _longer_first(true), _longer_first(found)
+    offsets = {}
     for name, x, y in (
         ('position', 'x', 'y'),
         ('velocity', 'vx', 'vy'),
         ('size', 'semi_axis_1', 'semi_axis_2'),
     ):
-        offsets = _columns(found, f'{x} {y}') - _columns(true, f'{x} {y}')
+        offsets[name] = _columns(found, f'{x} {y}') - _columns(true, f'{x} {y}')
         cov = _columns(found, f'var_{x} cov_{x}_{y} cov_{x}_{y} var_{y}').reshape(-1, 2, 2)
-        errors[f'{name}_nees'] = mahalanobis_squared(offsets, cov)
-    errors['centre_error'] = length(_columns(found, 'x y') - _columns(true, 'x y'))
-    errors['velocity_error'] = length(_columns(found, 'vx vy') - _columns(true, 'vx vy'))
+        errors[f'{name}_nees'] = mahalanobis_squared(offsets[name], cov)
+    errors['centre_error'] = length(offsets['position'])
+    errors['velocity_error'] = length(offsets['velocity'])
 
     # Both ends of an axis count alike, and a round thing has no heading.
-    turn = (found['orientation'] - true['orientation'] + np.pi / 2) % np.pi - np.pi / 2
+    turn = wrap(found['orientation'] - true['orientation'], np.pi)
     elongated = true['semi_axis_1'] > ELONGATED_RATIO * true['semi_axis_2']
     errors['heading_nees'] = (turn**2 / found['var_orientation'])[elongated]
     for name in JUDGED:

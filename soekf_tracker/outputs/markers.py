@@ -59,13 +59,15 @@ class Painter:
         markers = [_scenery(_chosen(tracks, ~is_object), letter)]
         if is_object.any():
             markers += _bodies(_chosen(tracks, is_object), letter)
-        if has_moved.any():  # A track that never moved has no label: its kind is a guess from size.
-            markers.append(_labels(_chosen(tracks, has_moved), letter))
-            later = columns_of(predicted(estimates, PREDICTION_TIME))
-            futures = _chosen(later, has_moved)
-            markers.append(_region('future', futures, letter, _tints(futures)))
         movers = [estimates[index] for index in np.flatnonzero(moving).tolist()]
         self._trails = {e.id: self._trail(stamp, e) for e in movers}
+        if not has_moved.any():
+            return markers
+        # A track that never moved has no label and no future: its kind is a guess from size.
+        later = columns_of(predicted(estimates, PREDICTION_TIME))
+        futures = _chosen(later, has_moved)
+        markers.append(_labels(_chosen(tracks, has_moved), letter))
+        markers.append(_region('future', futures, letter, _tints(futures)))
         if movers:
             trails = [np.array([p for _, p in self._trails[e.id]] + [e.centre]) for e in movers]
             markers += _motion(_chosen(tracks, moving), _chosen(later, moving), trails, letter)
@@ -144,7 +146,7 @@ def _region(
 ) -> Markers:
     """Return the rings that hold each centre with a probability of 95%."""
     angles, variances = principal_axes(tracks['covariance'][:, :2, :2])
-    pose, rings = (_raised(tracks, 0.5), angles), _rings(REGION_95 * np.sqrt(variances.clip(0)))
+    pose, rings = (_raised(tracks, 0.5), angles), _rings(REGION_95 * np.sqrt(variances))
     return Markers(namespace, LINE_STRIP, tracks['id'], *pose, letter / 25, tints, 0.8, rings)
 
 

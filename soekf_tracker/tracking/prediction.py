@@ -22,8 +22,9 @@ from soekf_tracker.tracking import standing
 from soekf_tracker.tracking.absence import Absents
 from soekf_tracker.tracking.evidence.rates import FADING_RATE
 from soekf_tracker.tracking.matches import Match
-from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, SCENERY, stillness
+from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, stillness
 from soekf_tracker.tracking.state import speed_of, velocity_variance
+from soekf_tracker.tracking.staying import is_fixed
 from soekf_tracker.tracking.tracks import DETECTED, SURFACE, YOUNG_HITS, Track, Tracks
 from soekf_tracker.tracking.tuning import FULL_SPEED_SIZE, Tuning
 
@@ -59,7 +60,7 @@ def predict_one(track: Track, stamp: float, tuning: Tuning) -> None:
     mean, cov, dt = track.mean, track.cov, stamp - track.predicted
     if stillness(track) >= RESTING:
         dt = min(dt, DAMPING_SECONDS)
-    if stillness(track) == SCENERY and not track.stay.creeping:
+    if is_fixed(track):
         kept = math.exp(-dt / DAMPING_SECONDS)
         for index in range(VX, STATES):
             scale(mean, cov, index, kept)

@@ -40,11 +40,11 @@ from soekf_tracker.jit.compiled import compiled, entry, on_tables
 from soekf_tracker.tracking import standing
 from soekf_tracker.tracking.lifecycle import is_lost
 from soekf_tracker.tracking.models import lasting
-from soekf_tracker.tracking.movement import RESTING, SCENERY, STILL, stillness
+from soekf_tracker.tracking.movement import RESTING, STILL, stillness
 from soekf_tracker.tracking.ordering import ascending_order
 from soekf_tracker.tracking.prediction import agility, manoeuvring
 from soekf_tracker.tracking.state import speed_of
-from soekf_tracker.tracking.staying import is_halted
+from soekf_tracker.tracking.staying import is_fixed, is_halted
 from soekf_tracker.tracking.tracks import Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -95,7 +95,7 @@ def _fill_rows(
         track, row, cov = tracks[order[index]], rows[index], covs[index]
         life, shape, moving = track.life, track.shape, track.movement.moving
         copy_state(track.mean, track.cov, row, cov)
-        row[FIXED] = stillness(track) == SCENERY and not track.stay.creeping
+        row[FIXED] = is_fixed(track)
         row[STEERED] = shape.steered
         row[MANOEUVRING], row[NOISE] = manoeuvring(track), agility(track)
         if moving:

@@ -36,6 +36,11 @@ def radius_of(track: Track) -> float:
 
 
 @compiled
+def longer_semi_axis(track: Track) -> float:
+    return float(max(track.mean[LENGTH], track.mean[WIDTH]))
+
+
+@compiled
 def middle_of(track: Track) -> tuple[float, float]:
     """Return where the middle of its points should be."""
     offset = track.sighting.offset

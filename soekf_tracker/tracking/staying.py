@@ -7,11 +7,11 @@ there: the track has come to hold another piece, and so it gets a new id.
 """
 
 from soekf_tracker.filter.algebra import gain_over, norm
-from soekf_tracker.filter.manoeuvre import LENGTH, TINY, VX, WIDTH, X, Y
+from soekf_tracker.filter.manoeuvre import TINY, VX, X, Y
 from soekf_tracker.jit.compiled import compiled, on_tables
 from soekf_tracker.sensing.frame import Frame
-from soekf_tracker.tracking.movement import STILL, stillness
-from soekf_tracker.tracking.state import is_object, speed_of
+from soekf_tracker.tracking.movement import SCENERY, STILL, stillness
+from soekf_tracker.tracking.state import is_object, longer_semi_axis, speed_of
 from soekf_tracker.tracking.tracks import ROUND, YOUNG_HITS, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
@@ -27,7 +27,7 @@ def review(tracks: Tracks, serial: int, frame: Frame, tuning: Tuning) -> int:
     for track in tracks:
         stay, is_round = track.stay, track.shape.model == ROUND
         if is_object(track) or is_round and track.life.hits > YOUNG_HITS:
-            stay.object_size = max(stay.object_size, _size(track))
+            stay.object_size = max(stay.object_size, longer_semi_axis(track))
         if track.id == 0 or track.ended or track.movement.moving or track.rest.in_use:
             _restart(track)
             continue
@@ -48,14 +48,10 @@ def _creeps(track: Track, slack: float, tuning: Tuning) -> bool:
     stay, is_round = track.stay, track.shape.model == ROUND
     drifts = norm(stay.drift[0], stay.drift[1]) > CREEP_SHARE * tuning.moving_speed
     drifts |= is_round and _strayed(track) > slack / 2  # It has no hidden end to explain that.
-    whole = stay.object_size > max(_size(track) - slack, 0.0)  # It has not grown into a wall since.
+    # It is whole unless it has grown into a wall since it seemed an object.
+    whole = stay.object_size > max(longer_semi_axis(track) - slack, 0.0)
     slow = is_round or speed_of(track) < tuning.dynamics.crawl
     return drifts and (whole and slow or track.movement.has_moved)
-
-
-@compiled
-def _size(track: Track) -> float:
-    return float(max(track.mean[LENGTH], track.mean[WIDTH]))
 
 
 @compiled
@@ -89,6 +85,12 @@ def _follow(track: Track, tuning: Tuning) -> None:
         # Neither the errors of that velocity nor an object's first guess must count for ever.
         if not is_halted(track) or is_object(track):
             stay.anchor[axis] += gain * (mean[X + axis] - stay.anchor[axis])
+
+
+@compiled
+def is_fixed(track: Track) -> bool:
+    """Tell whether it is scenery that stays in its place."""
+    return stillness(track) == SCENERY and not track.stay.creeping
 
 
 @compiled

@@ -26,6 +26,7 @@ from soekf_tracker.tracking.models.corners import steer
 from soekf_tracker.tracking.models.kinds import SIZE_VARIETY
 from soekf_tracker.tracking.standing import Place
 from soekf_tracker.tracking.state import (
+    longer_semi_axis,
     observe_entry,
     radius_of,
     restart_centre,
@@ -68,7 +69,7 @@ def misled_density(track: Track, centre: Place, tuning: Tuning) -> float:
 @compiled
 def _speed_variance(track: Track, tuning: Tuning) -> float:
     """Return the variance of a new track's speed. Small things are slower than cars."""
-    share = min(max(track.mean[LENGTH], track.mean[WIDTH]) / FULL_SPEED_SIZE, 1.0)
+    share = min(longer_semi_axis(track) / FULL_SPEED_SIZE, 1.0)
     return 0.0 if tuning.static else (share * tuning.max_speed / GATE_SIGMAS) ** 2
 
 

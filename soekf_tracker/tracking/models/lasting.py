@@ -40,9 +40,7 @@ def note(track: Track, match: Match, frame: Frame, tuning: Tuning) -> None:
     for axis in range(2):
         if model == CORNERS:
             place, size = _of_outline(track, axis, frame.source.noise, tuning)
-        elif (
-            model == ROUND
-        ):  # Its size is its kind's, and its centre lies that far behind its side.
+        elif model == ROUND:  # Its size is its kind's, and puts its centre behind the near side.
             size = (SIZE_VARIETY * track.mean[LENGTH + axis]) ** 2
             place = size + LASTING_SHARE * match.centre_variance[axis]
         elif model == DETECTED:
@@ -76,7 +74,7 @@ def _of_outline(track: Track, axis: int, noise: float, tuning: Tuning) -> tuple[
 @compiled
 def _of_radar(track: Track, axis: int, gap: float) -> tuple[float, float]:
     """As `_of_outline`. The points come from one part of a body whose size is a guess."""
-    usual = traffic.usual_size(track, gap) / (traffic.ASPECT_RATIO if axis else 1.0)
+    usual = traffic.size_for_speed(track, gap) / (traffic.ASPECT_RATIO if axis else 1.0)
     size = (GUESSED_SHARE * usual) ** 2 + (SPREAD_SHARE * track.mean[LENGTH + axis]) ** 2
     return usual**2 / 3 + size, size  # That part may lie anywhere between the ends.
 

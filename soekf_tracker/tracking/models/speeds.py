@@ -2,7 +2,15 @@
 
 import math
 
-from soekf_tracker.filter.algebra import Terms, clamp, norm, observe, restart, variance_of
+from soekf_tracker.filter.algebra import (
+    Terms,
+    add_planar,
+    clamp,
+    norm,
+    observe,
+    restart,
+    variance_of,
+)
 from soekf_tracker.filter.manoeuvre import LENGTH, TURN, VX, VY, X, Y, halt
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
@@ -146,11 +154,10 @@ def _measure(track: Track, match: Match, members: Array, frame: Frame) -> None:
 @compiled
 def _widen_along_beam(track: Track, sensor: Viewpoint) -> None:
     """Add process noise along the beam, so that the first speeds of known sign can overrule."""
-    x, y, cov = track.mean[X] - sensor.x, track.mean[Y] - sensor.y, track.cov
+    x, y = track.mean[X] - sensor.x, track.mean[Y] - sensor.y
     variance = (track.speeds.mean + speed_of(track)) ** 2 / (x * x + y * y + 1e-9)
     track.speeds.unsigned = False
-    cov[VX, VX], cov[VY, VY] = cov[VX, VX] + variance * x * x, cov[VY, VY] + variance * y * y
-    cov[VX, VY] = cov[VY, VX] = cov[VX, VY] + variance * x * y
+    add_planar(track.cov, VX, (variance * x * x, variance * x * y, variance * y * y))
 
 
 @compiled

@@ -37,7 +37,7 @@ def start_velocity(track: Track, doppler: Doppler, tuning: Tuning) -> None:
 
 
 @compiled
-def usual_size(track: Track, gap: float) -> float:
+def size_for_speed(track: Track, gap: float) -> float:
     """Return half the length that its speed suggests."""
     speed = max(speed_of(track), track.speeds.mean * (track.life.hits < YOUNG_HITS))
     return clamp(SIZE_PER_SPEED * speed, gap / 8, gap)
@@ -47,7 +47,7 @@ def usual_size(track: Track, gap: float) -> float:
 def take_prior(track: Track, gap: float, tuning: Tuning) -> None:
     """A mover lies along its travel, and a fast one is at least as large as a small vehicle."""
     mean, cov, speed, radial = track.mean, track.cov, speed_of(track), track.speeds.mean
-    size, still = usual_size(track, gap), stillness(track) >= STILL
+    size, still = size_for_speed(track, gap), stillness(track) >= STILL
     if max(speed, radial) > tuning.moving_speed and not still:
         travel = math.atan2(mean[VY], mean[VX])
         if speed < tuning.moving_speed:  # The speeds' sign is unknown, and the prior has to do.

@@ -43,7 +43,7 @@ def update(tracks: Any, found: Association, frame: Frame, tuning: Tuning) -> Any
     boxes = table(Box, len(tracks))
     _prepare(tracks, found, boxes, frame, tuning)
     fit_boxes(boxes, found.groups, frame.columns, frame.source.noise)
-    size = points.MAX_ROUND_POINTS * len(tracks) if frame.mode in (OUTLINES, BOXES) else 0
+    size = points.MAX_ROUND_POINTS * len(tracks) if frame.mode == OUTLINES else 0
     rows = table(Measurement, size or len(found.groups.items))
     batch.apply(rows[: _measure(tracks, found, boxes, rows, frame, tuning)], tracks)
     _finish(tracks, found, boxes, frame, tuning)
