@@ -45,7 +45,7 @@ class Tracker:
         self.configure(settings)
         self.health = Health(warn, inform)
         self._rig = Rig(self.health)
-        self._last_serial = self._last_id = 0
+        self._last_serial = self.last_id = 0
         self.reset()
         self._warm_up()
 
@@ -76,9 +76,9 @@ class Tracker:
         jump = NO_JUMP if jump is None else jump
         if frame.stamp < self.stamp:
             frame = frame._replace(stamp=self.stamp, lag=self.stamp - frame.stamp)
-        memory, last = (self._tracks, self._absent), (self._last_serial, self._last_id)
+        memory, last = (self._tracks, self._absent), (self._last_serial, self.last_id)
         tables, absent, (rows, covs), last, counts = step(*memory, frame, jump, last, self._tuning)
-        self.stamp, (self._last_serial, self._last_id) = frame.stamp, last
+        self.stamp, (self._last_serial, self.last_id) = frame.stamp, last
         # Numba is slow to recognise its own copy of a dtype, so the tables get the originals.
         self._tracks = np.ndarray(len(tables[0]), dtype_of(Track), tables[0])
         self._absent = np.ndarray(len(absent), dtype_of(Absent), absent)
@@ -99,7 +99,7 @@ class Tracker:
         returns = returns_from_arrays(np.eye(3, dtype=np.float32), None)
         for name in self.settings.sources:
             self.step(PosedFrame(name, 0.0, returns, np.eye(4)))
-        self._last_serial = self._last_id = 0
+        self._last_serial = self.last_id = 0
         self.reset()
         if any(source.remove_ground for source in self.settings.sources.values()):
             np.ones(DENSE_FRAME, np.uint8)

@@ -28,6 +28,7 @@ from soekf_tracker.sensing.points.clustering import NO_DEPTH, cluster
 from soekf_tracker.sensing.points.columns import RETURNS, pool
 from soekf_tracker.sensing.points.ground import NO_GROUND
 from soekf_tracker.sensing.rays.history import NO_ROWS, History, compare, draw, look_back
+from soekf_tracker.sensing.rays.image import ROWS
 from soekf_tracker.sensing.rays.looking import look, look_many
 from soekf_tracker.simulation.scenes import SCENES
 from soekf_tracker.tracking.gates import gated
@@ -136,7 +137,7 @@ def test_the_three_ways_to_look_agree(planar, seed):
         bearings, ranges = random.uniform(0, 7, 40_000), random.uniform(5, 9, 40_000)
         points = np.array([np.cos(bearings), np.sin(bearings), random.normal(0, 0.1, 40_000)])
         points = (points * ranges)[:, : 500 if planar else None].astype('f4', order='C')
-        history.make_room(points, planar, 0.02)
+        history.make_room(1 if planar else ROWS, 290, 1.0)
         draw(points, rays := history.rays)
         sensor = Viewpoint(0.1 * step, 0.0, 0.0, 1.0, 2.5, 0.3, 8.0)
         compare(rays, sensor, False, (1.0 * step, 0.1, 0.0, 0.0), NO_ROWS, 0.1)

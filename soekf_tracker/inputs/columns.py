@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.returns import FrameError, Returns, native
+from soekf_tracker.inputs.returns import FrameError, Returns, along_rays, native
 from soekf_tracker.inputs.sampling import spread
 
 Note = Callable[[str, str], object]  # takes a subject, and what was found about it
@@ -21,6 +21,7 @@ DOPPLER_FIELDS = (
     *('doppler', 'doppler_velocity', 'doppler_speed', 'v_doppler_mps', 'range_rate', 'rangerate'),
     *('radial_speed', 'radial_velocity', 'velocity_radial', 'radar_relative_radial_velocity'),
     *('v_r', 'vr', 'velocity', 'vel', 'speed', 'v', 'v_r_compensated', 'vr_compensated'),
+    *('vx_comp', 'vx', 'v_x', 'vel_x', 'velocity_x'),  # each with its like for y, and maybe for z
 )
 AMBIGUOUS_FIELDS = 'velocity', 'vel', 'speed', 'v'  # Their values must look like speeds too.
 TIME_LIKE_NAME = re.compile(r'time|stamp|(^|_)(ts?|[mun]?secs?|[mun]s)$', re.IGNORECASE)
@@ -44,16 +45,21 @@ def returns_from_columns(
 
     x, y = needed('x'), needed('y')
     z = columns['z'] if 'z' in columns else np.zeros(len(x), dtype=np.float32)
-    labels = speeds = None
+    labels = speeds = velocities = None
     if label_field is not None:
         labels = needed(label_field, "set the source's label_field to one of them")
     elif not doppler_field:
         doppler_field = find_doppler_field(columns, note)
     if doppler_field not in ('', 'none'):
         speeds = _floats(needed(doppler_field, "set the source's doppler_field to one of them"))
-        note('Doppler', f"Doppler speeds are in the field '{doppler_field}'")
+        finding = f"are in the field '{doppler_field}'"
+        if names := _vector_fields(columns, doppler_field):
+            velocities = np.zeros((3, len(x)))
+            velocities[: len(names)] = [_floats(columns[name]) for name in names]
+            speeds, finding = along_rays(velocities, x, y, z), f'are taken from {", ".join(names)}'
+        note('Doppler', f'Doppler speeds {finding}')
     times = _find_times(columns, stamp, note) if len(x) > 1 else None
-    return Returns(x, y, z, len(x), labels, times=times, speeds=speeds)
+    return Returns(x, y, z, len(x), labels, times=times, speeds=speeds, velocities=velocities)
 
 
 def find_doppler_field(columns: Mapping[str, Array], note: Note = lambda *_: None) -> str:
@@ -67,6 +73,8 @@ def find_doppler_field(columns: Mapping[str, Array], note: Note = lambda *_: Non
             fault = 'is part of a colour'
         elif name == 'v' and 'u' in columns:
             fault = 'is a pixel row'
+        elif 'x' in name.lower() and not _vector_fields(columns, name):
+            fault = 'has no like for y'
         elif values.dtype.kind != 'f':
             fault = 'holds whole numbers of no known unit'
         elif name.lower() in AMBIGUOUS_FIELDS and _are_flags(values) and values.any():
@@ -79,6 +87,13 @@ def find_doppler_field(columns: Mapping[str, Array], note: Note = lambda *_: Non
             'doppler_field overrides that',
         )
     return ''
+
+
+def _vector_fields(columns: Mapping[str, Array], name: str) -> tuple[str, ...]:
+    """Return the fields of a velocity along x, y and maybe z, if this is its first; else none."""
+    wanted = tuple(name.lower().replace('x', axis) for axis in 'xyz')
+    found = _present(tuple(columns), wanted)
+    return found if 'x' in name.lower() and wanted[1] in map(str.lower, found) else ()
 
 
 def _are_flags(values: Array) -> bool:

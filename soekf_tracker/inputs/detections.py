@@ -14,14 +14,15 @@ MAX_SPEED = 1000.0  # m/s
 UNKNOWN_VARIANCE = 900.0  # From here on a variance is a sender's way to say that it has no figure.
 # The columns of a table with a row for each box.
 CENTRE, AHEAD, SIZE, VELOCITY = (slice(first, first + 3) for first in (0, 3, 6, 9))
-SCORE, VELOCITY_VARIANCE, COVARIANCE, COLUMNS = 12, 13, slice(14, 23), 23
+SCORE, VELOCITY_VARIANCE, COVARIANCE, UP, COLUMNS = 12, 13, slice(14, 23), slice(23, 26), 26
 
 
 class Boxes(NamedTuple):
     """What a message says of each box besides its centre, in the message's frame."""
 
-    ahead: Array  # (3, n), the unit vector of the length axis
-    size: Array  # (3, n), the full length, width and height; the height is 0 if not given
+    ahead: Array  # (3, n), the unit vector of its own x axis
+    up: Array  # (3, n), that of its z axis
+    size: Array  # (3, n), the full extent along its x, y and z; 0 if not given
     score: Array  # (n,), from 0 to 1; NaN if not given
     kinds: list[str]  # '' if not given
     covariance: Array  # (n, 3, 3), of the centre; zeros if not given
@@ -32,6 +33,7 @@ class Boxes(NamedTuple):
         covariance = self.covariance
         return self._replace(
             ahead=rotation @ self.ahead,
+            up=rotation @ self.up,
             covariance=rotation @ covariance @ rotation.T if covariance.any() else covariance,
             velocity=rotation @ self.velocity,
         )
@@ -40,7 +42,7 @@ class Boxes(NamedTuple):
 def checked_boxes(
     table: Array, kinds: list[str], scale: float, warn: Callable[[str], object]
 ) -> tuple[Array, Boxes | None]:
-    """Return the centres (3, n) in metres, and the boxes; None if no box has a size.
+    """Return the centres (3, n) in metres, and the boxes; None if they are bare positions.
 
     Invalid values are repaired or their boxes left out, with a call to `warn`.
     """
@@ -49,7 +51,7 @@ def checked_boxes(
         if scale != 1:
             for lengths in CENTRE, SIZE, VELOCITY:
                 rows[lengths] *= scale
-            rows[VELOCITY_VARIANCE:] *= scale**2
+            rows[VELOCITY_VARIANCE : UP.start] *= scale**2
         plausible = (rows[SIZE] > 0) & (rows[SIZE] < MAX_SIZE)
         sized, placed = plausible[0] & plausible[1], np.isfinite(rows[CENTRE]).all(axis=0)
         if not (sized & placed).all():
@@ -57,10 +59,12 @@ def checked_boxes(
                 warn('a box whose centre is NaN or infinite is left out; check the detector')
             if not sized.any():
                 warn(
-                    'no box has a length and a width in metres, so only the positions are tracked, '
-                    'without scores or classes; for those, have the detector give sizes'
+                    "no box has a length and a width in metres, so the objects' sizes and headings "
+                    'are guesses; for those, have the detector give sizes'
                 )
-                return rows[CENTRE], None
+                if not any(kinds) and np.isnan(rows[SCORE]).all():
+                    return rows[CENTRE], None
+                sized, plausible = ~sized, plausible & False
             if not sized.all():
                 warn(
                     f'a box whose length or width is zero, NaN or over {MAX_SIZE:.0f} m is left '
@@ -72,7 +76,7 @@ def checked_boxes(
         _repair(rows, warn)
     covariance = np.ascontiguousarray(rows[COVARIANCE].T).reshape(-1, 3, 3)
     return rows[CENTRE], Boxes(
-        *(rows[AHEAD], rows[SIZE], rows[SCORE], kinds),
+        *(rows[AHEAD], rows[UP], rows[SIZE], rows[SCORE], kinds),
         *(covariance, rows[VELOCITY], rows[VELOCITY_VARIANCE]),
     )
 
@@ -85,6 +89,7 @@ def _repair(rows: Array, warn: Callable[[str], object]) -> None:
             'have the detector give a unit quaternion'
         )
         ahead[:, no_orientation] = [[1], [0], [0]]
+        rows[UP, no_orientation] = [[0], [0], [1]]
     if (np.abs(score - 0.5) > 0.5).any():
         warn(
             'scores outside 0 to 1 are clipped; have the detector give probabilities, rather than '
@@ -93,7 +98,7 @@ def _repair(rows: Array, warn: Callable[[str], object]) -> None:
         score.clip(0, 1, out=score)
     if not np.isnan(velocity).all():
         velocity[:, ~(np.abs(velocity) < MAX_SPEED).all(axis=0)] = np.nan
-    if rows[VELOCITY_VARIANCE:].any():
+    if rows[VELOCITY_VARIANCE : UP.start].any():
         variance = rows[VELOCITY_VARIANCE]
         velocity[:, variance >= UNKNOWN_VARIANCE] = np.nan
         variance[~((variance > 0) & (variance < UNKNOWN_VARIANCE))] = 0

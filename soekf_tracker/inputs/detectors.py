@@ -7,7 +7,16 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.cursor import Cursor
-from soekf_tracker.inputs.detections import AHEAD, CENTRE, COLUMNS, MAX_BOXES, SCORE, SIZE, VELOCITY
+from soekf_tracker.inputs.detections import (
+    AHEAD,
+    CENTRE,
+    COLUMNS,
+    MAX_BOXES,
+    SCORE,
+    SIZE,
+    UP,
+    VELOCITY,
+)
 from soekf_tracker.inputs.returns import FrameError
 
 DETECTIONS = 'vision_msgs/msg/Detection3DArray'
@@ -55,8 +64,8 @@ def read_detection_array(cursor: Cursor, header: Any) -> Detected:
         else:
             cursor.blob()  # the id
         place = box if any(box[:3]) or not any(pose[:3]) else pose
-        ahead, score = _rotated(place[3:7], 1, 0, 0), score or math.nan
-        rows.append((*place[:3], *ahead, *box[7:], *UNKNOWN, score, 0, *pose[7:]))
+        ahead, up = _rotated(place[3:7], 1, 0, 0), _rotated(place[3:7], 0, 0, 1)
+        rows.append((*place[:3], *ahead, *box[7:], *UNKNOWN, score or math.nan, 0, *pose[7:], *up))
         class_ids.append(class_id)
         positions.append(pose[:3])
     table = np.array(rows, float).reshape(-1, COLUMNS)
@@ -96,6 +105,7 @@ def read_detected_objects(cursor: Cursor, header: Any) -> Detected:
                 score or math.nan,  # Autoware's clustering gives 0 for no score.
                 (variance_x + variance_y) / 2 if has_twist and has_variance else 0,
                 *(pose[7:] if has_covariance else NO_COVARIANCE),
+                *_rotated(quaternion, 0, 0, 1),
             )
         )
         label = max(classes, default=(0, 0))[1]
@@ -110,7 +120,7 @@ def box_table(centres: Array, boxes: Array, scores: Array | None) -> Array:
     table[:, CENTRE], table[:, SIZE], table[:, VELOCITY] = centres, boxes[:, :3], math.nan
     with np.errstate(invalid='ignore'):
         table[:, AHEAD][:, :2] = np.c_[np.cos(boxes[:, 3]), np.sin(boxes[:, 3])]
-    table[:, SCORE] = math.nan if scores is None else scores
+    table[:, SCORE], table[:, UP] = math.nan if scores is None else scores, (0, 0, 1)
     return table
 
 

@@ -3,6 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
+from soekf_tracker.inputs.clocks import ClockCheck, clock_error
 from soekf_tracker.inputs.decoding import decode, single_echo
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import unpack
@@ -10,7 +11,7 @@ from soekf_tracker.inputs.poses import USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
 from soekf_tracker.inputs.setup.survey import Survey
 from soekf_tracker.inputs.setup.viewpoint import WORLD, seen_from, sensor_frame
-from soekf_tracker.inputs.timeline import GRACE_TIME, MAX_FRAMES, Entry, Timeline
+from soekf_tracker.inputs.timeline import GRACE_TIME, LONGEST_LAG, MAX_FRAMES, Entry, Timeline
 from soekf_tracker.inputs.transforms import (
     SECOND,
     NotYet,
@@ -20,13 +21,8 @@ from soekf_tracker.inputs.transforms import (
     frame_name,
     nanoseconds,
 )
-from soekf_tracker.jit.compiled import compute_path
+from soekf_tracker.jit.compiled import speed_remedy
 from soekf_tracker.settings.schema import Settings
-
-OVERLOAD = {  # by compute path
-    'numba': 'frames come faster than they are processed; lower max_range, or raise resolution',
-    'numpy': 'frames come faster than they are processed; install Numba, or lower max_range',
-}
 
 
 class Delivery(NamedTuple):
@@ -48,9 +44,20 @@ class Feed:
         self.work = 0.0  # s spent processing frames so far; the consumer adds to it
         self.poses = Poses(settings, health)
         self.surveys = {name: Survey(name, self.poses, health) for name in settings.sources}
-        self._timeline, self._live = Timeline(self._drop), live
-        self._last_stamp = -math.inf  # the newest stamp handed out; -inf asks for a reset
+        self._live, self._unstamped = live, set[str]()  # the sources whose latest stamp was zero
         self._sensors: dict[str, tuple[object, str]] = {}  # a source's frame, and what decided it
+        self.freeze = (
+            0.0,
+            -math.inf,
+        )  # s for which the node last read nothing, and their end
+        self.forget()
+
+    def forget(self) -> None:
+        """Drop the frames that wait, and all that is known of the sources' clocks."""
+        self._timeline = Timeline(self._drop)
+        self._clocks = {name: ClockCheck(name, self.health) for name in self.settings.sources}
+        self._last_stamp = -math.inf  # the newest stamp handed out; -inf asks for a reset
+        self._pose_stamps: dict[str, int | None] = {}  # at which each source was last placed
 
     @property
     def fixed_frame(self) -> str:
@@ -86,14 +93,31 @@ class Feed:
         """Take a message at `now`, in steady seconds; `clock` stands in for a zero stamp."""
         self.health.received[source] += 1
         stamp = nanoseconds(message.header.stamp)
-        if stamp == 0:
+        stand_in = self._stand_in(source, stamp, now, clock)
+        entry = Entry(source, message, stamp or stand_in, now, stamp != 0, self.work, clock)
+        if len(self.surveys) > 1:
+            sensor = self.frames_of(source, message)[1]
+            entry.clock_error = clock_error(self.poses.tf, sensor, entry)
+        frozen, thawed = self.freeze
+        if now - thawed < 2 * GRACE_TIME and (lost := self._timeline.skipped(entry, frozen)):
+            reason = f'the node stood still for {frozen:.1f} s; check the load of this computer'
+            self.health.drop(source, 'overload', reason, lost)
+        self._timeline.offer(entry, self.settings.max_wait)
+
+    def _stand_in(self, source: str, stamp: int, now: float, clock: int) -> int:
+        """Return the time to use for a zero stamp. Only a second in a row is the driver's fault."""
+        if stamp:
+            self._unstamped.discard(source)
+        elif source in self._unstamped:
             self.health.warn_once(
                 f'{source} sends zero stamps, so the time of arrival is used; stamp them in the '
                 'driver for right velocities'
             )
-        clock = clock or round(now * SECOND)  # Simulated time is zero until /clock comes.
-        entry = Entry(source, message, stamp or clock, now, stamp != 0, self.work)
-        self._timeline.offer(entry, self.settings.max_wait)
+        else:
+            self._unstamped.add(source)
+            if clock < LONGEST_LAG * SECOND:  # Simulated time starts at zero.
+                return 0
+        return clock or round(now * SECOND)  # It stays there until /clock comes.
 
     def next_frame(self, now: float) -> Delivery | None:
         """Return the next frame that is ready. At `now` = infinity, none waits any longer."""
@@ -104,7 +128,8 @@ class Feed:
                 if entry.starts_run:
                     self._start_run(entry)
                 if self._is_stale(entry):
-                    self._drop(entry, 'overload', OVERLOAD[compute_path()])
+                    reason = f'frames come faster than they are processed; {speed_remedy()}'
+                    self._drop(entry, 'overload', reason)
                 elif (delivery := self._deliver(entry, now)) is None:
                     return None
                 else:
@@ -210,6 +235,9 @@ class Feed:
 
     def _posed(self, entry: Entry, returns: Returns, frame: str, sensor: str) -> PosedFrame:
         poses, stamp = self.poses, entry.stamp if entry.stamped else None
+        if stamp:
+            frames = sensor, poses.fixed_frame
+            self._clocks[entry.source].check(poses.tf, frames, entry, self.settings.max_wait)
         if sensor != frame:
             registered = poses.tf.span(frame, sensor) is not None
             returns = seen_from(returns, poses.tf.lookup(frame, sensor, stamp), registered)
@@ -220,8 +248,10 @@ class Feed:
         pose, twist = poses.tf.lookup(poses.fixed_frame, sensor, stamp), None
         if stamp and (returns.times is not None or returns.speeds is not None):
             twist = poses.twist(sensor, stamp, pose, returns.times)
+        before, self._pose_stamps[entry.source] = self._pose_stamps.get(entry.source), stamp
+        travel = poses.travel(sensor, before, stamp) if before and stamp else None
         seconds, to_base = entry.stamp / SECOND, poses.to_base(sensor)
-        return PosedFrame(entry.source, seconds, returns, pose, to_base, twist, estimated)
+        return PosedFrame(entry.source, seconds, returns, pose, to_base, twist, estimated, travel)
 
     def _better_frame(self, sensor: str, entry: Entry) -> str:
         """Return the fixed frame to switch to now that tf knows more, or '' to keep it."""

@@ -47,8 +47,8 @@ class Health:
         self._warn, self._inform = warn, inform
         self._explained: set[str] = set()
 
-    def drop(self, source: str, kind: str, reason: str) -> None:
-        self.dropped[kind] += 1
+    def drop(self, source: str, kind: str, reason: str, count: int = 1) -> None:
+        self.dropped[kind] += count
         self.reasons[kind] = _with_real_keys(f'{source}: {reason}')
         self.warn_once(f'Skipped a frame of {source}: {reason}')
 

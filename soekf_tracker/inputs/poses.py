@@ -5,6 +5,7 @@ from collections import deque
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import LONGEST_SWEEP
@@ -12,6 +13,7 @@ from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.sampling import spread
 from soekf_tracker.inputs.setup.topics import absolute
 from soekf_tracker.inputs.transforms import (
+    JUMP_DISTANCE,
     SECOND,
     Origin,
     Placement,
@@ -26,6 +28,8 @@ from soekf_tracker.settings.schema import Settings
 USUAL_FRAME = 'odom'
 ESTIMATED = Origin(False, -1, 0, 'KISS-ICP')  # Any tf or odometry overrides this.
 SHORTEST_SPAN = SECOND // 20  # Over a shorter time, pose noise would dominate the velocity.
+PATH_STEP = SECOND // 12  # between the poses in which a jump is looked for
+MIN_PATH_STEPS, MAX_PATH_STEPS = 5, 60
 
 
 class Poses:
@@ -95,9 +99,35 @@ class Poses:
         start = max(min(stamp + first - margin, end - SHORTEST_SPAN), known[0])
         if end - start < SHORTEST_SPAN // 2:
             return None
-        before = pose if start == stamp else self.tf.lookup(self.fixed_frame, frame, start)
-        after = pose if end == stamp else self.tf.lookup(self.fixed_frame, frame, end)
+        try:
+            before = pose if start == stamp else self.tf.lookup(self.fixed_frame, frame, start)
+            after = pose if end == stamp else self.tf.lookup(self.fixed_frame, frame, end)
+        except TransformError:  # The sweep reaches into a gap.
+            return None
         return np.array(step_between(before, after)) * (SECOND / (end - start))
+
+    def travel(self, frame: str, start: int, end: int) -> Array | None:
+        """Return a sensor's way between two stamps without the poses' jumps; None if it has none.
+
+        A slow sensor's own frames lie too far apart to tell a jump from a change of speed.
+        """
+        count = round((end - start) / PATH_STEP)
+        if not (MIN_PATH_STEPS <= count <= MAX_PATH_STEPS and self.tf.moving_links(frame)):
+            return None
+        try:
+            stamps = (start + (end - start) * k // count for k in range(count + 1))
+            path = np.array([self.tf.lookup(self.fixed_frame, frame, each) for each in stamps])
+        except TransformError:
+            return None
+        if np.abs(np.diff(path[:, :3, 3], 2, axis=0)).max() < JUMP_DISTANCE / 2:
+            return None
+        steps = np.linalg.inv(path[:-1]) @ path[1:]
+        padded = np.pad(steps, ((2, 2), (0, 0), (0, 0)), 'reflect')
+        usual = np.median(sliding_window_view(padded, 5, axis=0), axis=-1)
+        jumps = np.linalg.norm(steps[:, :3, 3] - usual[:, :3, 3], axis=1) > JUMP_DISTANCE
+        if not jumps.any():
+            return None
+        return np.linalg.multi_dot(np.where(jumps[:, None, None], usual, steps))
 
     def missing_transforms(self, frame: str, stamp: int) -> tuple[Placement, ...]:
         """Return the transforms that RViz needs, besides tf, to show this frame's points."""

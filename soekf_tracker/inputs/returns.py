@@ -31,6 +31,7 @@ class Returns:
     max_range: float = math.inf
     times: Array | None = None  # s after the stamp
     speeds: Array | None = None  # m/s along each ray, as the driver gives them
+    velocities: Array | None = None  # (3, n), if the speeds were worked out from these
     deskewed: bool = False  # The points are known to be corrected for the sensor's motion.
     boxes: Boxes | None = None  # a detector's; the points are then their centres, with labels
 
@@ -48,6 +49,9 @@ class PosedFrame:
     # Without it the tracker takes the motion since the frame before.
     twist: Array | None = None
     estimated: bool = False  # The pose was worked out from the clouds, by KISS-ICP.
+    # If the poses have jumped since the source's last frame: the sensor's true way since then, as
+    # a pose (4, 4) in its own frame.
+    travel: Array | None = None
 
 
 def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:
@@ -60,6 +64,13 @@ def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:
         raise FrameError(f'labels must be {len(array)} numbers, one for each point')
     z = array[:, 2] if array.shape[1] == 3 else np.zeros(len(array), dtype=array.dtype)
     return Returns(array[:, 0], array[:, 1], z, len(array), numbers)
+
+
+def along_rays(velocities: Array, x: Array, y: Array, z: Array) -> Array:
+    """Return the parts of the velocities (3, n) that lead away from the origin."""
+    with np.errstate(all='ignore'):
+        points = np.array([x, y, z], float)
+        return np.asarray((velocities * points).sum(axis=0) / np.linalg.norm(points, axis=0))
 
 
 def native(values: Array, kind: type) -> Array:

@@ -3,6 +3,7 @@
 A frame whose stamp is far from the expected one is held, until the next shows whether it was an
 outlier or time has really jumped. Stamps are nanoseconds of the data's clock. Arrivals are seconds
 of a steady clock, scaled by the pace of the stamps so that a slow replay behaves like a live run.
+Of sources on different clocks, those are followed whose stamps are nearest to the poses'.
 """
 
 import bisect
@@ -19,6 +20,7 @@ MAX_STEP_BACK = 0.5  # s; a stamp farther back is out of step
 MAX_LATENESS = 1.0  # s behind the other sources, up to which a source's frames are used
 GRACE_TIME = 0.5  # s for which a held frame waits for the next, and a silent source is waited for
 LONGEST_LAG = 5.0  # s; a sensor farther behind is on another clock
+CLOCK_MARGIN = 0.5  # s by which one source's clock must be nearer, to be the better one
 MAX_FRAMES = 100  # that one source may have waiting
 FEWEST_STEPS, MOST_STEPS = 10, 50  # intervals between stamps, from which losses are estimated
 LONGEST_LOSS = 20  # frames in a row; a longer gap is a pause
@@ -32,6 +34,8 @@ class Entry:
     arrival: float
     stamped: bool = True  # False if the time of arrival stands in for a zero stamp
     work: float = 0.0  # the time spent on frames, up to its arrival
+    clock: int = 0  # the node's time at its arrival, or the bag's
+    clock_error: float = 0.0  # s from the clock that it should be on
     starts_run: bool = False  # It is the first after a jump back.
     returns: Returns | None = None  # once it is decoded
     offset: float = 0.0  # s from the newest stamp at its arrival, if it was out of step
@@ -44,6 +48,8 @@ class _Source:
     period: float = 0.0  # s; zero until known
     interval: float = 0.0  # s between arrivals
     lateness: float = 0.0  # s by which its frames usually are behind the newest, as they arrive
+    clock_error: float = 0.0  # of its latest accepted frame
+    is_foreign: bool = False  # Its frames have been dropped, as they are on another clock.
     held: deque[Entry] = field(default_factory=deque)
 
     @property
@@ -89,16 +95,21 @@ class Timeline:
             if not source.held:
                 continue
             waited = self.waited(source.held[0], now)
-            others_in_step = any(
-                not other.held
-                and now - other.last_arrival < (GRACE_TIME + other.period) * other.slowness
-                for other in self._sources.values()
-            )
+            others_in_step = any(_outranks(other, source, now) for other in self._sources.values())
             lasts = len(source.held) > 1 or waited > GRACE_TIME + 2 * source.period
             if lasts and not others_in_step:
                 self._jump(source)
             elif others_in_step and waited > 4 * GRACE_TIME or len(source.held) > MAX_FRAMES:
+                source.is_foreign = others_in_step
                 self._drop_held(source)
+
+    def skipped(self, entry: Entry, longest: float) -> int:
+        """Return how many frames are missing in the `longest` seconds before a new one."""
+        source = self._sources[entry.source]
+        if source.last is None or not source.period or source.held:
+            return 0
+        seconds = min((entry.stamp - source.last) / SECOND - source.period, longest)
+        return max(round(seconds / source.period), 0)
 
     def pop(self) -> Entry:
         self._run_start = max(self._run_start - 1, 0)
@@ -152,7 +163,7 @@ class Timeline:
         if self._newest is not None:
             gain = 1.0 if source.last is None else 0.2
             source.lateness += gain * (max(-self._lead(entry), 0.0) - source.lateness)
-        source.last = entry.stamp
+        source.last, source.clock_error, source.is_foreign = entry.stamp, entry.clock_error, False
         source.last_arrival = self._last_arrival = entry.arrival
         self._newest = max(entry.stamp, entry.stamp if self._newest is None else self._newest)
         start = self._run_start + any(e.starts_run for e in self.queue[self._run_start :][:1])
@@ -181,7 +192,18 @@ class Timeline:
         remedy = 'put all sensors on one clock'
         if -LONGEST_LAG < entry.offset < 0 and len(self._sources) > 1:
             remedy = f'if this sensor lags the others, raise max_wait past that; else {remedy}'
-        self._drop(entry, 'wild stamp', f'a stamp is {entry.offset:+.3f} s out of step; {remedy}')
+        others = [name for name, other in self._sources.items() if other.last and not other.held]
+        beside = f', beside those of {", ".join(others)},' if source.is_foreign and others else ''
+        fault = f'a stamp{beside} is {entry.offset:+.3f} s out of step'
+        self._drop(entry, 'wild stamp', f'{fault}; {remedy}')
+
+
+def _outranks(other: _Source, source: _Source, now: float) -> bool:
+    """Tell whether the `other` source is in step, and keeps this one's held frames out."""
+    if other.held or source.held[-1].clock_error < other.clock_error - CLOCK_MARGIN:
+        return False
+    patience = LONGEST_LAG if source.is_foreign else GRACE_TIME
+    return now - other.last_arrival < (patience + other.period) * other.slowness
 
 
 class LossEstimator:

@@ -14,6 +14,10 @@ SECOND = 10**9
 HISTORY = 2000  # transforms kept for each frame, at the least
 MAX_FRAMES = 10_000
 REWIND = SECOND // 2  # A transform this much older than the newest is late, or starts a new run.
+# Nothing is interpolated across a gap that is longer than this, and than so many usual intervals.
+MAX_GAP = SECOND // 2
+MAX_GAP_INTERVALS = 5
+JUMP_DISTANCE = 0.5  # m; no vehicle departs so far from its course between two close poses
 MAX_TRANSLATION = 1e9  # m
 IDENTITY = np.eye(4)
 
@@ -26,7 +30,7 @@ class TransformError(LookupError):
 
 
 class NotYet(TransformError):
-    """The frames are connected, but tf has not reached the stamp."""
+    """The frames are connected, but tf has not reached the stamp, or has a gap there."""
 
 
 class TooOld(TransformError):
@@ -90,6 +94,18 @@ class _Link:
             poses.insert(at, pose)
         if len(stamps) > 2 * HISTORY:
             del stamps[:HISTORY], poses[:HISTORY]
+
+    def rewind(self) -> None:
+        run = dict(sorted(dict(self.behind).items()))
+        self.stamps, self.poses, self.behind = list(run), list(run.values()), []
+
+    def has_gap_before(self, at: int) -> bool:
+        """Tell whether its publisher paused before this pose, so that the way there is unknown."""
+        gap = self.stamps[at] - self.stamps[at - 1]
+        if gap <= MAX_GAP or self.poses[at] == self.poses[at - 1]:
+            return False
+        around = self.stamps[max(at - 10, 0) : at + 10]
+        return gap * (len(around) - 2) > MAX_GAP_INTERVALS * (around[-1] - around[0] - gap)
 
 
 class Origin(NamedTuple):
@@ -179,8 +195,21 @@ class TransformBuffer:
         """Forget the run before a jump back. Static frames stay, and so does the new run."""
         for link in self._links.values():
             if not link.static:
-                run = dict(sorted(dict(link.behind).items()))
-                link.stamps, link.poses, link.behind = list(run), list(run.values()), []
+                link.rewind()
+
+    def ahead_of(self, one: str, other: str, stamp: int) -> tuple[str, int] | None:
+        """Return the name and newest stamp of a transform between two frames that moves later.
+
+        One whose publisher has since come back from that future forgets it.
+        """
+        up, down = self._route(one, other)
+        for child in up + down:
+            if (link := self._links.get(child)) and link.stamps and link.stamps[-1] > stamp:
+                if len(link.behind) > 1 and link.behind[-1][0] <= stamp:
+                    link.rewind()
+                elif link.poses[-1] != link.poses[max(bisect.bisect(link.stamps, stamp) - 1, 0)]:
+                    return _edge(link, child), link.stamps[-1]
+        return None
 
     def moving_links(self, frame: str) -> list[tuple[str, str, Origin]]:
         """Return the child, parent and origin of each moving transform above a frame."""
@@ -281,10 +310,10 @@ class TransformBuffer:
         if stamp is not None and at < len(link.stamps):
             if link.stamps[at] == stamp:
                 return link.poses[at]
-            if at:
+            if at and not link.has_gap_before(at):
                 share = (stamp - link.stamps[at - 1]) / (link.stamps[at] - link.stamps[at - 1])
                 return _between(link.poses[at - 1], link.poses[at], share)
-        edge = f"tf from '{link.parent}' to '{frame}'"
+        edge = _edge(link, frame)
         if stamp is None or not link.stamps:
             raise NotYet(f'{edge} has not come since time jumped back; check its publisher')
         if stamp > link.stamps[-1]:
@@ -292,10 +321,19 @@ class TransformBuffer:
                 f'{edge} ends {(stamp - link.stamps[-1]) / SECOND:.3f} s before the frame; '
                 'raise max_wait, or put the sensor and tf on one clock'
             )
+        if at:
+            raise NotYet(
+                f'{edge} skips {(link.stamps[at] - link.stamps[at - 1]) / SECOND:.3f} s around the '
+                'frame; check whether its publisher paused, or its clock stepped'
+            )
         raise TooOld(
             f'{edge} starts {(link.stamps[0] - stamp) / SECOND:.3f} s after the frame; '
             'if this lasts, put the sensor and tf on one clock'
         )
+
+
+def _edge(link: _Link, child: str) -> str:
+    return f"tf from '{link.parent}' to '{child}'"
 
 
 def _between(before: Sequence[float], after: Sequence[float], share: float) -> Sequence[float]:

@@ -4,11 +4,19 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Generator, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from threading import Thread
 from typing import Any
 
-from soekf_tracker.jit.compiled import help_compile, is_cached, load_kernels, postponed
+from soekf_tracker.jit.compiled import (
+    compute_path,
+    help_compile,
+    is_cached,
+    load_kernels,
+    postponed,
+    prepare_kernels,
+)
 from soekf_tracker.jit.cores import usable_cores
 from soekf_tracker.jit.importing import why_no_numba
 
@@ -34,29 +42,35 @@ def compiling_aside(inform: Say, warn: Say) -> Iterator[Callable[[], None]]:
             yield lambda: None
             return
         inform(
-            'The tracker is not compiled yet, so it starts on the slower numpy path; '
-            '`soekf compile` does that once, in a minute or two'
+            'The tracker is not compiled yet, or that code is damaged, so it starts on the slower '
+            'numpy path; `soekf compile` compiles it once, in a minute or two'
         )
 
-        def steps() -> Iterator[None]:
-            said = stack.enter_context(tempfile.TemporaryFile('w+', errors='replace'))
-            child = stack.enter_context(_compiler(load_kernels, NICENESS, said))
-            stack.enter_context(helping_compiler(NICENESS))
-            inform('Compiling in the background')
-            while child.poll() is None:
-                yield
-            said.seek(0)
-            cause = (said.read().splitlines() or ['no compiled code was kept'])[-1]
-            stack.close()
-            if is_cached():
-                load_kernels()
-                inform('Compiled; tracking takes the Numba path from here on')
-            else:
-                stack.enter_context(postponed())
+        def steps() -> Generator[None, None, None]:
+            with (
+                tempfile.TemporaryFile('w+', errors='replace') as said,
+                _compiler(load_kernels, NICENESS, said) as child,
+                helping_compiler(NICENESS),
+            ):
+                inform('Compiling in the background')
+                while child.poll() is None:
+                    yield
+                said.seek(0)
+                cause = (said.read().splitlines() or ['no compiled code was kept'])[-1]
+            if not is_cached():
                 warn(f'Staying on the numpy path: {cause}')
+                return
+            loader = Thread(target=prepare_kernels)  # Loading takes seconds, so tracking goes on.
+            loader.start()
+            stack.callback(loader.join)
+            while loader.is_alive():
+                yield
+            stack.close()
+            if compute_path() == 'numba':
+                inform('Compiled; tracking takes the Numba path from here on')
 
-        remaining = steps()
-        yield lambda: next(remaining, None)
+        with closing(steps()) as remaining:
+            yield lambda: next(remaining, None)
 
 
 @contextmanager

@@ -15,19 +15,14 @@ import functools
 import gc
 import importlib
 import logging
-import os
-import sys
-import tempfile
 import typing
-import zlib
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from pathlib import Path
+from contextlib import contextmanager
 from typing import Annotated, Any, TypeVar, cast
 
 import numpy as np
 
-from soekf_tracker.jit import records
+from soekf_tracker.jit import cache, records
 from soekf_tracker.jit.importing import NEWEST, why_no_numba
 
 Function = TypeVar('Function', bound=Callable[..., Any])
@@ -38,7 +33,6 @@ OPTIONS: dict[str, Any] = {
     'no_cfunc_wrapper': True,
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # Numba then counts no references to arrays.
-SOURCES = 'jit', 'filter', 'sensing', 'tracking'  # with compiled code; each calls only earlier ones
 DEFINITIONS: list[Callable[..., Any]] = []  # the functions that have a twin
 _pieces: list['part'] = []
 # By function: what returns the form that Numba compiles in its place, and the options for that.
@@ -53,10 +47,19 @@ def compute_path() -> str:
     return 'numpy' if _postponed or failure or why_no_numba() else 'numba'
 
 
+def speed_remedy() -> str:
+    """Return what to do if frames come faster than they are processed."""
+    if failure or why_no_numba():
+        return 'get Numba to work (see Numba in docs/robot.md), or lower max_range'
+    if _postponed:
+        return 'the compiled code is not ready yet; `soekf compile` makes it ahead of time'
+    return 'lower max_range, or raise resolution'
+
+
 def is_cached() -> bool:
     """Tell whether `load_kernels` has nothing to compile."""
     with _falling_back():
-        return bool(failure or why_no_numba()) or _mark().exists()
+        return bool(failure or why_no_numba()) or cache.is_complete(cache.folder())
     return True
 
 
@@ -166,12 +169,25 @@ class entry(part):
 
 def load_kernels() -> None:
     """Compile every entry, or read it from the cache, now rather than on first use."""
-    for piece in reversed(_pieces):  # The tracking step, which takes longest, is the last.
-        if isinstance(piece, entry):
-            piece.load()
     if compute_path() == 'numba':
-        with _falling_back(), suppress(OSError):
-            _mark().touch()
+        prepare_kernels()
+
+
+def prepare_kernels() -> None:
+    """As `load_kernels`, but also while they are postponed. Another thread may track meanwhile."""
+    # The tracking step, which takes longest, is the last piece.
+    entries = [piece for piece in reversed(_pieces) if isinstance(piece, entry)]
+    with _falling_back():
+        if incomplete := not is_cached():
+            cache.discard_damaged()
+        names = [piece.native().py_func.__qualname__ for piece in entries]
+        if incomplete:
+            cache.mark_complete(names)
+        if incomplete and cache.write_error:
+            logging.getLogger('soekf_tracker').warning(
+                f'The compiled code cannot be kept in {cache.folder()} '
+                f'({cache.write_error.strerror}); make room there, or set NUMBA_CACHE_DIR'
+            )
 
 
 def help_compile() -> None:
@@ -198,7 +214,6 @@ def _returning(form: Any) -> Callable[..., Any]:
 
 
 def _compile(function: Any, for_python: bool) -> Any:
-    """Numba caches beside the source, or in the user's cache folder, or else in a private one."""
     import numba
 
     register_all()
@@ -208,14 +223,16 @@ def _compile(function: Any, for_python: bool) -> Any:
     types = [hint for name, hint in hints.items() if name != 'return']
     signatures = dict.fromkeys(tuple(_numba_type(hint, k) for hint in types) for k in (0, -1))
     # Numba misses a change in another file, so a digest of all it may call goes into the name.
-    form.__qualname__ = f'{form.__name__}_{source_digest(form.__module__.split(".")[1])}'
+    form.__qualname__ = f'{form.__name__}_{cache.source_digest(form.__module__.split(".")[1])}'
     thresholds = gc.get_threshold()
     gc.set_threshold(50_000, 1000)  # Collecting the compiler's many objects often would slow it.
     try:
-        return numba.njit(list(signatures), cache=True, **options)(form)
-    except RuntimeError:  # No folder can be written.
-        numba.config.CACHE_DIR = _private_folder()
-        return numba.njit(list(signatures), cache=True, **options)(form)
+        dispatcher: Any = numba.njit(**options)(form)
+        dispatcher._cache = cache.function_cache()(form)
+        for signature in signatures:
+            dispatcher.compile(signature)
+        dispatcher.disable_compile()
+        return dispatcher
     finally:
         gc.set_threshold(*thresholds)
 
@@ -242,36 +259,3 @@ def _numba_type(hint: Any, choice: int) -> Any:
         fields = typing.get_type_hints(hint, include_extras=True).values()
         return numba.types.BaseTuple.from_types([_numba_type(f, choice) for f in fields], hint)
     return numba.typeof(hint())
-
-
-@functools.cache
-def source_digest(last: str = SOURCES[-1]) -> str:
-    package, folders = Path(__file__).parent.parent, SOURCES[: SOURCES.index(last) + 1]
-    files = sorted(file for folder in folders for file in (package / folder).rglob('*.py'))
-    return f'{zlib.crc32(b"".join(file.read_bytes() for file in files)):x}'
-
-
-def _mark() -> Path:
-    """Return the file, in Numba's cache, which says that all is compiled."""
-    import llvmlite.binding as llvm
-    import numba
-
-    try:
-        folder = numba.njit(cache=True)(_mark).stats.cache_path
-    except RuntimeError:
-        folder = _private_folder()
-    processor = [numba.config.CPU_NAME or llvm.get_host_cpu_name(), numba.config.CPU_FEATURES]
-    if processor[1] is None:
-        with suppress(RuntimeError):  # LLVM cannot list them on every system.
-            processor[1] = llvm.get_host_cpu_features().flatten()
-    made_for = repr((numba.__version__, sys.implementation.cache_tag, processor))
-    return Path(folder, f'all-{source_digest()}-{zlib.crc32(made_for.encode()):x}')
-
-
-def _private_folder() -> str:
-    """Return a folder that only this user can write, because cached code gets executed."""
-    folder = Path(tempfile.gettempdir()) / f'soekf_tracker-{os.getuid()}'
-    folder.mkdir(mode=0o700, exist_ok=True)
-    status = folder.lstat()
-    private = status.st_uid == os.getuid() and not status.st_mode & 0o077
-    return str(folder) if private else tempfile.mkdtemp(prefix='soekf_tracker-')

@@ -1,6 +1,7 @@
 """The `soekf` command. Its subcommands are in `commands`."""
 
 import argparse
+import errno
 import importlib
 import logging
 import math
@@ -11,10 +12,12 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from soekf_tracker import __version__
-from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.files import MAKE_ROOM, InputError, Outputs
 from soekf_tracker.settings.files import preset_names
 from soekf_tracker.settings.rules import SettingsError
 from soekf_tracker.settings.runtime import tune_process
+
+NO_ROOM = errno.ENOSPC, errno.EDQUOT, errno.EFBIG
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -22,15 +25,23 @@ def main(arguments: Sequence[str] | None = None) -> int:
     tune_process()
     logging.basicConfig(format='warning: %(message)s')
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    Outputs.written.clear()
     try:
         importlib.import_module(f'soekf_tracker.offline.commands.{options.command}').run(options)
     except (InputError, SettingsError, OSError) as error:
-        print(f'error: {error}', file=sys.stderr)
+        is_full = isinstance(error, OSError) and error.errno in NO_ROOM
+        remedy = f'; {MAKE_ROOM}; {_changes()}' * is_full
+        print(f'error: {error}{remedy}', file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print('Interrupted; no output was changed.', file=sys.stderr)
+        print(f'Interrupted; {_changes()}.', file=sys.stderr)
         return 130
     return 0
+
+
+def _changes() -> str:
+    written = ', '.join(map(str, Outputs.written))
+    return f'it has written {written}' if written else 'no output was changed'
 
 
 def parser() -> argparse.ArgumentParser:

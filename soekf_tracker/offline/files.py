@@ -6,24 +6,48 @@ import tempfile
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import TypeVar
+from typing import ClassVar, TypeVar
 
 from soekf_tracker.jit.cores import usable_cores
 
 Item = TypeVar('Item')
 BATCH, BATCHES = 4, 3  # items read at a time, and such batches held
+MAKE_ROOM = 'make room on the disk, or write elsewhere'
 
 
 class InputError(ValueError):
     """A file or an argument that cannot be used. The text names the cause and the remedy."""
 
 
+class Outputs:
+    """What a command has written so far, and the drafts that wait to take their places."""
+
+    written: ClassVar[list[Path]] = []
+    waiting: ClassVar[ExitStack | None] = None
+
+
+@contextmanager
+def replacing_together() -> Iterator[None]:
+    """Let no output of the block take its place until all are complete."""
+    try:
+        with ExitStack() as Outputs.waiting:
+            yield
+    finally:
+        Outputs.waiting = None
+
+
 @contextmanager
 def replacing(target: Path, folder: bool = False) -> Iterator[Path]:
     """Yield a path to write, which takes the target's place only if all goes well."""
+    with ExitStack() as own:
+        yield (Outputs.waiting or own).enter_context(_draft_of(target, folder))
+
+
+@contextmanager
+def _draft_of(target: Path, folder: bool) -> Iterator[Path]:
     if target.exists() and not (target.is_file() or target.is_dir()):
         yield target  # A device or a pipe, such as /dev/stdout.
         return
@@ -43,6 +67,7 @@ def replacing(target: Path, folder: bool = False) -> Iterator[Path]:
         if target.is_dir():
             target.rename(old)
         os.replace(draft, target)
+        Outputs.written.append(target)
     finally:
         if old.exists() and not target.exists():
             old.rename(target)

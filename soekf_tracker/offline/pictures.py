@@ -1,15 +1,15 @@
 """A run as a still picture (PNG) or an animation (GIF, MP4)."""
 
+import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import imageio_ffmpeg
 import numpy as np
 from PIL import Image
 
-from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.offline.files import MAKE_ROOM, InputError, replacing
 from soekf_tracker.offline.top_view import DPI, SIZE, Snapshot, draw
 
 RATE = 10  # pictures a second
@@ -64,9 +64,6 @@ def _gif(path: Path, title: str) -> Iterator[Show]:
 
 @contextmanager
 def _video(path: Path, title: str) -> Iterator[Show]:
-    size = round(SIZE[0] * DPI), round(SIZE[1] * DPI)
-    video: Any = imageio_ffmpeg.write_frames(str(path), size, fps=RATE, quality=7)
-    video.send(None)
     due = 0.0
 
     def show(snapshot: Snapshot) -> None:
@@ -77,10 +74,39 @@ def _video(path: Path, title: str) -> Iterator[Show]:
         if ticks > 0:
             pixels = draw(snapshot, title).tobytes()
             for _ in range(ticks):
-                video.send(pixels)
+                encode(pixels)
             due += ticks / RATE
 
-    try:
+    with _encoder(path) as encode:
         yield show
+
+
+@contextmanager
+def _encoder(path: Path) -> Iterator[Callable[[bytes], object]]:
+    """Yield a function that takes pixels. imageio_ffmpeg's own writer ignores ffmpeg's failure."""
+    size = f'{round(SIZE[0] * DPI)}x{round(SIZE[1] * DPI)}'
+    given = f'-loglevel error -xerror -f rawvideo -pix_fmt rgb24 -s {size} -r {RATE} -i -'
+    made = '-vcodec libx264 -pix_fmt yuv420p -crf 15'
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), *given.split(), *made.split(), f'file:{path}']
+    ffmpeg = subprocess.Popen(command, stdin=subprocess.PIPE, stderr=subprocess.PIPE)
+
+    def encode(pixels: bytes) -> None:
+        assert ffmpeg.stdin
+        try:
+            ffmpeg.stdin.write(pixels)
+        except BrokenPipeError:
+            finish()
+
+    def finish() -> None:
+        said = ffmpeg.communicate()[1].decode(errors='replace').splitlines()
+        if said or ffmpeg.returncode:  # Some releases end with 0 although they could not write.
+            cause = said[0] if said else f'ffmpeg ended with {ffmpeg.returncode}'
+            raise InputError(f'{path.name} cannot be written: {cause}; {MAKE_ROOM}')
+
+    try:
+        yield encode
+        finish()
     finally:
-        video.close()
+        if ffmpeg.returncode is None:
+            ffmpeg.kill()
+            ffmpeg.communicate()

@@ -21,6 +21,7 @@ class ManagedTracker(LifecycleNode):
     """Configuring creates the publishers; activating subscribes and starts tracking."""
 
     _tracker: TrackerNode | None = None
+    _last_id = 0  # Subscribers outlive a cleanup, so no id is used again.
 
     def set_up(self, parameters: Parameters) -> Callable[[], float]:
         self._settings, self._bond = parameters, _Bond(self)
@@ -30,7 +31,7 @@ class ManagedTracker(LifecycleNode):
 
     def on_configure(self, _: Any) -> Any:
         try:
-            self._tracker = TrackerNode(self, self._settings)
+            self._tracker = TrackerNode(self, self._settings, self._last_id)
         except SettingsError as error:
             self.get_logger().error(str(error))
             return TransitionCallbackReturn.FAILURE
@@ -51,6 +52,7 @@ class ManagedTracker(LifecycleNode):
     def on_cleanup(self, state: Any) -> Any:
         self.on_deactivate(state)
         if self._tracker:
+            self._last_id = self._tracker.last_id
             self._tracker.close()
         self._tracker = None
         return TransitionCallbackReturn.SUCCESS

@@ -31,19 +31,29 @@ from soekf_tracker.settings.schema import Settings
 GRAPH_PERIOD, REPORT_PERIOD = 0.25, 1.0  # s
 RETRY = 0.02  # s, while a frame waits
 DEPTH = 10  # frames of one source that may queue in DDS
+FREEZE = 2 * GRAPH_PERIOD  # s without a step, from which frames may have been lost
 
 
 class TrackerNode:
-    """Callbacks only queue messages; `step` takes all that has arrived before each frame."""
+    """Callbacks only queue messages; `step` takes all that has arrived before each frame.
 
-    def __init__(self, node: Node, parameters: Parameters) -> None:
+    Args:
+        last_id: the highest id that this node has already published.
+    """
+
+    def __init__(self, node: Node, parameters: Parameters, last_id: int = 0) -> None:
         self._node, self._parameters = node, parameters
         self._stream = Stream(self._expanded(parameters.settings), self._warn, self._inform, True)
+        self._stream.tracker.last_id, self._awake = last_id, time.monotonic()
         parameters.apply = lambda settings: self._stream.configure(self._expanded(settings))
         self._outputs = Publishers(node, self._stream)
         self._service = node.create_service(Trigger, '~/reset', self._reset)
         self._running = ExitStack()
         self._inputs: dict[str, Input] = {}
+
+    @property
+    def last_id(self) -> int:
+        return self._stream.tracker.last_id
 
     def start(self) -> None:
         node, settings, at_end = self._node, self._stream.settings, self._running.callback
@@ -61,9 +71,10 @@ class TrackerNode:
             node.create_timer(REPORT_PERIOD, self._diagnostics.report, clock=STEADY),
         ]
         if settings.publish_rate:
-            timers.append(
-                node.create_timer(1 / settings.publish_rate, self._outputs.publish_present)
-            )
+            # ROS's timers follow a jump of simulated time, but sleep through one of the system's.
+            clock = node.get_clock() if node.get_clock().ros_time_is_active else STEADY
+            period = 1 / settings.publish_rate
+            timers.append(node.create_timer(period, self._outputs.publish_present, clock=clock))
         for timer in timers:
             at_end(node.destroy_timer, timer)
         gc.freeze()  # Later collections then skip all that start-up made.
@@ -75,6 +86,7 @@ class TrackerNode:
             self._running.close()
             self._inputs = {}
             self._stream.tracker.reset()
+            self._stream.feed.forget()
             self._outputs.forget()
 
     def close(self) -> None:
@@ -87,6 +99,7 @@ class TrackerNode:
     def step(self) -> float:
         """Process a frame if one is ready. Return the most seconds to wait for the next step."""
         feed = self._stream.feed
+        self._wake()
         if not (self._inputs and feed.waiting):
             return GRAPH_PERIOD
         for reader in self._inputs.values():
@@ -94,13 +107,22 @@ class TrackerNode:
         self._poses.take()
         if (result := self._stream.next_result(time.monotonic())) is None:
             return RETRY
+        started = time.monotonic()
         try:
             self._outputs.publish(result)
         except Exception:  # The estimates go first, and the node must outlive a fault in the rest.
             report = f'An output failed; please report this:\n{traceback.format_exc()}'
             self._stream.health.warn_once(report)
+        feed.work += time.monotonic() - started
         self._diagnostics.record(result)
         return 0 if feed.waiting else GRAPH_PERIOD
+
+    def _wake(self) -> float:
+        """Return the steady time, and tell the feed if the node has stood still until now."""
+        before, self._awake = self._awake, time.monotonic()
+        if self._awake - before > FREEZE:
+            self._stream.feed.freeze = self._awake - before, self._awake
+        return self._awake
 
     # rclpy ties a severity to each place that logs, so each needs a method of its own.
     def _warn(self, text: str) -> None:
@@ -119,7 +141,7 @@ class TrackerNode:
         return replace(settings, sources=sources, pose_topic=pose_topic)
 
     def _take_frame(self, name: str, kind: str, message: Any) -> None:
-        times = time.monotonic(), self._node.get_clock().now().nanoseconds
+        times = self._wake(), self._node.get_clock().now().nanoseconds
         if kind in PACKED:
             self._stream.feed.add_packed(name, kind, message, *times)
         else:

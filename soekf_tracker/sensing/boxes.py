@@ -1,13 +1,14 @@
 """A detector's boxes in the fixed frame, each with its covariance and the odds that it is real."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from soekf_tracker.filter.algebra import norm, turned_covariance
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.detections import Boxes
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.jit.compiled import compiled, entry, on_tables
 from soekf_tracker.jit.records import Floats2, Ints, rows_of, table
@@ -26,6 +27,7 @@ CELL_SIZE = 8.0  # m, of the grid in which boxes find their neighbours
 CELLS = 32  # along each side, after which it wraps round
 MAX_REACH = 50.0  # m between two boxes that are compared
 Grid = tuple[Array, Array]  # the last box kept in each cell, and for each box the one before
+Sizes = Mapping[str, Sequence[float]]  # the setting
 Rectangle = tuple[float, float, float, float, float]  # x, y, heading and semi-axes
 
 
@@ -35,11 +37,13 @@ class BoxReader:
     def __init__(self, classes: dict[str, int]) -> None:
         self._classes, self.learner = classes, Learner()
 
-    def read(self, posed: PosedFrame, pooled: Pooled, source: Source) -> Any:
+    def read(self, posed: PosedFrame, pooled: Pooled, source: Source, sizes: Sizes) -> Any:
         """Return a `Detection` for each column. Of boxes that overlap, only the best stays."""
         if posed.returns.boxes is None:
             return NO_DETECTIONS
-        boxes, classes = posed.returns.boxes.turned(posed.pose[:3, :3]), self._classes
+        boxes, classes = _upright(posed.returns.boxes.turned(posed.pose[:3, :3])), self._classes
+        if boxes.kinds and not boxes.size[0, 0]:
+            boxes = _with_guessed_sizes(boxes, sizes, source.gap)
         pooled.rows[BOTTOM : FLOOR + 1] += HEIGHT_SHARES * boxes.size[2].take(pooled.keys)
         for name in boxes.kinds:
             if name and len(classes) < MAX_CLASSES:
@@ -62,6 +66,23 @@ class BoxReader:
             pooled.keep(kept)
             return rows_of(rows, kept)
         return rows
+
+
+def _upright(boxes: Boxes) -> Boxes:
+    """Take a box's height along its most upright axis, and then its length along the longer one."""
+    if np.abs(boxes.up[2]).min(initial=1) > math.sqrt(0.5):
+        return boxes
+    axes = np.array([boxes.ahead, np.cross(boxes.up, boxes.ahead, axis=0), boxes.up])
+    vertical, each = np.abs(axes[:, 2]).argmax(axis=0), np.arange(len(boxes.kinds))
+    order = np.where(np.arange(3)[:, None] == vertical, np.inf, -boxes.size).argsort(axis=0)
+    order[:, (vertical == 2) | (boxes.size[2] == 0)] = [[0], [1], [2]]  # A flat box is a footprint.
+    return boxes._replace(ahead=axes[order[0], :, each].T, size=boxes.size[order, each])
+
+
+def _with_guessed_sizes(boxes: Boxes, sizes: Sizes, gap: float) -> Boxes:
+    """Give each box its kind's height and area, or else a side of `gap`. It has no heading."""
+    length, width, height = np.array([sizes.get(kind, (gap, gap, 0)) for kind in boxes.kinds]).T
+    return boxes._replace(size=np.array([*[np.sqrt(length * width)] * 2, height]))
 
 
 @entry

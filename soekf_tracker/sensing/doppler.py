@@ -42,7 +42,9 @@ class SpeedReader:
         self._reading: int | None = None
         self._sign = 0
         self._sign_check = SignCheck()
-        self._highest = self._unexplained = self._unchecked = 0.0
+        self._unexplained = self._unchecked = 0.0
+        # The highest speeds: of the last frame, that two in a row have lately had, and of both.
+        self._latest = self._lasting = self._highest = 0.0
 
     def read(
         self, posed: PosedFrame, pooled: Pooled, twist: Twist, ego: Ego, source: Source
@@ -67,7 +69,7 @@ class SpeedReader:
     ) -> tuple[Array, Array, Doppler] | None:
         """Return the speeds over the ground and which move; or None if there is no telling."""
         raw, offsets, known = rows[SPEED], rows[DX:], ~np.isnan(rows[SPEED])
-        if not self._is_filled(raw, known):
+        if not self._is_filled(raw, known, seconds):
             return None
         rays = offsets / np.maximum(np.sqrt(np.einsum('in,in->n', offsets, offsets)), 1e-9)
         closing, pace = velocity @ rays, math.hypot(*velocity)
@@ -108,8 +110,13 @@ class SpeedReader:
             self._report(f'positive Doppler speeds are {way} the sensor')
         return self._sign
 
-    def _is_filled(self, raw: Array, known: Array) -> bool:
-        self._highest = max(self._highest, float(np.abs(raw[known]).max(initial=0)))
+    def _is_filled(self, raw: Array, known: Array, seconds: float) -> bool:
+        if known.any():
+            before, self._latest = self._latest, float(np.abs(raw[known]).max())
+            # It fades, but not to zero: a scene may stand still for hours.
+            faded = self._lasting * math.exp(-seconds / MEMORY_SECONDS)
+            self._lasting = max(faded, min(self._lasting, SPEED_NOISE), min(before, self._latest))
+            self._highest = max(self._lasting, self._latest)
         if not known.all():
             self._report('some Doppler speeds are NaN or absurd; those points count by place', True)
         if known.any() and not self._highest:

@@ -6,11 +6,13 @@ import numpy as np
 
 from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.inputs.sampling import spread
 
 SURE_LOG_ODDS = 6.0  # that settle the sign
-MAX_LOG_ODDS = 40.0  # at which the check ends
+MAX_LOG_ODDS = 40.0  # at which the check pauses
+RECHECK_SECONDS = 2.0
 COMPARED_SECONDS = 0.4  # in which a walker gets clear of where they were
 MAX_MOVING_POINTS = 64  # that stand for a frame
 INDEPENDENT_POINTS = 3  # More points than this share their errors, and tell no more.
@@ -22,10 +24,12 @@ class SignCheck:
     def __init__(self) -> None:
         self.log_odds = 0.0  # that the driver's positive speeds are away from the sensor
         self._earlier: deque[tuple[float, Array, Array]] = deque()  # stamps, places and speeds
+        self._recheck = Recheck(RECHECK_SECONDS)
 
     def add(self, posed: PosedFrame, offsets: Array, speeds: Array, gap: float) -> None:
         """Take moving points: offsets from the sensor, and ground speeds with the driver's sign."""
-        if abs(self.log_odds) >= MAX_LOG_ODDS or len(speeds) == 0:
+        settled = abs(self.log_odds) == MAX_LOG_ODDS and not self._earlier
+        if len(speeds) == 0 or not self._recheck.is_due(posed.stamp, settled):
             return
         beams = spread(offsets[0] + 1j * offsets[1], MAX_MOVING_POINTS)
         speeds = spread(speeds, MAX_MOVING_POINTS)
@@ -48,4 +52,6 @@ class SignCheck:
             weight = INDEPENDENT_POINTS / max(matched, INDEPENDENT_POINTS)
             vote = np.log(away / toward).sum() * weight
             self.log_odds = clamp(self.log_odds + float(vote), -MAX_LOG_ODDS, MAX_LOG_ODDS)
+            if abs(self.log_odds) == MAX_LOG_ODDS and stamp - then > COMPARED_SECONDS / 2:
+                return earlier.clear()
         earlier.append((stamp, places, speeds))

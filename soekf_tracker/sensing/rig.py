@@ -100,6 +100,11 @@ class Rig:
                 f'motion. Publish odometry, for example from {how}; if there is some, lead it to '
                 "the sensor's frame by tf or mounts"
             )
+        elif check.flicker.seconds > STALE_SECONDS:
+            doubt = (
+                f'{name}: nothing in view keeps its place, so what moves cannot be told. If the '
+                'sensor meets grass, leaves or snow, mount it higher; else check its poses'
+            )
         elif posed.estimated and (check.error_speed > LOST_SPEED or check.unpinned > STALE_SECONDS):
             doubt = (
                 f'{name}: KISS-ICP seems to have lost its way, as it does in a bare tunnel or an '

@@ -22,13 +22,14 @@ from soekf_tracker.sensing.points.sweeps import SkewCheck, WholeTurns
 from soekf_tracker.sensing.poses.beam_order import BeamOrder, reordered
 from soekf_tracker.sensing.poses.calibration import Calibration
 from soekf_tracker.sensing.poses.check import PoseCheck
-from soekf_tracker.sensing.poses.ego import STALE_SECONDS, origin_of
+from soekf_tracker.sensing.poses.ego import STALE_SECONDS
 from soekf_tracker.sensing.rays.background import Background
 from soekf_tracker.sensing.rays.body import OwnBody
 from soekf_tracker.sensing.rays.field import Field
 from soekf_tracker.sensing.rays.history import NO_ROWS, History, compare, shift_images
-from soekf_tracker.sensing.rays.image import present_cells
+from soekf_tracker.sensing.rays.image import ROWS, present_cells
 from soekf_tracker.sensing.rays.mirrors import Mirrors, porous
+from soekf_tracker.sensing.rays.resolution import Resolution
 from soekf_tracker.sensing.source import model_of
 from soekf_tracker.settings.schema import Settings
 
@@ -51,7 +52,7 @@ class Sensor:
         self.poses, self.beams = PoseCheck(), BeamOrder()
         self._turns, self._skew, self._floor = WholeTurns(), SkewCheck(), ScanFloor()
         self._history, self._background, self._field = History(), Background(), Field()
-        self._mirrors, self._body = Mirrors(), OwnBody()
+        self._resolution, self._mirrors, self._body = Resolution(), Mirrors(), OwnBody()
         self._speeds, self._detector = SpeedReader(report), BoxReader(classes)
         self.learner = self._detector.learner
 
@@ -79,15 +80,15 @@ class Sensor:
             self._look_back(posed, pooled, sensor, jump)
             if not labelled:
                 self._drop_own_body(posed, pooled, settings.body)
-            self.poses.landmarks.renew(pooled.places, pooled.appeared, origin_of(posed))
-        boxes = self._detector.read(posed, pooled, source)
+            self.poses.remember(posed, pooled.places, pooled.appeared, jump)
+        boxes = self._detector.read(posed, pooled, source, settings.sizes)
         doppler, moves = self._speeds.read(posed, pooled, twist, self.poses.ego, source)
         columns, clusters = self._cluster(posed, pooled, doppler, moves)
         cloud.left['clusters'] = clusters
 
         stamp, interval = float(posed.stamp), min(self.poses.ego.interval, STALE_SECONDS)
         mode, number = mode_of(posed, source, doppler), list(settings.sources).index(posed.source)
-        facts = mode, has_rays, cloud.planar, labelled, self.poses.landmarks.is_fleeting
+        facts = mode, has_rays, cloud.planar, labelled, self.poses.flicker.is_fleeting
         model = model_of(source, number, self.learner.detection_probability(source))
         seen = columns, clusters, boxes, NO_VIEWS, self._history.rays
         frame = Frame._make((stamp, 0.0, interval, *facts, model, sensor, doppler, *seen))
@@ -106,13 +107,15 @@ class Sensor:
         times = NO_TIMES if returns.times is None or source.skew == 'ignore' else returns.times
         raw = len(times) > 0 and source.skew == 'raw'
         if len(times) and source.skew == 'auto' and not returns.deskewed:
-            raw = not self._skew.is_corrected(returns, times, posed.pose, twist)
+            raw = not self._skew.is_corrected(posed, times, twist)
             if not raw:
                 self._report("its sweeps are already corrected for the sensor's motion")
         if raw and returns.sector:
             order = source.beam_order
             if order == 'auto':
-                if self.beams.revise(posed, times, twist, limits):  # What was seen so far is bent.
+                has_scenery = not self.poses.flicker.is_fleeting
+                if has_scenery and self.beams.revise(posed, times, twist, limits):
+                    # What was seen so far is bent.
                     self._history, self.poses.calibration = History(), Calibration()
                     self.poses.landmarks.forget()
                 order = self.beams.order
@@ -132,7 +135,10 @@ class Sensor:
     def _draw_rays(self, posed: PosedFrame, cloud: Cloud) -> None:
         """Draw the range image, and drop the points that it shows to lie on no surface."""
         returns, history, points = posed.returns, self._history, cloud.rough
-        history.make_room(points, cloud.planar, returns.sector and returns.beam_step)
+        size, rows = self._resolution, 1 if cloud.planar else ROWS
+        beam_step = returns.sector and returns.beam_step
+        size.revise(posed.stamp, points, cloud.left['off the body'], rows, beam_step)
+        history.make_room(rows, size.beams, size.rings)
         edges = returns.labels is None
         rain = edges and self._source.remove_ground and not cloud.planar
         cloud.chosen, cloud.cells = on_surfaces(points, cloud.chosen, history.rays, edges, rain)
@@ -152,7 +158,7 @@ class Sensor:
             self._background.forget()
         shows_field = source.remove_ground and source.field_of_view == 360
         step = posed.stamp, poses.ego.travel, poses.smear(posed), poses.unseen_error
-        asked, margin = NO_ROWS if poses.landmarks.is_fleeting else pooled.rows, source.gap / 2
+        asked, margin = NO_ROWS if poses.flicker.is_fleeting else pooled.rows, source.gap / 2
         poses.landmarks.field_of_view = compare(rays, sensor, shows_field, step, asked, margin)
 
     def _drop_own_body(self, posed: PosedFrame, pooled: Pooled, body: tuple[float, ...]) -> None:

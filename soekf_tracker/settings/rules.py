@@ -1,9 +1,11 @@
 """What a setting takes, and the check of a value against that."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+LIST_TEXT = re.compile(r'\s*\[.*\]\s*')
 SHORT_BOOLEANS = {'y': True, 'n': False}  # ROS reads these too; PyYAML leaves them as text.
 
 
@@ -41,6 +43,9 @@ class Rule:
             raise SettingsError(f'{key} is {value!r}, but takes {self.takes}') from None
 
     def _convert(self, value: Any, like: Any) -> Any:
+        if isinstance(like, tuple) and isinstance(value, str):
+            # `ros2 param set` sends a list as text if it mixes whole numbers with others.
+            value = value.strip()[1:-1].split(',') if LIST_TEXT.fullmatch(value) else value
         if isinstance(like, tuple) and not isinstance(value, str | Mapping):
             return tuple(self._convert(item, 0.0) for item, _ in zip(value, like, strict=True))
         if self.limits is None:

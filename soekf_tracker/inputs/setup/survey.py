@@ -8,18 +8,21 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.poses import ESTIMATED, USUAL_FRAME, Poses
+from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of
-from soekf_tracker.inputs.setup.floor import Floor, angle, find_floor
+from soekf_tracker.inputs.setup.floor import OPTICAL, Floor, angle, find_floor
 from soekf_tracker.inputs.setup.viewpoint import VEHICLE, WORLD
 from soekf_tracker.inputs.transforms import SECOND, Placement, frame_name
 from soekf_tracker.settings.schema import Settings
 
 LEVEL_TOLERANCE = 4.0  # degrees; a road's camber and a vehicle's pitch stay within it
 HOUSING_SIZE = 0.3  # m; a transform this short is within the sensor, so it is not a mount
-# Seconds between searches for the floor, until objects are seen to stand on it. The interval grows
-# from the first to the second while the floor is ambiguous, and otherwise to the third.
+# Seconds between searches for the floor. The interval grows from the first to the second while the
+# floor is ambiguous, and otherwise to the third.
 FIRST_INTERVAL, AMBIGUOUS_INTERVAL, LONGEST_INTERVAL = 0.15, 2.0, 15.0
+SURE_CONFIRMATIONS = 2  # clouds in which things stand on the floor
+SCALE_INTERVAL = 2.0  # s between checks of the unit
 FEWEST_POINTS = 50
 
 
@@ -37,29 +40,38 @@ class Survey:
         self._name, self._poses, self._health = name, poses, health
         self._frame, self._scale, self._world = '', 0.0, ''
         self._floor: Floor | None
+        self._scale_check = Recheck(SCALE_INTERVAL)
         self._up = np.array([0.0, 0.0, 1.0])  # the one in use, in the root of the sensor's tree
         self._start()
 
     def _start(self) -> None:
-        self._floor = None
+        self._floor, self._rival = None, self._up * 0  # The rival is another way up, seen once.
         self._looked, self._interval, self._confirmations = -math.inf, FIRST_INTERVAL, 0
 
     def check(self, settings: Settings, frame: str, returns: Returns, stamp: int) -> bool:
         """Take a frame. Return whether the level frame has changed."""
         source, seconds = settings.sources[self._name], stamp / SECOND
         self._frame, changed = frame, False
-        if source.scale != self._scale and returns.count >= FEWEST_POINTS:
-            self._check_scale(returns, source.scale, source.max_range)
+        if source.scale != self._scale:
+            self._scale, self._scale_check = source.scale, Recheck(SCALE_INTERVAL)
+            self._start()
+        if returns.count >= FEWEST_POINTS and self._scale_check.is_due(seconds):
+            self._check_scale(returns, source.max_range)
+        if source.type == 'detections':
+            return self._level_camera(settings)
         if source.model != 'outline' or source.type == 'clusters':
             return False
         if not self.lacks_poses(frame):
             self._doubt('down', None)
             return False
-        due = not 0 <= seconds - self._looked < self._interval and self._confirmations < 2
+        is_sure = self._confirmations >= SURE_CONFIRMATIONS
+        # An odometer follows the sensor's tilt, and needs its level frame to stay.
+        due = not (0 <= seconds - self._looked < self._interval or is_sure and self.odometer)
         if due and source.type == 'cloud' and returns.count >= FEWEST_POINTS:
             clear = self._floor and self._floor.unambiguous
             longest = LONGEST_INTERVAL if clear else AMBIGUOUS_INTERVAL
-            self._looked, self._interval = seconds, min(1.3 * self._interval, longest)
+            self._looked = seconds
+            self._interval = LONGEST_INTERVAL if is_sure else min(1.3 * self._interval, longest)
             changed = self._look_for_floor(settings, returns)
         return changed
 
@@ -86,7 +98,7 @@ class Survey:
             pose = pose @ tf.lookup(self._frame, root, None)
             tf.place(Placement(self._world, root, pose, False), stamp, ESTIMATED)
 
-    def _check_scale(self, returns: Returns, scale: float, max_range: float) -> None:
+    def _check_scale(self, returns: Returns, max_range: float) -> None:
         points, doubt = sample_of(returns, 200, math.inf), None
         if len(points) < 10:
             return
@@ -97,24 +109,34 @@ class Survey:
                 f'millimetres; set sources.{self._name}.scale to 0.001, or 0.01 for centimetres'
             )
         self._doubt('scale', doubt)
-        self._scale = scale
-        self._start()
+
+    def _level_camera(self, settings: Settings) -> bool:
+        """Take a detector's optical frame to be upright, if nothing else says how it is mounted."""
+        frame, poses = self._frame, self._poses
+        if 'optical' not in frame or poses.tf.root(frame) != frame or frame in poses.levels:
+            return False
+        if unlocated := self.is_unlocated(settings, frame):
+            floor = Floor(None, True, False, OPTICAL, ())
+            poses.level(frame, level_pose(floor))
+            self._health.find(f'{self._name}: down', f'{self._name}: {_describe(floor, True)}')
+        return unlocated
 
     def _look_for_floor(self, settings: Settings, returns: Returns) -> bool:
         frame, tf, old = self._frame, self._poses.tf, self._floor
         root = tf.rigid_root(frame)
         mount = tf.lookup(root, frame, None)
-        own_axes = root == frame or 'optical' in root
-        floor = find_floor(returns, frame, None if own_axes else mount[:3, :3])
-        if old and not floor.confirmed and (old.plane or not (floor.plane and floor.unambiguous)):
-            floor = old._replace(confirmed=False)  # Nothing new was seen.
-        self._floor = floor
         on_vehicle = root == frame_name(settings.base_frame) or VEHICLE.search(root.lower())
         given = (on_vehicle and root != frame) or np.linalg.norm(mount[:3, 3]) > HOUSING_SIZE
         if given or not self.is_unlocated(settings, frame):
-            self._confirmations = 2
             self._doubt('down', None)
             return False
+        own_axes = root == frame or 'optical' in root
+        floor = find_floor(returns, frame, None if own_axes else mount[:3, :3])
+        if old and self._confirmations >= SURE_CONFIRMATIONS and not self._overturns(floor, old):
+            return False
+        if old and not floor.confirmed and (old.plane or not (floor.plane and floor.unambiguous)):
+            floor = old._replace(confirmed=False)  # Nothing new was seen.
+        self._floor = floor
 
         up = mount[:3, :3] @ floor.up
         if changed := angle(up, self._up) > LEVEL_TOLERANCE:
@@ -132,6 +154,15 @@ class Survey:
         )
         self._doubt('down', None if floor.unambiguous or not old else doubt)
         return changed
+
+    def _overturns(self, floor: Floor, sure: Floor) -> bool:
+        """Tell whether things stand on another floor than the sure one, for the second time."""
+        if not floor.confirmed:
+            return False
+        rival, self._rival = self._rival, floor.up
+        if differs := angle(floor.up, sure.up) > LEVEL_TOLERANCE:
+            self._interval = FIRST_INTERVAL
+        return differs and angle(floor.up, rival) < LEVEL_TOLERANCE
 
     def _doubt(self, subject: str, text: str | None) -> None:
         self._health.doubt(f'{self._name}: {subject}', text and f'{self._name}: {text}')

@@ -23,12 +23,20 @@ ACCEPTED = {
 READABLE = {kind for kinds in ACCEPTED.values() for kind in kinds}
 OTHER_POSES = re.compile(r'particle|waypoint|path|plan|traj|goal|grasp')  # PoseArray's other uses
 
+ESTIMATES = 'soekf_tracker/msg/EllipseEstimateArray'
+# What Nav2, the mapping packages and this tracker publish has the type of a sensor's data.
+NO_SENSORS = re.compile(
+    r'costmap|clearing_endpoints|cost_cloud|voxel_(marked|unknown)_cloud|collision_points'
+    r'|scan_matched_points|octomap|cloud_map|map_cloud|(^|/)soekf_tracker/'
+)
+
 # Words by which a radar's driver tells apart its topics of one sensor.
 DETECTION_WORDS = {'detection', 'detections', 'target', 'targets'}
 OBJECT_WORDS = {'object', 'objects', 'track', 'tracks'}
-FORM_WORDS = {'points', 'pointcloud', 'cloud', 'pcl', 'scan', 'raw', 'list', 'filtered'}
+FORM_WORDS = {'point', 'points', 'pointcloud', 'cloud', 'pcl', 'scan', 'raw', 'list', 'filtered'}
 
 STANDARD = re.compile(r'(std|sensor|geometry|nav|diagnostic|visualization|vision|rcl|dynamic)_')
+TO_BOXES = 'convert it to a vision_msgs/Detection3DArray'
 # What to do about a sensor that cannot be read, by words in its type's name, and in its topic's
 # if the type is not one of ROS's own. The first fit counts.
 REMEDIES: dict[tuple[str, ...], str] = {
@@ -43,14 +51,23 @@ REMEDIES: dict[tuple[str, ...], str] = {
     ('udpframe',): "Hesai's driver makes clouds of its packets, with source_type 3",
     ('rslidar',): "rslidar_sdk's node makes clouds of its packets, with msg_source 2",
     ('packet',): "the sensor's driver makes clouds of its packets",
-    ('detection2d',): 'its boxes are in pixels; publish a vision_msgs/Detection3DArray in metres',
-    **dict.fromkeys(
-        [('detectedobject',), ('boundingbox',)], 'convert it to a vision_msgs/Detection3DArray'
+    ('radartracks',): (
+        "it lists the radar's own tracks; convert it to a PointCloud2 with x, y, vx and vy, or to "
+        'a vision_msgs/Detection3DArray'
     ),
+    ('yolo', 'detection'): f'{TO_BOXES}, from the bbox3d that it has with use_3d',
+    ('zed_', 'objectsstamped'): TO_BOXES,
+    ('depthai', 'spatialdetection'): f'{TO_BOXES}, as depthai_ros_driver publishes',
+    ('depthai', 'trackdetection'): f"{TO_BOXES}, with each result's position in metres",
+    ('detection2d',): 'its boxes are in pixels; publish a vision_msgs/Detection3DArray in metres',
+    **dict.fromkeys([('detectedobject',), ('boundingbox',)], TO_BOXES),
     ('radar',): "have the radar's driver publish a PointCloud2 or a radar_msgs/RadarScan",
     ('lidar',): "have the lidar's driver publish a PointCloud2",
     **dict.fromkeys([('cloud',), ('points',)], 'convert it to a PointCloud2'),
     **dict.fromkeys([('scan',), ('laser',)], 'convert it to a LaserScan or a PointCloud2'),
+    **dict.fromkeys(
+        [('detection',), ('object',), ('obstacle',)], f'if it lists objects, {TO_BOXES}'
+    ),
     ('depth', 'image'): "depth_image_proc's point_cloud_xyz_node makes clouds of depth images",
 }
 
@@ -65,13 +82,14 @@ def suitable_preset(
     radars = named_radars(available) if radars is None else radars
     if topic:
         available = {name: available.get(name, '') for name in map(absolute, split(topic))}
-    if clouds := set(fitting('cloud', available)) - set(radars):
+    asked = available if topic else ()
+    if clouds := set(fitting('cloud', available, asked)) - set(radars):
         return 'lidar_people' if all('/depth' in cloud for cloud in clouds) else 'lidar'
-    if fitting('scan', available):
+    if fitting('scan', available, asked):
         return 'laser'
-    if fitting('cloud', available):
+    if fitting('cloud', available, asked):
         return 'radar'
-    return 'detections' if fitting('detections', available) else 'lidar'
+    return 'detections' if fitting('detections', available, asked) else 'lidar'
 
 
 def named_radars(available: Mapping[str, str], known: Collection[str] = ()) -> list[str]:
@@ -105,15 +123,22 @@ def one_topic_a_radar(radars: Collection[str], available: Mapping[str, str]) -> 
 
 
 def _words(topic: str) -> set[str]:
-    return set(re.findall(r'[a-z]+|\d+', topic.rpartition('/')[2].lower()))
+    name = re.sub(r'(?<=[a-z])(?=[A-Z])', '_', topic.rpartition('/')[2])
+    return set(re.findall(r'[a-z]+|\d+', name.lower()))
 
 
-def fitting(source_type: str, available: Mapping[str, str]) -> list[str]:
-    return sorted(
-        topic
-        for topic, kind in available.items()
-        if kind in ACCEPTED[source_type] and not (kind == POSE_ARRAY and OTHER_POSES.search(topic))
-    )
+def fitting(
+    source_type: str, available: Mapping[str, str], asked: Collection[str] = ()
+) -> list[str]:
+    """Return the topics that a source can read, and that are a sensor's or were `asked` for."""
+    trackers = {namespace(topic) for topic, kind in available.items() if kind == ESTIMATES} - {'/'}
+
+    def is_sensor(topic: str) -> bool:
+        has_other_poses = available[topic] == POSE_ARRAY and OTHER_POSES.search(topic)
+        return not (has_other_poses or NO_SENSORS.search(topic) or namespace(topic) in trackers)
+
+    readable = (topic for topic, kind in available.items() if kind in ACCEPTED[source_type])
+    return sorted(topic for topic in readable if topic in asked or is_sensor(topic))
 
 
 def with_topic(settings: Settings, topic: str) -> Settings:
@@ -176,7 +201,7 @@ def _recorded_topic(
         return None
     if 'radar' in name and source.topic in (Source.topic, f'{name}/{Source.topic}') and radars:
         return ','.join(one_topic_a_radar(radars, available))
-    found = fitting(source.type, available)
+    found = fitting(source.type, available, [absolute(source.topic)])
     if absolute(source.topic) not in set(found) - set(radars) and source.model == 'outline':
         found = [topic for topic in found if topic not in radars] or found
     if absolute(source.topic) not in found:

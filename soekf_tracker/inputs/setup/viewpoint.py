@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.inputs.returns import Returns
+from soekf_tracker.inputs.returns import Returns, along_rays
 from soekf_tracker.inputs.transforms import MOUNTS, Placement, TransformBuffer, frame_name
 from soekf_tracker.settings.schema import Source
 
@@ -71,6 +71,9 @@ def seen_from(returns: Returns, pose: Array, deskewed: bool) -> Returns:
         points[0, zero[~points[:, zero].any(axis=0)]] = np.nan  # no return
         points -= pose[:3, 3:].astype(kind)
         x, y, z = pose[:3, :3].T.astype(kind) @ points
+        if returns.velocities is not None:
+            speeds = along_rays(pose[:3, :3].T @ returns.velocities, x, y, z)
+            returns = replace(returns, speeds=speeds, velocities=None)
     boxes = returns.boxes and returns.boxes.turned(pose[:3, :3].T)
     return replace(returns, x=x, y=y, z=z, deskewed=deskewed, boxes=boxes)
 

@@ -1,6 +1,7 @@
 """Write a rosbag2 (MCAP or SQLite), with message definitions, from bytes or nested dicts."""
 
 import functools
+import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +13,7 @@ from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.offline.files import MAKE_ROOM, InputError, replacing
 from soekf_tracker.outputs.definitions import OPTIONAL_PACKAGES
 from soekf_tracker.outputs.messages import Fields, header, point_table
 from soekf_tracker.settings.files import shared_folder
@@ -62,12 +63,15 @@ def writing_bag(
         if f'soekf_tracker: {purpose}' not in text or {f.name for f in folder.iterdir()} - known:
             raise InputError(f'{folder} holds other files; remove it, or choose another folder')
     # Version 8 is the last whose QoS profiles Humble can read.
-    with (
-        replacing(folder, folder=True) as draft,
-        Writer(draft, version=8, storage_plugin=STORAGES[storage]) as writer,
-    ):
-        writer.set_custom_data('soekf_tracker', purpose)
-        yield BagWriter(writer), draft
+    try:
+        with (
+            replacing(folder, folder=True) as draft,
+            Writer(draft, version=8, storage_plugin=STORAGES[storage]) as writer,
+        ):
+            writer.set_custom_data('soekf_tracker', purpose)
+            yield BagWriter(writer), draft
+    except sqlite3.OperationalError as error:
+        raise InputError(f'{folder} cannot be written: {error}; {MAKE_ROOM}') from None
 
 
 @functools.cache

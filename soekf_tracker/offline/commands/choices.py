@@ -11,7 +11,7 @@ import numpy as np
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import find_doppler_field
-from soekf_tracker.inputs.decoding import Fields, decode
+from soekf_tracker.inputs.decoding import Fields, decode, decode_cloud
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.setup.floor import SAMPLE, is_camera
@@ -33,7 +33,9 @@ MOST_RADAR_POINTS = 3000  # A larger cloud with speeds but no RADAR_FIELDS is an
 RADAR_FIELDS = {'rcs', 'snr', 'power', 'noise', 'amplitude', 's'}  # Altos has its RCS in `s`.
 ROOM_RADIUS = 20.0  # m from a cloud's middle, within which a room has nearly all its points
 FEWEST_POINTS = 500  # needed to recognise a room
-PEEK = 100  # messages a topic that are read in search of each topic's first
+PEEK = 100  # messages a topic that are read in search of each topic's first few
+FIRST_FEW = 3  # Of these the largest counts, since a driver's first may be thin.
+FLAT_HEIGHT = 0.01  # m, within which the points of a cloud lie that is made from a scan
 
 
 class Choices(NamedTuple):
@@ -59,14 +61,27 @@ def choose(options: Namespace, warn: Callable[[str], object]) -> Choices:
     )
     unambiguous = options.config and len(fitting('cloud', bag.topics)) < 2
     radars = [] if unambiguous else radar_topics(bag)
-    config = options.config or suitable_preset(bag.topics, topic, radars)
+    available = bag.topics if topic or unambiguous else _without_flat_twins(bag, radars)
+    config = options.config or suitable_preset(available, topic, radars)
     settings = load_settings(config, overrides)
     if topic or settings.preset or not any(key.endswith('.topic') for key in overrides):
-        settings = with_recorded_topics(settings, bag.topics, topic, radars)
+        settings = with_recorded_topics(settings, available, topic, radars)
     if not options.config and config == 'lidar' and _is_short_range(bag, settings):
         config, topics = 'lidar_people', settings.sources['lidar'].topic
         settings = load_settings(config, overrides | {'sources.lidar.topic': topics})
     return Choices(bag, config, overrides, settings)
+
+
+def _without_flat_twins(bag: Recording, radars: list[str]) -> dict[str, str]:
+    """Return the topics, less the clouds in which a 2D scanner's driver repeats its scans."""
+    clouds = [topic for topic in fitting('cloud', bag.topics) if topic not in radars]
+    available = dict(bag.topics)
+    for topic, cloud in first_messages(bag, clouds if fitting('scan', available) else []).items():
+        with suppress(FrameError):
+            heights = sample_of(decode_cloud(cloud), SAMPLE, math.inf)[:, 2]
+            if len(heights) and np.ptp(heights) < FLAT_HEIGHT:
+                del available[topic]
+    return available
 
 
 def _is_short_range(bag: Recording, settings: Settings) -> bool:
@@ -88,14 +103,20 @@ def _is_room(points: Array) -> bool:
 
 
 def first_messages(bag: Recording, topics: list[str]) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    with closing(bag.messages(topics)) as messages:
-        for message in islice(messages, PEEK * len(topics)):
-            if not isinstance(message.content, FrameError):
-                found.setdefault(message.topic, message.content)
-            if len(found) == len(topics):
-                break
-    return found
+    """Return the message with the most points among each topic's first few."""
+    found: dict[str, list[Any]] = {topic: [] for topic in topics}
+    if topics:
+        with closing(bag.messages(topics)) as messages:
+            for topic, _, content in islice(messages, PEEK * len(topics)):
+                if not isinstance(content, FrameError) and len(found[topic]) < FIRST_FEW:
+                    found[topic].append(content)
+                if all(len(few) == FIRST_FEW for few in found.values()):
+                    break
+    return {
+        topic: max(few, key=lambda message: len(getattr(message, 'data', ())))
+        for topic, few in found.items()
+        if few
+    }
 
 
 def radar_topics(bag: Recording) -> list[str]:

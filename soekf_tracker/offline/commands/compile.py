@@ -6,7 +6,7 @@ from argparse import Namespace
 from threading import Event, Thread
 
 import soekf_tracker.pipeline  # noqa: F401  (It imports all that is compiled.)
-from soekf_tracker.jit import compiled
+from soekf_tracker.jit import cache, compiled
 from soekf_tracker.jit.background import helping_compiler
 from soekf_tracker.jit.importing import why_no_numba
 
@@ -33,4 +33,6 @@ def run(options: Namespace) -> None:
         done.set()
     if compiled.failure:
         raise compiled.failure
+    if cache.write_error:
+        raise cache.write_error
     print(f'The compiled code is ready ({time.monotonic() - started:.0f} s)')

@@ -21,7 +21,7 @@ from soekf_tracker.jit.background import compiling_aside
 from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.offline.bags.reader import STORAGE, Recording
 from soekf_tracker.offline.commands.choices import choose
-from soekf_tracker.offline.files import InputError, replacing
+from soekf_tracker.offline.files import InputError, replacing, replacing_together
 from soekf_tracker.offline.replay import replay, sources_by_topic
 from soekf_tracker.offline.sinks import is_folder, output_sink, picture_sink
 from soekf_tracker.offline.smoothing import smoothed
@@ -38,7 +38,7 @@ def run(options: Namespace) -> None:
     _say(f'Using {config} on {", ".join(topics)}')
     total = sum(bag.counts[topic] for topic in topics)
 
-    with ExitStack() as stack:
+    with replacing_together(), ExitStack() as stack:
         follow_compiler = stack.enter_context(compiling_aside(_say, _warn))
         stream = Stream(settings, _warn, _say)
         sinks = [output_sink(stack, text, stream, options) for text in options.output]

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.returns import PosedFrame, Returns
 from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.transforms import Twist
@@ -18,7 +19,8 @@ MAX_SECTOR_POINTS = 400  # from which a message's sectors are found
 MAX_OVERLAP_SHARE = 0.3  # of a part's sectors, which newer parts may cover too
 WHOLE_SHARE = 0.9  # of the sectors, which a whole turn covers
 MAX_TURN_SECONDS = 0.25
-PATIENCE_MESSAGES = 10  # in a row that complete nothing, after which no more are looked at
+PATIENCE_MESSAGES = 10  # in a row that complete nothing, after which few are looked at
+RECHECK_SECONDS = 1.0
 
 MAX_RING_POINTS = 4000  # from which the sharpness of the rings is found
 RING_WIDTH = np.radians(0.05)
@@ -43,14 +45,17 @@ class WholeTurns:
     def __init__(self) -> None:
         self._parts: list[Part] = []  # the newest first
         self._whole, self._mount = 0, np.eye(4)
+        self._recheck = Recheck(RECHECK_SECONDS)
 
     def completed(self, posed: PosedFrame, source: Source) -> PosedFrame:
         """Return the frame, with the points of earlier parts after its own."""
         returns = posed.returns
-        if self._whole >= PATIENCE_MESSAGES or returns.count < MAX_SECTOR_POINTS:
-            return posed
         may_be_raw = source.skew in ('auto', 'raw') and not returns.deskewed
         if not (source.type == 'cloud' and source.has_rays and may_be_raw):
+            return posed
+        # A new look needs two messages in a row.
+        settled = self._whole >= PATIENCE_MESSAGES and not self._parts
+        if returns.count < MAX_SECTOR_POINTS or not self._recheck.is_due(posed.stamp, settled):
             return posed
         x, y, _ = sample_of(returns, MAX_SECTOR_POINTS, math.inf).T
         sectors = np.zeros(SECTORS, bool)
@@ -67,6 +72,8 @@ class WholeTurns:
             self._parts.append(part)
             sectors = sectors | part.sectors
         self._whole = self._whole + 1 if len(self._parts) == 1 else 0
+        if self._whole >= PATIENCE_MESSAGES and not settled:
+            self._parts = []
         return posed if self._whole else replace(posed, returns=self._joined())
 
     def _joined(self) -> Returns:
@@ -94,21 +101,23 @@ class SkewCheck:
     """
 
     def __init__(self) -> None:
-        self._votes = 0
+        self._votes, self._recheck = 0, Recheck(RECHECK_SECONDS)
 
-    def is_corrected(self, returns: Returns, times: Array, pose: Array, twist: Twist) -> bool:
-        if abs(self._votes) < SURE_VOTES and returns.sector is None:
+    def is_corrected(self, posed: PosedFrame, times: Array, twist: Twist) -> bool:
+        returns, settled = posed.returns, abs(self._votes) == SURE_VOTES
+        if returns.sector is None and self._recheck.is_due(posed.stamp, settled):
             chosen = np.linspace(0, len(times) - 1, min(MAX_RING_POINTS, len(times))).astype(int)
             points = np.column_stack([v[chosen] for v in (returns.x, returns.y, returns.z)])
             with np.errstate(invalid='ignore'):
                 real = np.isfinite(points).all(axis=1) & points.any(axis=1)
                 real &= np.abs(times[chosen]) < MAX_POINT_SECONDS
             points, taken = points[real].astype(float), times[chosen[real], None].astype(float)
-            velocity, spin = np.reshape(twist, (2, 3)) @ pose[:3, :3]
+            velocity, spin = np.reshape(twist, (2, 3)) @ posed.pose[:3, :3]
             if len(points) and np.ptp(taken) * np.linalg.norm(velocity) > MIN_SWEEP_TRAVEL:
                 undone = points - taken * (velocity + np.cross(spin, points))
                 ratio = _sharpness(undone) / _sharpness(points)
-                self._votes += int(ratio > SHARPER_RATIO) - int(ratio < SHARPER_RATIO)
+                votes = self._votes + (1 if ratio > SHARPER_RATIO else -1)
+                self._votes = min(max(votes, -SURE_VOTES), SURE_VOTES)
         return self._votes > 0
 
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.inputs.transforms import Twist
 from soekf_tracker.sensing.points.placing import place
@@ -16,12 +17,14 @@ from soekf_tracker.sensing.poses.ego import NO_MOTION, origin_of
 from soekf_tracker.sensing.poses.landmark_map import LandmarkMap
 
 ORDERS = 'listed', 'reversed', 'reversed_from_middle'
+ALL_ROUND = 0.9 * np.pi  # rad, half the view; only so wide a scan can start in its middle
 MIN_SWEEP_TURN = 0.015  # rad; with less, the orders cannot be told apart
 PATIENCE_SECONDS = 0.5  # for which the trial goes on after a turn
 # A lead is a share of the landmarks times seconds.
 USABLE_LEAD = 0.05
 SURE_LEAD = 0.3  # It ends the trial.
 MAX_TRIAL_SECONDS = 20.0  # If no order has won by then, it does not matter.
+RETRIAL_SECONDS = 60.0
 DEVIATIONS = 0.1, 0.1, 0.1  # m and rad; wide, so that the poses do not sway the trial
 
 
@@ -31,16 +34,22 @@ class BeamOrder:
         self._maps = [LandmarkMap() for _ in ORDERS]
         self._scores, self._tried = np.zeros(len(ORDERS)), 0.0
         self._stamp = self._turned = -np.inf
+        self._retrial = Recheck(RETRIAL_SECONDS)
 
     def revise(self, posed: PosedFrame, times: Array, twist: Twist, limits: Any) -> bool:
         """Try a scan with the arguments of `place`, and return whether the order has changed."""
         if abs(twist[5] * (times[-1] - times[0])) > MIN_SWEEP_TURN:
             self._turned = posed.stamp
-        if self.is_sure or posed.stamp - self._turned > PATIENCE_SECONDS:
+        is_turning = posed.stamp - self._turned <= PATIENCE_SECONDS
+        if not (is_turning and self._retrial.is_due(posed.stamp, self.is_sure)):
             return False
+        if self.is_sure:  # The winner starts the new trial just short of winning again.
+            self._scores, self._tried = np.zeros(len(ORDERS)), 0.0
+            self._scores[ORDERS.index(self.order)] = SURE_LEAD - USABLE_LEAD
+        is_all_round = posed.returns.sector and posed.returns.sector[1] > ALL_ROUND
         seconds, origin, before = posed.stamp - self._stamp, origin_of(posed), self.order
         self._stamp = posed.stamp
-        for index, landmarks in enumerate(self._maps):
+        for index, landmarks in enumerate(self._maps if is_all_round else self._maps[:2]):
             cloud = place(posed, reordered(times, ORDERS[index]), twist, limits)
             places = cloud.points[:2].compress(cloud.kept, axis=1) + posed.pose[:2, 3:]
             if seconds > PATIENCE_SECONDS:

@@ -110,6 +110,7 @@ class Calibration:
 
     def _sum_up(self) -> None:
         fading, self._waited = math.exp(-self._waited / MEMORY_SECONDS), 0.0
+        self._longest *= fading
         for kind, rows in enumerate((self._turns, self._shifts)):
             table = np.array(rows).reshape(-1, 6)
             self._products[kind] = fading * self._products[kind] + table.T @ table

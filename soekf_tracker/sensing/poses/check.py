@@ -13,10 +13,11 @@ import numpy as np
 from soekf_tracker.filter.algebra import gain_over
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
-from soekf_tracker.inputs.transforms import NO_STEP, Twist, scaled
+from soekf_tracker.inputs.transforms import JUMP_DISTANCE, NO_STEP, Twist, scaled, step_between
 from soekf_tracker.sensing.points.placing import dot
 from soekf_tracker.sensing.poses.calibration import Calibration, Step
 from soekf_tracker.sensing.poses.ego import NO_MOTION, STALE_SECONDS, Ego, Motion, origin_of
+from soekf_tracker.sensing.poses.flicker import Flicker
 from soekf_tracker.sensing.poses.landmark_map import LandmarkMap
 from soekf_tracker.sensing.poses.landmarks import Place, Triple
 from soekf_tracker.sensing.rays.history import MAX_ANGLE, MAX_PLANAR_ANGLE
@@ -26,8 +27,8 @@ from soekf_tracker.settings.schema import Settings
 SHIFT_ERROR = 0.03  # m
 TURN_ERROR = 0.005  # rad
 ERROR_SHARE = 0.03  # of the step, on top of those
-JUMP_DISTANCE = 0.5  # m; no vehicle departs so far from its course within JUMP_SECONDS
-JUMP_SECONDS = 0.2
+MAX_ACCELERATION = 12.5  # m/s^2, by which a vehicle may leave its course between slow frames
+MAX_JUMP_SECONDS = 0.6  # tf may spread a jump over some frames, but what lasts longer is motion.
 MEMORY_SECONDS = 1.0  # for which an error counts, as the rays forget it too
 MIN_DRIFT_GAPS = 0.25  # by which the scene must have drifted
 MIN_DRIFT_SPEED = 0.25  # m/s; ranges that are a few percent off make good poses drift so fast
@@ -45,11 +46,11 @@ USUAL_SWEEP_SECONDS = 0.1
 
 
 class PoseCheck:
-    """For each frame, call `expect` and `correct`, and then let `landmarks` renew themselves."""
+    """For each frame, call `expect`, `correct` and, if it has rays, `remember`."""
 
     def __init__(self) -> None:
         self.ego = Ego()  # with the corrections
-        self.landmarks, self.calibration = LandmarkMap(), Calibration()
+        self.landmarks, self.calibration, self.flicker = LandmarkMap(), Calibration(), Flicker()
         self.has_poses = False  # They have changed at some time.
         self.is_wrong = False  # The scene has lately shown that the poses are.
         self.has_jumped = False  # in this frame, by a step that no vehicle makes
@@ -60,6 +61,7 @@ class PoseCheck:
         # When they were last shown to be, and the seconds that the drift sums up.
         self._shown_wrong, self._watched = -math.inf, MEMORY_SECONDS / 4
         self._drift = self._pending = NO_MOTION  # the recent errors, and those not yet corrected
+        self._credit = 0.0  # s for which the course has held, less those of the jumps since
         self._is_restless = True  # At the last look, the scene drifted or much of it was gone.
         self._unchecked = 0.0, NO_MOTION  # the seconds and the poses' steps since that look
         self._carried = NO_MOTION  # what other sensors have corrected since the last frame
@@ -69,7 +71,7 @@ class PoseCheck:
 
     @property
     def moves_without_poses(self) -> bool:
-        return not self.has_poses and (self.is_wrong or self.landmarks.is_fleeting)
+        return not self.has_poses and (self.is_wrong or self.flicker.seconds > STALE_SECONDS)
 
     @property
     def is_shown_wrong(self) -> bool:
@@ -81,21 +83,24 @@ class PoseCheck:
         ego, seconds, carried = self.ego, posed.stamp - self.ego.stamp, self._carried
         self._seconds, self._expected, self.has_jumped = seconds, NO_MOTION, False
         given = None if posed.twist is None else tuple(map(float, posed.twist.tolist()))
-        if not 0 < seconds < STALE_SECONDS:
+        if not 0 < seconds < (STALE_SECONDS if posed.travel is None else math.inf):
+            self._credit *= not seconds
             return given or (NO_STEP if seconds else ego.twist)
         step = ego.step_to(posed.pose)
         self._step = Motion(step[0], step[1], step[5])
         is_fixed = step is NO_STEP and not (self.has_poses or self.is_wrong)
         if is_fixed and carried is NO_MOTION and given is None:
-            self._surplus = NO_MOTION
+            self._surplus, self._credit = NO_MOTION, MAX_JUMP_SECONDS
             return NO_STEP
         coasted = scaled(ego.twist, seconds) if ego.interval < STALE_SECONDS else step
+        if posed.travel is not None:
+            coasted = step_between(ego.pose, ego.pose @ posed.travel)
         turn, self._lift = step[5] - coasted[5], step[2] - coasted[2]
         # A motion turns first.
         shift = complex(step[0] - coasted[0], step[1] - coasted[1]) * cmath.rect(1, turn)
         self._surplus = Motion(shift.real, shift.imag, turn)
         self.has_poses = self.has_poses or math.hypot(*self._step.plus(carried)) > 1e-6
-        if self.has_poses and self._is_jump(step, coasted):
+        if self.has_poses and self._is_jump(step, coasted, posed.travel is not None):
             self.has_jumped, self._expected = True, self._surplus
             return ego.twist
         if self.is_wrong and self.has_poses:
@@ -106,7 +111,7 @@ class PoseCheck:
         elif self.is_wrong:
             self._expected = self._surplus
 
-        if given and self._is_jump(step, scaled(given, seconds)):  # tf jumps within this sweep.
+        if given and self._departs(step, scaled(given, seconds)):  # tf jumps within this sweep.
             given = None
         twist = given or scaled(step, 1 / seconds)
         if not (self.is_wrong and settings.correct_poses):
@@ -130,6 +135,13 @@ class PoseCheck:
         self._carried = NO_MOTION
         return jump
 
+    def remember(
+        self, posed: PosedFrame, places: Array, appeared: Array, jump: Array | None
+    ) -> None:
+        """Keep what the next frames are compared with. What has `appeared` is no scenery."""
+        self.flicker.add(posed.stamp, places, appeared, jump)
+        self.landmarks.renew(places, appeared, origin_of(posed))
+
     def smear(self, posed: PosedFrame) -> float:
         """Return the angle by which a sweep may be bent: by its skew, and either way by jitter."""
         timed, ego = posed.returns.times is not None or posed.returns.deskewed, self.ego
@@ -145,9 +157,26 @@ class PoseCheck:
         self.landmarks.move((x, y), motion)
         self._carried = self._carried.plus(motion)
 
-    def _is_jump(self, step: Twist, course: Twist) -> bool:
-        """Tell whether no vehicle could depart so far from its course since the last frame."""
-        return self._seconds < JUMP_SECONDS and math.dist(step[:3], course[:3]) > JUMP_DISTANCE
+    def _is_jump(self, step: Twist, course: Twist, is_known: bool) -> bool:
+        """Tell whether a step departs from a course that is more to be trusted than the step.
+
+        Unless it `is_known`, the course comes from earlier steps, which may have been wrong
+        themselves. So it overrules the poses only for as long as they have agreed with it before.
+        """
+        if is_known:
+            return math.dist(step[:3], course[:3]) > JUMP_DISTANCE
+        if not self._departs(step, course):
+            agreed = self._seconds * (self.ego.interval < STALE_SECONDS)
+            self._credit = min(self._credit + agreed, MAX_JUMP_SECONDS)
+            return False
+        is_trusted, self._credit = self._credit > 0, max(self._credit - self._seconds, 0.0)
+        return is_trusted
+
+    def _departs(self, step: Twist, course: Twist) -> bool:
+        """Tell whether no vehicle could depart so far from a course since the last frame."""
+        seconds, before = self._seconds, min(self.ego.interval, STALE_SECONDS)
+        reach = max(JUMP_DISTANCE, MAX_ACCELERATION * seconds * (seconds + before) / 2)
+        return math.dist(step[:3], course[:3]) > reach
 
     def _is_due(self) -> bool:
         """Tell whether to check. While the poses fit the scene, a few short steps count as one."""
@@ -186,7 +215,8 @@ class PoseCheck:
         self._watched += (1 - fading) * (MEMORY_SECONDS - self._watched)
         if not self.has_jumped and self._matters(drift, posed, settings):
             uncorrected = error.minus(drift if self.is_wrong else due)
-            if landmarks.has_moved(fit, places, origin, uncorrected, settings.tracks.max_size):
+            scene = settings.tracks.max_size, self.flicker.is_fleeting
+            if landmarks.has_moved(fit, places, origin, uncorrected, *scene):
                 self._shown_wrong = posed.stamp
             elif not self.is_wrong:  # Movers have dragged the fit along.
                 fit, drift, due = landmarks.held(places, origin, uncorrected), NO_MOTION, NO_MOTION
@@ -215,7 +245,7 @@ class PoseCheck:
         is_pinned, surprise = blind_x + blind_y < MAX_BLINDNESS, error.minus(self._expected)
         self.unpinned = 0.0 if is_pinned else self.unpinned + seconds
         if not self.has_poses:
-            self.error_speed = UNSEEN_SPEED * (self.is_wrong or self.landmarks.is_fleeting)
+            self.error_speed = UNSEEN_SPEED * (self.is_wrong or self.flicker.is_fleeting)
         elif not self.has_jumped and self.landmarks.size(surprise) < 2 * JUMP_DISTANCE:
             lever = _lever(posed)
             step = _on_vehicle(self._step.plus(self._carried), lever, seconds)
@@ -228,7 +258,7 @@ class PoseCheck:
                 self.error_speed = max(self.error_speed, speed)
             elif is_pinned:
                 self.error_speed *= math.exp(-seconds / HOLD_SECONDS)
-        is_unseen = self.landmarks.is_fleeting or not is_pinned
+        is_unseen = self.flicker.is_fleeting or not is_pinned
         self.unseen_error = self.error_speed * seconds * is_unseen
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.inputs.transforms import Twist
 from soekf_tracker.jit.compiled import compiled
@@ -14,8 +15,9 @@ from soekf_tracker.sensing.rays.projection import bearing_share
 from soekf_tracker.settings.schema import Settings
 
 BINS = 72
-SETTLED_POINTS = 10_000  # After so many, only one in SPARING_FRAMES is looked at.
-SPARING_FRAMES = 7
+MEMORY_POINTS = 10_000  # Older ones fade.
+RECHECK_SECONDS = 0.5  # between looks, once there have been so many
+FRESH_SHARE = 0.05  # of the points, which must be new before the sector is worked out again
 STRAY_SHARE = 0.02  # of the busiest bearing's points, which a bearing in view has at least
 BOX_SETTLING_SECONDS = 10.0  # before which a detector has found too little to show its view
 BOX_REACH_RATIO = 1.25  # of its view to its farthest box
@@ -24,8 +26,8 @@ BLIND_SHARE = 1 / 12  # of a turn; a wider gap in a cloud that shows the ground 
 
 class Field:
     def __init__(self) -> None:
-        self._counts, self._frames = np.zeros(BINS), 0
-        self._next = 0.0  # the count at which the sector is worked out again
+        self._counts, self._recheck = np.zeros(BINS), Recheck(RECHECK_SECONDS)
+        self._points = self._fresh = 0
         self._sector = 0.0, 0.0  # the middle bearing and the half-width, in the sensor's frame
         self._reach, self._since = 0.0, math.inf
 
@@ -37,7 +39,8 @@ class Field:
         farthest = min(source.max_range, returns.max_range)
         if len(settings.sources) > 1 and source.field_of_view == 360 and not source.has_rays:
             # Its view is where points have been, so that it ends no other sensor's tracks.
-            self._learn(returns.x[kept], returns.y[kept])
+            if self._recheck.is_due(posed.stamp, self._points > MEMORY_POINTS) and kept.any():
+                self._learn(returns.x[kept], returns.y[kept])
             self._since = min(self._since, posed.stamp)
             if returns.boxes is None:
                 (middle, half_width), farthest = self._sector, self._reach
@@ -55,14 +58,13 @@ class Field:
 
     def _learn(self, x: Array, y: Array) -> None:
         """Take points in the sensor's frame."""
-        self._frames += 1
-        if len(x) == 0 or self._next > SETTLED_POINTS and self._frames % SPARING_FRAMES:
-            return
+        fading = math.exp(-len(x) / MEMORY_POINTS)
         bins = (np.arctan2(y, x) * (BINS / math.tau) + BINS).astype(np.int64) % BINS
-        self._counts += np.bincount(bins, minlength=BINS)
-        self._reach = max(self._reach, float(np.hypot(x, y).max()))
-        if (total := self._counts.sum()) > self._next:
-            self._next = 1.05 * total
+        self._counts = fading * self._counts + np.bincount(bins, minlength=BINS)
+        self._reach = max(fading * self._reach, float(np.hypot(x, y).max()))
+        self._points, self._fresh = self._points + len(x), self._fresh + len(x)
+        if self._fresh > FRESH_SHARE * min(self._points, MEMORY_POINTS):
+            self._fresh = 0
             seen = np.flatnonzero(self._counts > STRAY_SHARE * self._counts.max())
             gaps = np.diff(seen, append=seen[0] + BINS)
             widest = gaps.argmax()

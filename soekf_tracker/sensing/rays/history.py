@@ -11,7 +11,7 @@ from soekf_tracker.jit.records import Floats2, table
 from soekf_tracker.sensing.frame import APPEARED, MAYBE_APPEARED, Viewpoint
 from soekf_tracker.sensing.points.columns import APPEARANCE, SETTLED, STOOD
 from soekf_tracker.sensing.rays.field import beams_of, swept_beams
-from soekf_tracker.sensing.rays.image import NO_RAY, ROWS, Image, Rays, cast, present_cells
+from soekf_tracker.sensing.rays.image import NO_RAY, Image, Rays, cast, present_cells
 from soekf_tracker.sensing.rays.looking import BLIND, EMPTY, SILENT, TAKEN, look_many
 
 LAG_SECONDS = 0.28, 0.65, 1.4  # The short one sees into a queue's gaps, the long one slow things.
@@ -22,38 +22,29 @@ MAX_DRIFT = 0.3  # m
 ANGLE_PER_METRE = 0.02  # rad/m
 MAX_ANGLE = 0.007  # rad
 MAX_PLANAR_ANGLE = 0.025  # rad; a planar sensor also rocks, and then cuts things at other heights
-MIN_BEAMS = 90
-USUAL_BEAMS = 720
-MAX_BEAMS = 1000
-MIN_DENSITY_RETURNS = 200  # from which a cloud shows how dense its rays are
 NO_ROWS = np.empty((SETTLED + 1, 0))
 Step = tuple[float, float, float, float]  # the stamp; `way`, `smear`, `unseen` since the last image
 
 
 class History:
-    """The images, as `rays`. Their size suits the sensor."""
+    """The images, as `rays`."""
 
     def __init__(self) -> None:
-        self.rays: Rays
-        self._fitted, self._rings = False, 1.0
-        self._resize(1, USUAL_BEAMS)
+        self.rays = _blank(1, 1)
 
-    def make_room(self, points: Array, planar: bool, beam_step: float | None) -> None:
-        """Size the images for a frame's points, and put one more slot to use if there is one."""
-        rows, beams = 1 if planar else ROWS, self.rays.beams
-        if beam_step is not None:  # A cell is a little wider than the step, so each gets a ray.
-            beams = int(min(max(5.8 / max(beam_step, 1e-6), MIN_BEAMS), MAX_BEAMS))
-        elif not self._fitted and np.count_nonzero(points[0]) >= MIN_DENSITY_RETURNS:
-            (beams, self._rings), self._fitted = _density(points, rows), True
-            self.rays = self.rays._replace(rings=self._rings)
+    def make_room(self, rows: int, beams: int, rings: float) -> None:
+        """Give the images this size, and put one more slot to use if there is one."""
         if (self.rays.rows, self.rays.beams) != (rows, beams):
-            self._resize(rows, beams)
+            self.rays = _blank(rows, beams)
+        if self.rays.rings != rings:
+            self.rays = self.rays._replace(rings=rings)
         if (used := len(self.rays.order)) < SLOTS:
             self.rays = self.rays._replace(order=np.append(self.rays.order, used))
 
-    def _resize(self, rows: int, beams: int) -> None:
-        cells, order = np.full(SLOTS * rows * beams, NO_RAY, np.int32), np.empty(0, np.int64)
-        self.rays = Rays(cells, rows, beams, self._rings, table(Image, SLOTS), order)
+
+def _blank(rows: int, beams: int) -> Rays:
+    cells, order = np.full(SLOTS * rows * beams, NO_RAY, np.int32), np.empty(0, np.int64)
+    return Rays(cells, rows, beams, 1.0, table(Image, SLOTS), order)
 
 
 @sequence
@@ -175,21 +166,3 @@ def shift_images(rays: Rays, jump: Floats2, first: int) -> None:
         image.x, image.y = cos * x - sin * y + jump[0, 3], sin * x + cos * y + jump[1, 3]
         image.z += jump[2, 3]
         image.cos, image.sin = cos * ahead - sin * aside, sin * ahead + cos * aside
-
-
-def _density(points: Array, rows: int) -> tuple[int, float]:
-    """Return the most beams at which a ray still has a neighbour, and the share of rows in use."""
-
-    def filled(beams: int) -> Array:
-        cast(points, image := np.full((rows, beams), NO_RAY, dtype=np.int32))
-        return image < NO_RAY
-
-    def joined(cells: Array) -> float:
-        near = cells | np.roll(cells, 1, axis=0) | np.roll(cells, -1, axis=0)
-        return float(np.roll(near, 1, axis=1)[cells].mean()) if cells.any() else 0.0
-
-    choices = np.geomspace(MAX_BEAMS, MIN_BEAMS, 24).astype(int).tolist()
-    coarse = filled(choices[-6])
-    least, used = 0.98 * joined(coarse), np.flatnonzero(coarse.any(axis=1))
-    beams = next(beams for beams in choices if joined(filled(beams)) >= least)
-    return int(beams), float(len(used) / (np.ptp(used) + 1)) if len(used) else 1.0

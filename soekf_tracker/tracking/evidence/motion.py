@@ -9,7 +9,7 @@ from soekf_tracker.jit.compiled import on_tables, part
 from soekf_tracker.sensing.frame import BOXES, Frame
 from soekf_tracker.tracking.evidence import doppler, rays
 from soekf_tracker.tracking.evidence.existence import recovery_probability
-from soekf_tracker.tracking.evidence.rates import SLOW_RATE, UNSEEN_RATE
+from soekf_tracker.tracking.evidence.rates import SLOW_RATE, STANDING_RATE, UNSEEN_RATE
 from soekf_tracker.tracking.matches import Association
 from soekf_tracker.tracking.movement import MAX_LOOK_SECONDS
 from soekf_tracker.tracking.tracks import Tracks
@@ -33,7 +33,9 @@ def weigh(tracks: Tracks, found: Association, frame: Frame, tuning: Tuning) -> N
             else:
                 match.movement_log_ratio += (UNSEEN_RATE + match.visibility * SLOW_RATE) * seconds
             continue
-        if frame.has_rays and match.measured and not frame.fleeting:
+        if frame.fleeting:  # What the rays have said so far was chance.
+            match.movement_log_ratio += STANDING_RATE * seconds * (not frame.doppler.measured)
+        elif frame.has_rays and match.measured:
             match.movement_log_ratio += rays.log_ratio(pairing, frame, tuning)
         if frame.doppler.measured:
             match.movement_log_ratio += doppler.log_ratio(
