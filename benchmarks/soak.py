@@ -1,6 +1,7 @@
 """Many small frames of every kind of input, with faults and wrong poses mixed in.
 
-It fails on an error, on an estimate that is not finite, or on growing memory.
+It fails on an error, on an estimate that is not finite, or on growing memory. Then each kind of
+sensor goes through one bad moment after another, and must track rightly again after each.
 """
 
 import sys
@@ -32,6 +33,8 @@ from soekf_tracker.simulation.sensors import Lidar, Scatter
 from common import SOEKF, memory, python, table
 
 sys.path.append(str(Path(__file__).resolve().parents[1] / 'test'))
+from moments import MOMENTS, PRESETS, Drive  # noqa: E402
+
 from boxes import detected_object, detection, listed, pose  # noqa: E402
 from messages import odometry, packed  # noqa: E402
 
@@ -60,6 +63,7 @@ BOX_FAULTS = [  # One box in twenty has one of these.
 ]
 POSE_ERRORS = 'none', 'lag', 'slip', 'jitter'  # Each lasts a phase.
 PHASE = 1500  # steps with one source of poses: tf, odometry, or none and so levelling
+FRAMES_A_MOMENT = 500  # of the first part, for each bad moment of the second
 Random = np.random.Generator
 Form = tuple[str, Any]  # A type with a packed message's bytes, or '' with a message.
 
@@ -162,6 +166,19 @@ def send_pose(stream: Stream, sweep: Sweep, stamp: int, by_tf: bool, random: Ran
         stream.feed.add_odometry(odometry(stamp / SECOND, FIXED_FRAME, BASE_FRAME, base))
 
 
+def lasting_faults(count: int, random: Random) -> list[str]:
+    """Go through so many bad moments, and return what was still wrong after any."""
+    faults, drives = [], [Drive(kind) for kind in PRESETS]
+    for number in trange(count, disable=None):
+        drive = drives[number % len(drives)]
+        name = random.choice([name for name, each in MOMENTS.items() if drive.kind in each.kinds])
+        if random.random() < 0.2:  # The moment befalls the first frames, as after an activation.
+            drive.stream.feed.forget()
+        if fault := drive.after(MOMENTS[name]):
+            faults.append(f'{drive.kind}, after {name} at frame {drive.frame}: {fault}')
+    return faults
+
+
 def main(frames: int) -> None:
     tune_process()
     python(*SOEKF, 'compile')  # Compiling here would take memory, in which a leak could hide.
@@ -205,6 +222,8 @@ def main(frames: int) -> None:
 
     healths, growth = [stream.health for stream in streams], max(sizes) / sizes[0] - 1
     dropped = sum((health.dropped for health in healths), Counter())
+    moments = max(frames // FRAMES_A_MOMENT, len(PRESETS))
+    faults = lasting_faults(moments, random)
     rows = [
         ('frames sent', sum(health.received.total() for health in healths)),
         ('frames processed', sum(health.processed.total() for health in healths)),
@@ -212,14 +231,16 @@ def main(frames: int) -> None:
         *((f'dropped: {kind}', number) for kind, number in sorted(dropped.items())),
         ('estimates', estimates),
         ('estimates not finite', unsound),
+        ('bad moments', moments),
+        ('of those, not forgotten', len(faults)),
         ('memory after a tenth (MB)', sizes[0]),
         ('most growth after that', f'{growth:.1%}'),
         ('time (s)', time.monotonic() - started),
     ]
     table('Soak, Result', rows)
-    if unsound or growth > 0.1 or dropped['internal error'] or not estimates:
+    if unsound or growth > 0.1 or dropped['internal error'] or faults or not estimates:
         errors = (health.reasons.get('internal error', '') for health in healths)
-        sys.exit(f'FAILED. {"".join(errors)}')
+        sys.exit('\n'.join(['FAILED.', *filter(None, errors), *faults]))
 
 
 if __name__ == '__main__':

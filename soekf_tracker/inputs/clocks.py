@@ -1,6 +1,5 @@
 """Tell whether a source's stamps and tf are on one clock."""
 
-from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.timeline import LONGEST_LAG, MAX_LATENESS, Entry
 from soekf_tracker.inputs.transforms import SECOND, TooOld, TransformBuffer
 
@@ -17,26 +16,24 @@ def clock_error(tf: TransformBuffer, sensor: str, entry: Entry) -> float:
 class ClockCheck:
     """Notices tf that is stamped ahead of a source, which would give its frames old poses."""
 
-    def __init__(self, source: str, health: Health) -> None:
-        self._source, self._health = source, health
+    def __init__(self) -> None:
         self._since: int | None = None  # tf's newest stamp when it got ahead
 
-    def check(
+    def doubt(
         self, tf: TransformBuffer, frames: tuple[str, str], entry: Entry, max_wait: float
-    ) -> None:
-        """Raise TooOld if tf between the two frames is ahead. Only warn if the sensor may lag."""
+    ) -> str | None:
+        """Raise TooOld if tf between the frames is ahead. Only warn if the sensor may just lag."""
         is_on_time = abs(entry.stamp - entry.clock) < MAX_LATENESS * SECOND
-        limit = max_wait + (MAX_POSTDATING if is_on_time else LONGEST_LAG)
-        ahead, doubt = tf.ahead_of(*frames, entry.stamp + round(limit * SECOND)), None
-        if ahead is None:
+        limit = round((max_wait + (MAX_POSTDATING if is_on_time else LONGEST_LAG)) * SECOND)
+        if (ahead := tf.ahead_of(*frames, entry.stamp + limit)) is None:
             self._since = None
-        else:
-            edge, newest = ahead
-            self._since = newest if self._since is None else min(self._since, newest)
-            lead = f'{edge} is stamped {(newest - entry.stamp) / SECOND:.1f} s ahead of its frames'
-            remedy = 'put the sensor and tf on one clock, or raise max_wait if the sensor so lags'
-            if newest - self._since > PATIENCE:
-                if abs(newest - entry.clock) > limit * SECOND:
-                    raise TooOld(f'{lead}; {remedy}')
-                doubt = f'{self._source}: {lead}, so positions may be wrong; {remedy}'
-        self._health.doubt(f'{self._source}: clock', doubt)
+            return None
+        edge, newest = ahead
+        self._since = newest if self._since is None else min(self._since, newest)
+        if newest - self._since <= PATIENCE:
+            return None
+        lead = f'{edge} is stamped {(newest - entry.stamp) / SECOND:.1f} s ahead of its frames'
+        remedy = 'put the sensor and tf on one clock, or raise max_wait if the sensor lags so far'
+        if abs(newest - entry.clock) > limit:
+            raise TooOld(f'{lead}; {remedy}')
+        return f'{entry.source}: {lead}, so positions may be wrong; {remedy}'

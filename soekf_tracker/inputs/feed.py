@@ -55,7 +55,7 @@ class Feed:
     def forget(self) -> None:
         """Drop the frames that wait, and all that is known of the sources' clocks."""
         self._timeline = Timeline(self._drop)
-        self._clocks = {name: ClockCheck(name, self.health) for name in self.settings.sources}
+        self._clocks = {name: ClockCheck() for name in self.settings.sources}
         self._last_stamp = -math.inf  # the newest stamp handed out; -inf asks for a reset
         self._pose_stamps: dict[str, int | None] = {}  # at which each source was last placed
 
@@ -235,9 +235,8 @@ class Feed:
 
     def _posed(self, entry: Entry, returns: Returns, frame: str, sensor: str) -> PosedFrame:
         poses, stamp = self.poses, entry.stamp if entry.stamped else None
-        if stamp:
-            frames = sensor, poses.fixed_frame
-            self._clocks[entry.source].check(poses.tf, frames, entry, self.settings.max_wait)
+        frames, clock = (sensor, poses.fixed_frame), self._clocks[entry.source]
+        doubt = clock.doubt(poses.tf, frames, entry, self.settings.max_wait) if stamp else None
         if sensor != frame:
             registered = poses.tf.span(frame, sensor) is not None
             returns = seen_from(returns, poses.tf.lookup(frame, sensor, stamp), registered)
@@ -246,6 +245,7 @@ class Feed:
         if stamp and not estimated:
             stamp += round(self.settings.sources[entry.source].time_offset * SECOND)
         pose, twist = poses.tf.lookup(poses.fixed_frame, sensor, stamp), None
+        self.health.doubt(f'{entry.source}: clock', doubt)
         if stamp and (returns.times is not None or returns.speeds is not None):
             twist = poses.twist(sensor, stamp, pose, returns.times)
         before, self._pose_stamps[entry.source] = self._pose_stamps.get(entry.source), stamp

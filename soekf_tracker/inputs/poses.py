@@ -1,11 +1,11 @@
 """The sensors' poses, from tf, odometry or the package's own estimates, and the fixed frame."""
 
+import math
 import os
 from collections import deque
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import LONGEST_SWEEP
@@ -28,8 +28,10 @@ from soekf_tracker.settings.schema import Settings
 USUAL_FRAME = 'odom'
 ESTIMATED = Origin(False, -1, 0, 'KISS-ICP')  # Any tf or odometry overrides this.
 SHORTEST_SPAN = SECOND // 20  # Over a shorter time, pose noise would dominate the velocity.
-PATH_STEP = SECOND // 12  # between the poses in which a jump is looked for
-MIN_PATH_STEPS, MAX_PATH_STEPS = 5, 60
+# Between frames that are so far apart, the poses themselves are searched for a jump.
+SHORTEST_PATH, LONGEST_PATH = SECOND // 3, 5 * SECOND
+PATH_STEP = SECOND // 10
+COURSE_STEPS = 9  # whose median is the vehicle's own step
 
 
 class Poses:
@@ -111,23 +113,26 @@ class Poses:
 
         A slow sensor's own frames lie too far apart to tell a jump from a change of speed.
         """
-        count = round((end - start) / PATH_STEP)
-        if not (MIN_PATH_STEPS <= count <= MAX_PATH_STEPS and self.tf.moving_links(frame)):
+        if not SHORTEST_PATH < end - start < LONGEST_PATH:
             return None
+        if (known := self.tf.span(frame, self.fixed_frame)) is None:
+            return None
+        count = math.ceil((end - start) / PATH_STEP)
+        earlier = min((start - known[0]) // PATH_STEP, COURSE_STEPS // 2)  # They show the course.
         try:
-            stamps = (start + (end - start) * k // count for k in range(count + 1))
+            stamps = (start + (end - start) * k // count for k in range(-earlier, count + 1))
             path = np.array([self.tf.lookup(self.fixed_frame, frame, each) for each in stamps])
         except TransformError:
             return None
-        if np.abs(np.diff(path[:, :3, 3], 2, axis=0)).max() < JUMP_DISTANCE / 2:
+        if earlier < 0 or np.abs(np.diff(path[:, :3, 3], 2, axis=0)).max() < JUMP_DISTANCE / 2:
             return None
-        steps = np.linalg.inv(path[:-1]) @ path[1:]
-        padded = np.pad(steps, ((2, 2), (0, 0), (0, 0)), 'reflect')
-        usual = np.median(sliding_window_view(padded, 5, axis=0), axis=-1)
-        jumps = np.linalg.norm(steps[:, :3, 3] - usual[:, :3, 3], axis=1) > JUMP_DISTANCE
-        if not jumps.any():
-            return None
-        return np.linalg.multi_dot(np.where(jumps[:, None, None], usual, steps))
+        steps, way, has_jumped = np.linalg.inv(path[:-1]) @ path[1:], np.eye(4), False
+        for k in range(earlier, len(steps)):
+            first = max(min(k - COURSE_STEPS // 2, len(steps) - COURSE_STEPS), 0)
+            usual = np.median(steps[first : first + COURSE_STEPS], axis=0)
+            is_jump = math.dist(steps[k, :3, 3], usual[:3, 3]) > JUMP_DISTANCE / 2
+            way, has_jumped = way @ (usual if is_jump else steps[k]), has_jumped or is_jump
+        return way if has_jumped else None
 
     def missing_transforms(self, frame: str, stamp: int) -> tuple[Placement, ...]:
         """Return the transforms that RViz needs, besides tf, to show this frame's points."""

@@ -31,6 +31,7 @@ class Rig:
         self._fits: dict[str, int] = {}  # of each source's calibration, when it was last told of
         self._held: PosedFrame | None = None
         self._detectors: dict[str, tuple[float, Viewpoint]] = {}  # each one's latest stamp and view
+        self._jumps = np.eye(4)  # all of the fixed frame's so far
 
     def reset(self) -> None:
         self._sensors, self._held, self._detectors = {}, None, {}
@@ -58,6 +59,7 @@ class Rig:
             self._sensors[posed.source] = self._new_sensor(posed.source)
         sensed = self._sensors[posed.source].sense(posed, settings)
         if sensed.jump is not None:
+            self._jumps = sensed.jump @ self._jumps
             for name in self._sensors.keys() - {posed.source}:
                 self._sensors[name].shift(sensed.jump)
         self._tell_of_poses(posed, settings)
@@ -74,10 +76,13 @@ class Rig:
         """Take the serial of each box's track, and the range at which another sensor has that."""
         name = list(settings.sources)[frame.source.number]
         learner, source = self._sensors[name].learner, settings.sources[name]
-        # The learner gets the boxes as they came, or each new scale would look like noise.
+        # The learner gets the boxes as they came, or each new scale or jump would look like noise.
         (x, y), sensor, scale = frame.columns[:2], frame.sensor, learner.range_scale(source)
-        dx, dy = scale * (x - sensor.x), scale * (y - sensor.y)
-        places = sensor.x + dx, sensor.y + dy, dx, dy, np.hypot(dx, dy) / ranges
+        (cos, _, _, shift_x), (sin, _, _, shift_y) = self._jumps[:2].tolist()
+        origin, back = complex(sensor.x, sensor.y), complex(cos, -sin)
+        rays = (x + 1j * y - origin) * (scale * back)
+        centres = rays + (origin - complex(shift_x, shift_y)) * back
+        places = centres.real, centres.imag, rays.real, rays.imag, np.abs(rays) / ranges
         scores = np.asarray(frame.detections)['score']
         if learner.add(frame.stamp - frame.lag, (serials, scores, *places), source):
             self._health.learned[name] = values = learner.as_settings(source)
@@ -100,7 +105,7 @@ class Rig:
                 f'motion. Publish odometry, for example from {how}; if there is some, lead it to '
                 "the sensor's frame by tf or mounts"
             )
-        elif check.flicker.seconds > STALE_SECONDS:
+        elif check.fleeting_seconds > STALE_SECONDS:
             doubt = (
                 f'{name}: nothing in view keeps its place, so what moves cannot be told. If the '
                 'sensor meets grass, leaves or snow, mount it higher; else check its poses'

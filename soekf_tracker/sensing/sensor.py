@@ -88,7 +88,7 @@ class Sensor:
 
         stamp, interval = float(posed.stamp), min(self.poses.ego.interval, STALE_SECONDS)
         mode, number = mode_of(posed, source, doppler), list(settings.sources).index(posed.source)
-        facts = mode, has_rays, cloud.planar, labelled, self.poses.flicker.is_fleeting
+        facts = mode, has_rays, cloud.planar, labelled, self.poses.is_fleeting
         model = model_of(source, number, self.learner.detection_probability(source))
         seen = columns, clusters, boxes, NO_VIEWS, self._history.rays
         frame = Frame._make((stamp, 0.0, interval, *facts, model, sensor, doppler, *seen))
@@ -113,7 +113,7 @@ class Sensor:
         if raw and returns.sector:
             order = source.beam_order
             if order == 'auto':
-                has_scenery = not self.poses.flicker.is_fleeting
+                has_scenery = not self.poses.is_fleeting
                 if has_scenery and self.beams.revise(posed, times, twist, limits):
                     # What was seen so far is bent.
                     self._history, self.poses.calibration = History(), Calibration()
@@ -158,7 +158,7 @@ class Sensor:
             self._background.forget()
         shows_field = source.remove_ground and source.field_of_view == 360
         step = posed.stamp, poses.ego.travel, poses.smear(posed), poses.unseen_error
-        asked, margin = NO_ROWS if poses.flicker.is_fleeting else pooled.rows, source.gap / 2
+        asked, margin = NO_ROWS if poses.is_fleeting else pooled.rows, source.gap / 2
         poses.landmarks.field_of_view = compare(rays, sensor, shows_field, step, asked, margin)
 
     def _drop_own_body(self, posed: PosedFrame, pooled: Pooled, body: tuple[float, ...]) -> None:

@@ -2,7 +2,14 @@
 
 import math
 
-from soekf_tracker.filter.algebra import clamp, gain_over, scale, scale_error, turn_pair
+from soekf_tracker.filter.algebra import (
+    clamp,
+    gain_over,
+    scale,
+    scale_error,
+    turn_pair,
+    turned_covariance,
+)
 from soekf_tracker.filter.manoeuvre import (
     HEADING,
     LENGTH,
@@ -132,13 +139,14 @@ def follow_jump(tracks: Tracks, absent: Absents, jump: Floats2) -> None:
     """Carry the tracks along with a planar jump (4, 4) of the fixed frame."""
     angle = math.atan2(jump[1, 0], jump[0, 0])
     for track in tracks:
-        standing.end(track)
         turn_pair(track.mean, track.cov, X, angle)
         turn_pair(track.mean, track.cov, VX, angle)
         track.mean[X] += jump[0, 3]
         track.mean[Y] += jump[1, 3]
         track.mean[HEADING] += angle
         track.shape.bottom += jump[2, 3]
+        _carry(track.rest.centre, jump)
+        _turn_covariance(track.rest.covariance, jump)
         _carry(track.stay.centre, jump)
         _carry(track.stay.anchor, jump)
         _turn(track.stay.drift, jump)
@@ -155,6 +163,14 @@ def _carry(place: Array, jump: Floats2) -> None:
     _turn(place, jump)
     place[0] += jump[0, 3]
     place[1] += jump[1, 3]
+
+
+@compiled
+def _turn_covariance(entries: Array, jump: Floats2) -> None:
+    cos, sin, xx, xy, yy = jump[0, 0], jump[1, 0], entries[0], entries[1], entries[2]
+    diagonal, cross = turned_covariance(cos, sin, xx, yy), 2 * cos * sin * xy
+    entries[0], entries[2] = diagonal[0] - cross, diagonal[2] + cross
+    entries[1] = diagonal[1] + (cos * cos - sin * sin) * xy
 
 
 @compiled

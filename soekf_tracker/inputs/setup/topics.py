@@ -65,9 +65,7 @@ REMEDIES: dict[tuple[str, ...], str] = {
     ('lidar',): "have the lidar's driver publish a PointCloud2",
     **dict.fromkeys([('cloud',), ('points',)], 'convert it to a PointCloud2'),
     **dict.fromkeys([('scan',), ('laser',)], 'convert it to a LaserScan or a PointCloud2'),
-    **dict.fromkeys(
-        [('detection',), ('object',), ('obstacle',)], f'if it lists objects, {TO_BOXES}'
-    ),
+    **dict.fromkeys([('detection',), ('object',), ('obstacle',)], f'if it has boxes, {TO_BOXES}'),
     ('depth', 'image'): "depth_image_proc's point_cloud_xyz_node makes clouds of depth images",
 }
 

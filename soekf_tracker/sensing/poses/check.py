@@ -17,9 +17,9 @@ from soekf_tracker.inputs.transforms import JUMP_DISTANCE, NO_STEP, Twist, scale
 from soekf_tracker.sensing.points.placing import dot
 from soekf_tracker.sensing.poses.calibration import Calibration, Step
 from soekf_tracker.sensing.poses.ego import NO_MOTION, STALE_SECONDS, Ego, Motion, origin_of
-from soekf_tracker.sensing.poses.flicker import Flicker
 from soekf_tracker.sensing.poses.landmark_map import LandmarkMap
 from soekf_tracker.sensing.poses.landmarks import Place, Triple
+from soekf_tracker.sensing.poses.specks import Specks
 from soekf_tracker.sensing.rays.history import MAX_ANGLE, MAX_PLANAR_ANGLE
 from soekf_tracker.settings.schema import Settings
 
@@ -40,6 +40,7 @@ HOLD_SECONDS = 3.0  # for which poses that were wrong are corrected in every fra
 CALM_SECONDS = 0.25
 CALM_DISTANCE = 1.0  # m that the landmarks have shifted; a fifth of it is within a fit's reach
 PROVEN_SECONDS = 0.8 * MEMORY_SECONDS  # that the drift must sum up, before moving poses may wait
+MIN_AMONG_SPECKS = 40  # landmarks that must fit; among specks, some motion always fits a few
 MAX_BLINDNESS = 0.8  # from which the scene does not pin a motion down
 UNSEEN_SPEED = 1.5  # m/s, at which a sensor without poses may travel unseen
 USUAL_SWEEP_SECONDS = 0.1
@@ -50,12 +51,13 @@ class PoseCheck:
 
     def __init__(self) -> None:
         self.ego = Ego()  # with the corrections
-        self.landmarks, self.calibration, self.flicker = LandmarkMap(), Calibration(), Flicker()
+        self.landmarks, self.calibration, self._specks = LandmarkMap(), Calibration(), Specks()
         self.has_poses = False  # They have changed at some time.
         self.is_wrong = False  # The scene has lately shown that the poses are.
         self.has_jumped = False  # in this frame, by a step that no vehicle makes
         self.unseen_error = 0.0  # m by which this step may be wrong, where the scene cannot tell
         self.jitter = 0.0  # rad by which its turn may be, in ways that nothing predicts
+        self.fleeting_seconds = 0.0  # for which nothing in view has kept its place
         self.unpinned = 0.0  # s for which the scene has not shown the motion in some direction
         self.error_speed = 0.0  # m/s by which the poses have lately been wrong
         # When they were last shown to be, and the seconds that the drift sums up.
@@ -70,8 +72,12 @@ class PoseCheck:
         self._seconds, self._lift = math.inf, 0.0  # The lift is the surplus in height.
 
     @property
+    def is_fleeting(self) -> bool:
+        return self.landmarks.is_fleeting or self._specks.are_fleeting
+
+    @property
     def moves_without_poses(self) -> bool:
-        return not self.has_poses and (self.is_wrong or self.flicker.seconds > STALE_SECONDS)
+        return not self.has_poses and (self.is_wrong or self.fleeting_seconds > STALE_SECONDS)
 
     @property
     def is_shown_wrong(self) -> bool:
@@ -139,7 +145,10 @@ class PoseCheck:
         self, posed: PosedFrame, places: Array, appeared: Array, jump: Array | None
     ) -> None:
         """Keep what the next frames are compared with. What has `appeared` is no scenery."""
-        self.flicker.add(posed.stamp, places, appeared, jump)
+        if posed.returns.sector:
+            self._specks.add(posed, places, appeared, jump)
+        seconds = min(self.ego.interval, STALE_SECONDS)
+        self.fleeting_seconds = (self.fleeting_seconds + seconds) * self.is_fleeting
         self.landmarks.renew(places, appeared, origin_of(posed))
 
     def smear(self, posed: PosedFrame) -> float:
@@ -215,8 +224,9 @@ class PoseCheck:
         self._watched += (1 - fading) * (MEMORY_SECONDS - self._watched)
         if not self.has_jumped and self._matters(drift, posed, settings):
             uncorrected = error.minus(drift if self.is_wrong else due)
-            scene = settings.tracks.max_size, self.flicker.is_fleeting
-            if landmarks.has_moved(fit, places, origin, uncorrected, *scene):
+            may_be_chance = not self._specks.are_calm and fit.found.sum() < MIN_AMONG_SPECKS
+            scene = fit, places, origin, uncorrected, settings.tracks.max_size
+            if not may_be_chance and landmarks.has_moved(*scene):
                 self._shown_wrong = posed.stamp
             elif not self.is_wrong:  # Movers have dragged the fit along.
                 fit, drift, due = landmarks.held(places, origin, uncorrected), NO_MOTION, NO_MOTION
@@ -245,7 +255,7 @@ class PoseCheck:
         is_pinned, surprise = blind_x + blind_y < MAX_BLINDNESS, error.minus(self._expected)
         self.unpinned = 0.0 if is_pinned else self.unpinned + seconds
         if not self.has_poses:
-            self.error_speed = UNSEEN_SPEED * (self.is_wrong or self.flicker.is_fleeting)
+            self.error_speed = UNSEEN_SPEED * (self.is_wrong or self.is_fleeting)
         elif not self.has_jumped and self.landmarks.size(surprise) < 2 * JUMP_DISTANCE:
             lever = _lever(posed)
             step = _on_vehicle(self._step.plus(self._carried), lever, seconds)
@@ -258,7 +268,7 @@ class PoseCheck:
                 self.error_speed = max(self.error_speed, speed)
             elif is_pinned:
                 self.error_speed *= math.exp(-seconds / HOLD_SECONDS)
-        is_unseen = self.flicker.is_fleeting or not is_pinned
+        is_unseen = self.is_fleeting or not is_pinned
         self.unseen_error = self.error_speed * seconds * is_unseen
 
 

@@ -16,7 +16,6 @@ BATCHES = 3  # that are kept, so that the landmarks are as old as the rays
 TRUST_SECONDS = 0.3  # over which a landmark's trust is averaged
 FIRM_TRUST = 0.7  # of a landmark that has kept its place
 MIN_LANDMARKS = 5  # that say anything
-MIN_FLEETING_LANDMARKS = 20  # among specks that come and go, where some motion fits a few
 MAJORITY_RATIO = 2.0  # of the landmarks that gain by a motion, to those that lose by it
 NET_GAIN_SHARE = 0.15  # of all change, from which another start of the fit is taken
 MIN_GAIN = 0.3  # by which a landmark must be found better, to speak for a motion
@@ -27,13 +26,17 @@ SEARCH_TURNS = 0.04, -0.04, 0.1, -0.1, 0.2, -0.2  # rad between two frames, for 
 SEARCH_DEVIATIONS = 1.0, 1.0, 1.0  # m and rad
 PAUSE_SECONDS = 0.1  # that each search in vain adds to the pause before the next
 MAX_PAUSE_SECONDS = 3.0
+FLEETING_SHARE = 0.25  # of the new landmarks; if more are gone at once, nothing keeps its place
+FLEETING_SECONDS = 2.0  # over which that is averaged
 
 
 class LandmarkMap:
     def __init__(self) -> None:
+        self.is_fleeting = False  # Nothing keeps its place, as when the motion is not found.
         self.field_of_view = math.tau
         self._reach = 1.0  # m to the farthest landmark
         self._pause = self._until_search = 0.0
+        self._counts = np.zeros(3)  # of late: new landmarks, those gone at once, and firm ones
         self.forget()
 
     def forget(self) -> None:
@@ -95,13 +98,7 @@ class LandmarkMap:
         return Fit(motion, (1.0, 1.0, 1.0), found_at(self._landmarks, places, origin, motion))
 
     def has_moved(
-        self,
-        fit: Fit,
-        places: Array,
-        origin: Place,
-        other: Motion,
-        largest: tuple[float, float],
-        is_fleeting: bool,
+        self, fit: Fit, places: Array, origin: Place, other: Motion, largest: tuple[float, float]
     ) -> bool:
         """Tell whether the scenery has made the fitted motion rather than the `other`.
 
@@ -110,8 +107,7 @@ class LandmarkMap:
         """
         newest = fit.found[len(fit.found) - self._batches[-1] :]
         share = newest.sum() / max(len(newest), 1)
-        is_chance = is_fleeting and (share < FIRM_TRUST or newest.sum() < MIN_FLEETING_LANDMARKS)
-        if share < CHANCE_SHARE or is_chance:
+        if share < (FIRM_TRUST if self.is_fleeting else CHANCE_SHARE):
             return False
         x, y = self._landmarks[:2, fit.found > MIN_GAIN] - np.array(origin)[:, None]
         filled = len(np.unique(np.arctan2(y, x) // SECTOR_ANGLE)) * SECTOR_ANGLE
@@ -130,6 +126,17 @@ class LandmarkMap:
 
     def accept(self, fit: Fit, origin: Place, seconds: float) -> float:
         """Move the landmarks as fitted, and trust those that were found. Return how many were."""
+        if self._age == 0:
+            trust = self._landmarks[TRUST]
+            newest = fit.found[len(trust) - self._batches[-1] :]
+            counts = np.array([len(newest), (newest == 0).sum(), (trust > FIRM_TRUST).sum()])
+            self._counts += gain_over(RENEWAL_SECONDS, FLEETING_SECONDS) * (counts - self._counts)
+            new, gone, firm = self._counts.tolist()
+            is_mostly_gone = gone > max(FLEETING_SHARE * new, MIN_LANDMARKS, 2 * firm)
+            goes_on = self.is_fleeting and firm < 2 * new
+            # One batch that keeps its place ends it, since one wrong pose may have begun it.
+            is_losing = counts[1] > FLEETING_SHARE / 2 * counts[0]
+            self.is_fleeting = bool(is_losing and (is_mostly_gone or goes_on))
         self._age, self._until_search = self._age + seconds, self._until_search - seconds
         gain = gain_over(seconds, TRUST_SECONDS)
         return landmarks.follow(self._landmarks, origin, fit.motion[:], fit.found, gain)

@@ -50,7 +50,7 @@ class Fit(NamedTuple):
 
 def choose(places: Array, usable: Array, origin: Place) -> Array:
     """Return landmarks (7, n) from all over the `usable` of the columns at `places` (2, m)."""
-    seeds = one_a_patch(places.take(spread(usable, MAX_CANDIDATES), axis=1), origin)[0]
+    seeds = one_a_patch(places, usable, origin)
     x, y, xx, xy, yy = patches(places, seeds)
     x, y, middle, half = x + seeds[0], y + seeds[1], (xx + yy) / 2, np.hypot((xx - yy) / 2, xy)
     distance, along = np.hypot(x - origin[0], y - origin[1]), np.arctan2(2 * xy, xx - yy) / 2
@@ -68,11 +68,11 @@ def choose(places: Array, usable: Array, origin: Place) -> Array:
     return np.array([x, y, normal_x, normal_y, variance, weight, np.full(len(x), FIRST_TRUST)])
 
 
-def one_a_patch(places: Array, origin: Place = (0.0, 0.0)) -> tuple[Array, Array]:
-    """Return one of the places (2, n) in each cell of a grid, and how many each cell has."""
-    row, column = np.floor((places - np.array(origin)[:, None]) / PATCH_RADIUS)
-    _, first, counts = np.unique(row + 1e-4 * column, return_index=True, return_counts=True)
-    return places.take(first, axis=1), counts
+def one_a_patch(places: Array, usable: Array, origin: Place) -> Array:
+    """Return a sample of the `usable` columns at `places` (2, n), at most one in each cell."""
+    seeds = places.take(spread(usable, MAX_CANDIDATES), axis=1)
+    row, column = np.floor((seeds - np.array(origin)[:, None]) / PATCH_RADIUS)
+    return seeds.take(np.unique(row + 1e-4 * column, return_index=True)[1], axis=1)
 
 
 def _is_on_a_face(places: Array, x: Array, y: Array, normal_x: Array, normal_y: Array) -> Array:
