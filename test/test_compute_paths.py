@@ -241,23 +241,69 @@ def test_it_warns_and_tracks_on_where_an_untried_numba_fails(short_bag):
     assert code != 0 and 'Traceback' in said
 
 
-def test_the_cache_works_where_neither_install_nor_home_can_be_written(tmp_path):
-    package = tmp_path / 'soekf_tracker'
-    shutil.copytree(
-        Path(soekf_tracker.__file__).parent, package, ignore=shutil.ignore_patterns('__pycache__')
-    )
-    (package / 'filter' / '__pycache__').touch()  # A file in the way stops even root.
-    (tmp_path / 'home').touch()
-    environment = {
-        k: v for k, v in os.environ.items() if k not in ('XDG_CACHE_HOME', 'NUMBA_CACHE_DIR')
-    }
-    environment |= {'HOME': str(tmp_path / 'home'), 'TMPDIR': str(tmp_path)}
-    code = (
+class Copy:
+    """A copy of the package without its cache, in which one small entry is compiled."""
+
+    CODE = (
         'from soekf_tracker.filter.soekf import update_one; '
-        'print(len(update_one.native().stats.cache_hits))'
+        'from soekf_tracker.jit import compiled; '
+        'was = compiled.is_cached(); compiled._pieces[:] = [update_one]; compiled.load_kernels(); '
+        'print(was, len(update_one.native().stats.cache_hits), compiled.compute_path())'
     )
-    hits = [
-        subprocess.check_output([sys.executable, '-c', code], cwd=tmp_path, env=environment).strip()
-        for _ in range(2)
-    ]
-    assert hits == [b'0', b'1']
+
+    def __init__(self, folder):
+        self.folder, self.package = folder, folder / 'soekf_tracker'
+        source, ignore = Path(soekf_tracker.__file__).parent, shutil.ignore_patterns('__pycache__')
+        shutil.copytree(source, self.package, ignore=ignore)
+
+    def run(self, before='pass'):
+        """Return whether all seemed cached, the hits, the compute path, and any warning."""
+        unset = 'XDG_CACHE_HOME', 'NUMBA_CACHE_DIR'
+        environment = {name: value for name, value in os.environ.items() if name not in unset}
+        environment |= {'HOME': str(self.folder / 'home'), 'TMPDIR': str(self.folder)}
+        command = [sys.executable, '-c', f'{before}; {self.CODE}']
+        run = subprocess.run(
+            command, cwd=self.folder, env=environment, capture_output=True, text=True
+        )
+        return (run.stdout + run.stderr).strip()
+
+
+COMPILED, LOADED = 'False 0 numba', 'True 1 numba'
+
+
+def test_the_cache_works_where_neither_install_nor_home_can_be_written(tmp_path):
+    copy = Copy(tmp_path)
+    (copy.package / '__pycache__').touch()  # A file in the way stops even root.
+    (tmp_path / 'home').touch()
+    assert [copy.run(), copy.run()] == [COMPILED, LOADED]
+
+
+def test_a_damaged_cache_is_noticed_and_mended_and_a_copied_or_read_only_one_is_used(tmp_path):
+    copy = Copy(tmp_path)
+    assert copy.run() == COMPILED
+    (index,), (code,), (listed,) = (list(tmp_path.rglob(f'*.{e}')) for e in ('nbi', 'nbc', 'json'))
+    for file in index, listed:  # Without the list, only reading shows the damage.
+        file.write_bytes(b'')
+    assert [copy.run(), copy.run()] == [COMPILED, LOADED]
+    data = code.read_bytes()
+    code.write_bytes(data[:2000] + bytes(100) + data[2100:])
+    assert [copy.run(), copy.run()] == [COMPILED, LOADED]
+
+    for file in copy.package.rglob('*.py'):
+        os.utime(file, (1e9, 1e9))
+    # Root can write anywhere, so the test that Numba and the package both make is refused instead.
+    assert copy.run('import tempfile; tempfile.TemporaryFile = lambda **_: open("/")') == LOADED
+
+
+def test_code_that_cannot_be_saved_is_still_used_and_the_cause_is_named(tmp_path):
+    said = Copy(tmp_path).run('import resource as r; r.setrlimit(r.RLIMIT_FSIZE, (5000, 5000))')
+    assert said.startswith(COMPILED) and 'cannot be kept in' in said and 'make room' in said
+
+
+@pytest.mark.parametrize(
+    ('state', 'remedy'), [('_postponed', 'not ready yet'), ('failure', 'get Numba to work')]
+)
+def test_the_remedy_for_overload_fits_the_reason_for_the_slow_path(monkeypatch, state, remedy):
+    assert compiled.speed_remedy().startswith('lower max_range')
+    monkeypatch.setattr(compiled, state, True)
+    assert remedy in compiled.speed_remedy()

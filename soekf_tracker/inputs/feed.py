@@ -146,9 +146,11 @@ class Feed:
         return None
 
     def _start_run(self, entry: Entry) -> None:
-        entry.starts_run = False
+        entry.starts_run, self._last_stamp = False, -math.inf
+        if entry.changes_clock:
+            self.health.inform(f'Following the clock of {entry.source}; tracks start afresh')
+            return
         self.health.inform('Time jumped back; tracks and transforms start afresh')
-        self._last_stamp = -math.inf
         self.poses.tf.rewind()
         for survey in self.surveys.values():
             if survey.odometer:

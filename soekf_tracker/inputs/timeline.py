@@ -37,6 +37,7 @@ class Entry:
     clock: int = 0  # the node's time at its arrival, or the bag's
     clock_error: float = 0.0  # s from the clock that it should be on
     starts_run: bool = False  # It is the first after a jump back.
+    changes_clock: bool = False  # That jump is only to this source's clock, from a wrong one.
     returns: Returns | None = None  # once it is decoded
     offset: float = 0.0  # s from the newest stamp at its arrival, if it was out of step
 
@@ -180,6 +181,7 @@ class Timeline:
         entries = sorted((entry for s in near for entry in s.held), key=lambda entry: entry.stamp)
         if self._lead(first) < 0:
             entries[0].starts_run, self._run_start, self._newest = True, len(self.queue), None
+            entries[0].changes_clock = all(s.held[0].stamp > (s.last or -1) for s in near)
             for other in self._sources.values():
                 other.last = None
         for other in near:

@@ -62,6 +62,8 @@ class Sensor:
         has_rays, labelled = source.has_rays, posed.returns.labels is not None
         posed = self._turns.completed(posed, source)
         twist = self.poses.expect(posed, settings)
+        if self.poses.is_adrift:
+            self._history = History()
         cloud = self._place(posed, twist, settings.body)
         sensor = self._field.viewpoint(posed, settings, cloud.kept, twist)
 

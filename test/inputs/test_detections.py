@@ -17,6 +17,7 @@ from soekf_tracker.inputs.setup.viewpoint import seen_from
 from soekf_tracker.offline.bags import writer
 from soekf_tracker.outputs.definitions import OBJECTS, VISION_MSGS
 from soekf_tracker.outputs.messages import header
+from soekf_tracker.outputs.stream import Stream
 
 from boxes import KINDS, detected_object, detection, listed, passing_car, pose
 from messages import XYZ, blob, cloud_fields
@@ -170,7 +171,8 @@ def test_depthai_has_pixels_in_the_box_and_metres_in_the_result():
     seen = detection((200, 150, 0), (15, 12, 0.01), place=(0.5, 0.2, 3))
     without_depth = detection((20, 50, 0), (8, 9, 0.01))
     returns, _ = read(DETECTIONS, seen, without_depth)
-    assert (centres(returns), returns.boxes) == ([[0.5, 0.2, 3], [0, 0, 0]], None)
+    assert centres(returns) == [[0.5, 0.2, 3], [0, 0, 0]] and not returns.boxes.size.any()
+    assert (returns.boxes.kinds, returns.boxes.score.tolist()) == (['car'] * 2, [0.9] * 2)
 
 
 def test_a_box_without_a_centre_is_at_its_result():
@@ -203,10 +205,10 @@ def test_a_bad_box_is_left_out_and_the_others_stay(fault, named):
     assert returns.labels.tolist() == [0]
 
 
-def test_boxes_that_all_lack_a_size_are_bare_positions():
-    returns, said = read(DETECTIONS, detection(size=(0, 0, 0)), detection(size=(NAN,) * 3))
+def test_boxes_that_all_lack_a_size_a_class_and_a_score_are_bare_positions():
+    returns, said = read(DETECTIONS, *(detection(size=(s,) * 3, results=[]) for s in (0, NAN)))
     assert (centres(returns), returns.boxes, returns.labels) == ([[10, 2, 1]] * 2, None, None)
-    assert 'only the positions' in said
+    assert 'are guesses' in said
 
 
 @pytest.mark.parametrize(
@@ -313,3 +315,42 @@ def test_the_pipeline_takes_boxes_as_it_does_their_message(monkeypatch):
 def test_the_pipeline_names_what_is_wrong_with_boxes(config, arguments, named):
     with pytest.raises(ValueError, match=named):
         Pipeline(load_settings(config)).process([[1, 2]], 0, **arguments)
+
+
+def tracked(frame, mounts, **box):
+    """Return the estimate of a thing that a camera sees 4 m ahead and 1 m to its left."""
+    names = {'sources.detector.class_names': '15=person', 'sizes.person': [0.6, 0.5, 1.7]}
+    stream = Stream(load_settings('detections', names | mounts), len, len)
+    turn = Rotation.from_euler('y', box.pop('turn', 0)).as_quat()
+    item = detection(**{'centre': (-1, 0, 4), 'results': [('15', 0.9)]} | box)
+    item['bbox']['center']['orientation'] = dict(zip('xyzw', turn, strict=True))
+    for k in range(8):
+        stream.feed.add_packed(
+            'detector', DETECTIONS, listed(DETECTIONS, [item], 1000 + k / 10, frame), k, 0
+        )
+        result = stream.next_result(INF)
+    return result.estimates[0] if result.estimates else None
+
+
+MOUNTED = 'camera', {'mounts.camera': [0, 0, 0, -np.pi / 2, 0, -np.pi / 2]}
+
+
+@pytest.mark.parametrize('camera', [MOUNTED, ('camera_optical_frame', {})], ids=['tf', 'no tf'])
+@pytest.mark.parametrize(
+    ('size', 'turn', 'heading'), [((0.7, 1.7, 0.35), 0, np.pi / 2), ((1.8, 1.5, 4.4), 0.4, -0.4)]
+)
+def test_a_box_whose_y_axis_is_upright_stands_up(camera, size, turn, heading):
+    found = tracked(*camera, size=size, turn=turn)
+    assert found.centre[:2] == pytest.approx([4, 1], abs=0.01)
+    assert 2 * found.semi_axes == pytest.approx(sorted(size[::2])[::-1], abs=0.02)
+    assert (found.height, np.sin(found.orientation - heading)) == pytest.approx(
+        (size[1], 0), abs=0.02
+    )
+
+
+def test_depthais_class_and_score_count():
+    box = {'centre': (200, 150, 0), 'size': (60, 180, 0.01), 'place': (-1, 0, 4)}
+    found = tracked(*MOUNTED, **box)
+    assert (found.kind, found.height) == ('person', pytest.approx(1.7))
+    assert (*found.centre[:2], *found.semi_axes) == pytest.approx((4, 1, 0.27, 0.27), abs=0.01)
+    assert not tracked(MOUNTED[0], MOUNTED[1] | {'sources.detector.min_score': 0.95}, **box)

@@ -232,3 +232,33 @@ def test_pose_and_twist_are_those_of_the_sweep_after_the_time_offset(offset):
     assert run.last.stamp == pytest.approx(START + 0.2, abs=1e-6)
     assert run.last.pose == pytest.approx(drive(0.2 + offset), abs=1e-4)
     assert run.last.twist == pytest.approx([4, 0, 0, 0, 0, math.radians(30)], abs=1e-6)
+
+
+def test_a_floor_that_was_sure_is_given_up_once_the_sensor_has_been_knocked():
+    run = Run().watch(lidar(), mount(2.5, -7, 18), room(), frames=8)
+    for k, pitch in enumerate([18, 30, 18, 30, 30]):  # One cloud alone changes nothing.
+        pose, time = mount(2.5, -7, pitch), 20.0 * (k + 1)
+        run.send(cloud(see(lidar(), pose, room() + people(0)), START + time), time).send(
+            cloud(np.empty((0, 3)), START + time + 0.1), time + 0.1
+        )
+        expected = mount(2.5, -7, 30 if k == 4 else 18)
+        assert run.last.pose[2] == pytest.approx(expected[2], abs=0.05)
+
+
+def test_one_wild_cloud_does_not_settle_the_unit():
+    run, points = Run(), see(lidar(), mount(1), room())
+    assert 'millimetres' in run.send(cloud(1000 * points, START), 0).health.doubts['lidar: scale']
+    for k in range(1, 12):
+        run.send(cloud(points, START + k / 5), k / 5)
+    assert 'lidar: scale' not in run.health.doubts
+
+
+@pytest.mark.parametrize('names', [('vx', 'vy'), ('vx_comp', 'vy_comp'), ('V_X', 'V_Y')])
+@pytest.mark.parametrize(('frame', 'speed'), [('radar', 10), ('base_link', 8)])
+def test_a_velocity_is_taken_along_the_ray_from_the_radar(names, frame, speed):
+    run = Run('radar')
+    run.static('base_link', 'radar', mount(0, yaw=20, x=3))
+    columns = dict(zip(('x', 'y', *names), np.array([[3.0], [4], [6], [8]]), strict=True))
+    run.send(cloud_of(1000, 0, frame, columns), 0)
+    assert run.last.returns.speeds == pytest.approx([speed])
+    assert ', '.join(names) in run.health.findings['radar: Doppler']

@@ -289,3 +289,49 @@ def test_the_stage_that_lost_everything_is_named(overrides, points, setting):
     for time in tenths(0, 8):
         feed.send(cloud(points, START + time))
     assert setting in why_nothing('radar', feed.stream.health.left['radar'])
+
+
+def test_a_zero_stamp_at_the_start_of_simulated_time_is_no_fault():
+    feed = Feed()
+    for time in tenths(0, 6):
+        feed.stream.feed.add_frame('radar', cloud(blob(5), time), 50 + time, ns(time + 0.02))
+    feed.wait(60)
+    assert [result.stamp for result in feed.results] == [ns(time) for time in tenths(0, 6)]
+    assert (feed.ids, feed.said('zero stamps'), feed.said('jumped back')) == ([1], 0, 0)
+
+
+@pytest.mark.parametrize('offset', [37, -1000])
+@pytest.mark.parametrize('has_tf', [True, False])
+def test_the_sensor_on_the_wrong_clock_is_named_though_it_speaks_first(offset, has_tf):
+    feed = Feed(TWO)
+    for time in tenths(0, 80):
+        if has_tf:
+            feed.tf(time, 'odom', 'sensor')
+        feed.send(cloud(blob(5), START + time + offset), 'other', after=0.05)
+        feed.play([time] * (1 <= time < 5 or time > 6.2), after=0.05)
+        feed.now = time + 0.1
+    assert feed.times[-57:] == tenths(10, 50) + tenths(63, 80)
+    reason = feed.stream.health.reasons['wild stamp']
+    assert reason.startswith('other: a stamp, beside those of radar, is') and 'one clock' in reason
+
+
+@pytest.mark.parametrize('lead', [3, 8, 30])
+@pytest.mark.parametrize('start', [0, 2])
+def test_tf_that_runs_ahead_gives_no_wrong_pose_and_is_named(lead, start):
+    feed = Feed({'fixed_frame': 'odom'})
+    for time in tenths(0, 400):
+        feed.tf(time + lead * (start <= time < 35), 'odom', 'sensor', (time, 0, 0))
+        feed.send(cloud(blob(5), START + time))
+    assert [r.frame.sensor.x for r in feed.results] == pytest.approx(feed.times)
+    assert feed.times[-45:] == tenths(355, 400)
+    assert feed.said(f"tf from 'odom' to 'sensor' is stamped {lead}.") == 1
+
+
+def test_a_sensor_that_may_only_lag_far_behind_tf_is_tracked_with_a_warning():
+    feed = Feed({'fixed_frame': 'odom'})
+    for time in tenths(0, 100):
+        feed.tf(time, 'odom', 'sensor', (time, 0, 0))
+        feed.play([time - 6] * (time >= 6))
+        feed.now = time + 0.1
+    assert (feed.times, feed.dropped) == (tenths(0, 40), {})
+    assert 'positions may be wrong' in feed.stream.health.doubts['radar: clock']

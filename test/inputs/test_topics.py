@@ -4,6 +4,7 @@ from soekf_tracker import load_settings
 from soekf_tracker.inputs.packed import LIVOX, RADAR_SCAN
 from soekf_tracker.inputs.setup.topics import (
     CLOUD,
+    ESTIMATES,
     MULTI_ECHO,
     ODOMETRY,
     SCAN,
@@ -105,3 +106,40 @@ def test_a_sensor_that_cannot_be_read_is_listed_with_its_remedy(topic, kind, rem
     said = topics_that_fit('--topic', 'cloud', {topic: kind} | others)
     assert f'{topic} is a {kind}' in said and remedy in said
     assert not any(other in said for other in others)
+
+
+@pytest.mark.parametrize(
+    'others',
+    [
+        {'/local_costmap/clearing_endpoints': CLOUD, '/cost_cloud': CLOUD},
+        {'/scan_matched_points2': CLOUD},
+        {'/soekf_tracker/points': CLOUD, '/soekf_tracker/still_scan': SCAN},
+        {'/people/points': CLOUD, '/people/still_scan': SCAN, '/people/estimates': ESTIMATES},
+    ],
+)
+def test_what_other_nodes_make_is_no_sensor_unless_it_is_asked_for(others):
+    available = others | {'/base_scan': SCAN}
+    assert suitable_preset(available, None) == 'laser'
+    settings = with_recorded_topics(load_settings('laser'), available, None)
+    assert settings.sources['laser'].topic == '/base_scan'
+    for topic in (topic for topic in others if others[topic] == SCAN):
+        assert suitable_preset(available, topic) == 'laser'
+        asked = load_settings('laser', {'sources.laser.topic': topic})
+        assert with_recorded_topics(asked, available, None) == asked
+
+
+@pytest.mark.parametrize('source_type', ['cloud', 'detections'])
+@pytest.mark.parametrize(
+    ('kind', 'form'),
+    [
+        ('yolo_msgs/msg/DetectionArray', 'Detection3DArray, from the bbox3d'),
+        ('zed_msgs/msg/ObjectsStamped', 'Detection3DArray'),
+        ('zed_interfaces/msg/ObjectsStamped', 'Detection3DArray'),
+        ('depthai_ros_msgs/msg/SpatialDetectionArray', 'Detection3DArray'),
+        ('depthai_ros_msgs/msg/TrackDetection2DArray', "result's position"),
+        ('radar_msgs/msg/RadarTracks', 'x, y, vx and vy'),
+    ],
+)
+def test_a_list_of_objects_that_cannot_be_read_is_told_what_to_become(source_type, kind, form):
+    said = topics_that_fit('--topic', source_type, {'/found': kind})
+    assert f'/found is a {kind}' in said and form in said and 'check the driver' not in said

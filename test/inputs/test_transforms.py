@@ -87,3 +87,16 @@ def test_a_rewind_forgets_the_old_run_only():
 def test_a_transform_that_would_poison_the_tree_is_refused(bad):
     with pytest.raises(TransformError):
         buffer_of(bad)
+
+
+@pytest.mark.parametrize(
+    ('interval', 'way', 'bridged'), [(0.1, 5, False), (0.1, 0, True), (1, 5, True)]
+)
+def test_a_gap_is_bridged_only_if_it_is_usual_or_nothing_moved(interval, way, bridged):
+    before = [tf(10 - k * interval, 'odom', 'base') for k in range(5)]
+    buffer = buffer_of(*reversed(before), tf(12, 'odom', 'base', (way, 0, 0)))
+    if bridged:
+        assert buffer.lookup('odom', 'base', ns(11))[0, 3] == way / 2
+    else:
+        with pytest.raises(NotYet, match="'odom' to 'base' skips 2.000 s"):
+            buffer.lookup('odom', 'base', ns(11))

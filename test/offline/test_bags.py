@@ -166,7 +166,8 @@ def test_reading_ahead_keeps_the_order_passes_errors_on_and_can_be_left():
 
 
 def test_another_sensor_is_suggested_when_nothing_is_tracked(track, data):
-    said = track(data / 'recordings/rosbag2-v4')[2]
+    assert 'Using laser on /scan' in track(data / 'recordings/rosbag2-v4')[2]
+    said = track(data / 'recordings/rosbag2-v4', '--config=lidar')[2]
     assert 'Using lidar on /projected_stable_scan' in said
     assert 'try --config laser --topic /scan' in said
 

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 
 from soekf_tracker.jit.compiled import is_cached
-from soekf_tracker.offline import tables
+from soekf_tracker.offline import pictures, tables
 from soekf_tracker.simulation.scenes import SCENES
 
 
@@ -76,6 +76,40 @@ def test_an_interrupt_leaves_the_old_output(soekf, short_bag, monkeypatch):
     before = {path: path.read_bytes() for path in Path().rglob('*.*')}
     monkeypatch.setattr(tables.TableWriter, 'write', interrupt)
     assert soekf('track', short_bag, '--output', 'bag', '--output', 't.csv')[0] == 130
+    assert {path: path.read_bytes() for path in Path().rglob('*.*')} == before
+
+
+def test_an_interrupt_while_the_picture_is_drawn_changes_nothing(soekf, short_bag, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pictures, 'draw', interrupt)
+    code, said = soekf('track', short_bag, '--output=t.csv', '--plot=p.png', '--stats=s.json')
+    assert (code, list(Path().iterdir())) == (130, []) and 'no output was changed' in said
+
+
+@pytest.mark.parametrize(
+    'output',
+    [
+        ['--plot=p.mp4'],
+        ['--plot=p.png'],
+        ['--output=t.csv'],
+        ['--output=bag/'],
+        ['--output=bag/', '--storage=sqlite3'],
+    ],
+    ids=' '.join,
+)
+def test_a_disk_without_room_changes_no_output_and_is_named(soekf, short_bag, output):
+    arguments = ['track', str(short_bag), '--stats=s.json', *output]
+    assert soekf(*arguments)[0] == 0
+    before = {path: path.read_bytes() for path in Path().rglob('*.*')}
+    code = 'import sys, resource; from soekf_tracker.offline.cli import main; '
+    code += 'resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000)); sys.exit(main())'
+    run = subprocess.run(
+        [sys.executable, '-B', '-c', code, *arguments], capture_output=True, text=True
+    )
+    assert run.returncode == 2 and 'make room' in run.stderr
+    assert 'Wrote' not in run.stderr and 'Traceback' not in run.stderr
     assert {path: path.read_bytes() for path in Path().rglob('*.*')} == before
 
 

@@ -8,10 +8,12 @@ from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
 from rcl_interfaces.srv import SetParametersAtomically
 from rclpy.parameter import Parameter
+from tf2_msgs.msg import TFMessage
 
+from soekf_tracker.ros.publishing import LATCHED
 from soekf_tracker.settings.files import find_config
 
-from live import without_package
+from live import transform, without_package
 
 
 def change(live, name):
@@ -53,7 +55,7 @@ def test_it_starts_pauses_resumes_resets_and_shuts_down_with_a_bond(live):
     live.diagnostics.clear()
     assert change(live, 'ACTIVATE') == State.PRIMARY_STATE_ACTIVE
     live.until(lambda: live.diagnostics)
-    assert len(live.play(live.publisher('/other'))) == 1
+    assert [e.id for e in live.play(live.publisher('/other'))] == [3]
     assert change(live, 'ACTIVE_SHUTDOWN') == State.PRIMARY_STATE_FINALIZED
     live.until(lambda: not (live.node.count_subscribers('/other') or beats[-1].active))
     process.terminate()
@@ -67,3 +69,16 @@ def test_without_bond_it_tracks_and_says_what_the_manager_needs(live):
     live.until(lambda: live.diagnostics)
     assert len(live.play(live.publisher())) == 1
     assert 'bond_timeout to 0' in live.log
+
+
+def test_a_frame_that_waits_at_deactivation_is_not_published_on_activation(live):
+    flags = '-p', 'fixed_frame:=odom', '-p', 'max_wait:=10'
+    live.start('managed_tracker', '--params-file', find_config('radar'), *flags)
+    change(live, 'CONFIGURE'), change(live, 'ACTIVATE')
+    publisher = live.publisher()
+    publisher.publish(live.next_cloud())  # It waits for tf.
+    live.status(lambda _, values: values['radar: rate (Hz)'] != '0.0')
+    change(live, 'DEACTIVATE'), change(live, 'ACTIVATE')
+    live.publisher('/tf_static', TFMessage, LATCHED).publish(transform(0, 'odom', 'sensor'))
+    live.play(live.publisher(), 1)
+    assert len(live.estimates) == 1

@@ -22,7 +22,7 @@ from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import Marker, MarkerArray
 
 from soekf_tracker import load_settings
-from soekf_tracker.jit import compiled
+from soekf_tracker.jit import cache
 from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.jit.cores import usable_cores
 from soekf_tracker.outputs import messages
@@ -81,8 +81,8 @@ def test_clouds_as_drivers_send_them_give_the_same_tracks(live, path):
 
 @pytest.mark.skipif(compute_path() != 'numba', reason='needs Numba')
 def test_it_tracks_while_it_compiles_and_keeps_its_tracks_when_done(live):
-    """The compiler is held up rather than given a minute's work: only the mark is missing."""
-    compiled._mark().unlink(missing_ok=True)
+    """The compiler is held up rather than given a minute's work: only its list is missing."""
+    cache._list_file(cache.folder()).unlink(missing_ok=True)
     pid = live.start('tracker', '--params-file', find_config('radar')).pid
     live.until(lambda: 'Compiling in the background' in live.log)
     child = int(Path(f'/proc/{pid}/task/{pid}/children').read_text().split()[0])
@@ -93,7 +93,11 @@ def test_it_tracks_while_it_compiles_and_keeps_its_tracks_when_done(live):
         assert [e.id for e in live.play(publisher)] == [1]
     finally:
         os.kill(child, signal.SIGCONT)
-    live.until(lambda: 'Compiled;' in live.log, seconds=600)
+    live.until(lambda: not is_running(child), seconds=600)
+    answered = 0
+    while 'Compiled;' not in live.log:  # It loads the code meanwhile.
+        answered += [e.id for e in live.play(publisher, 1)] == [1]
+    assert answered > 3
     assert [e.id for e in live.play(publisher)] == [1]
     live.status(lambda _, values: values['compute path'] == 'numba')
 

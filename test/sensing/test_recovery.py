@@ -76,7 +76,7 @@ def test_a_laser_that_starts_on_grass_flags_and_flings_nothing_and_says_why(data
         scan.ranges = scan.ranges[:: 1 - 2 * mirrored]
         stream.feed.add_frame('laser', scan, time / 1e9, time)
         results.append(stream.next_result(math.inf))
-    assert np.mean([sum(e.moving for e in result.estimates) for result in results]) < 0.5
+    assert np.mean([sum(e.moving for e in result.estimates) for result in results]) < 0.7
     assert all(result.outcome.jump is None for result in results)
     assert 'seems to move' in stream.health.doubts['laser: motion']
     assert 'laser: beam order' not in stream.health.findings

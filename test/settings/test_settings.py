@@ -188,3 +188,10 @@ def test_node_name_patterns():
         '/bus/**',
     ]
     assert [names_node(p, '/car/tracker') for p in patterns] == [True] * 5 + [False] * 3
+
+
+def test_a_list_may_come_as_text_as_ros2_param_set_sends_a_mixed_one():
+    assert load_settings('lidar', {'body': '[-1, 4, -1.1, 1.1]'}).body == (-1, 4, -1.1, 1.1)
+    for wrong in '[-1, 4, -1.1]', '[a, b, c, d]', '1234':
+        with pytest.raises(ValueError, match='takes 4 numbers'):
+            load_settings('lidar', {'body': wrong})

@@ -34,7 +34,8 @@ MIN_DRIFT_GAPS = 0.25  # by which the scene must have drifted
 MIN_DRIFT_SPEED = 0.25  # m/s; ranges that are a few percent off make good poses drift so fast
 # A drift matters at this share of a mover's speed, or of the angle that the rays allow for.
 DRIFT_SHARE = 0.9
-RELAPSE_DRIFT_SHARE = 0.6  # if the poses have been wrong before
+RELAPSE_DRIFT_SHARE = 0.6  # if the poses have been wrong in the last RELAPSE_SECONDS
+RELAPSE_SECONDS = 30.0
 HOLD_SECONDS = 3.0  # for which poses that were wrong are corrected in every frame
 # While the drift is under half of what matters, the next check waits for one of these.
 CALM_SECONDS = 0.25
@@ -55,6 +56,7 @@ class PoseCheck:
         self.has_poses = False  # They have changed at some time.
         self.is_wrong = False  # The scene has lately shown that the poses are.
         self.has_jumped = False  # in this frame, by a step that no vehicle makes
+        self.is_adrift = False  # This step or the last was a jump, and there is no telling which.
         self.unseen_error = 0.0  # m by which this step may be wrong, where the scene cannot tell
         self.jitter = 0.0  # rad by which its turn may be, in ways that nothing predicts
         self.fleeting_seconds = 0.0  # for which nothing in view has kept its place
@@ -84,10 +86,15 @@ class PoseCheck:
         """Tell whether the latest frame itself has shown that the poses are wrong."""
         return self._shown_wrong == self.ego.stamp
 
+    @property
+    def _may_relapse(self) -> bool:
+        return self.ego.stamp - self._shown_wrong < RELAPSE_SECONDS
+
     def expect(self, posed: PosedFrame, settings: Settings) -> Twist:
         """Take a frame's pose, and return the sensor's likely twist during the sweep."""
         ego, seconds, carried = self.ego, posed.stamp - self.ego.stamp, self._carried
-        self._seconds, self._expected, self.has_jumped = seconds, NO_MOTION, False
+        self._seconds, self._expected = seconds, NO_MOTION
+        self.has_jumped = self.is_adrift = False
         given = None if posed.twist is None else tuple(map(float, posed.twist.tolist()))
         if not 0 < seconds < (STALE_SECONDS if posed.travel is None else math.inf):
             self._credit *= not seconds
@@ -129,7 +136,7 @@ class PoseCheck:
         """Take the frame's columns (2, n), if it has rays. Return the jump (4, 4) that is due."""
         error = due = self._expected
         jump, self.unseen_error = None, 0.0
-        if self._seconds >= STALE_SECONDS:
+        if self._seconds >= STALE_SECONDS or self.is_adrift:
             self.landmarks.forget()
         elif places is not None and self._is_due():
             error, due = self._measure(posed, places, settings)
@@ -146,7 +153,7 @@ class PoseCheck:
     ) -> None:
         """Keep what the next frames are compared with. What has `appeared` is no scenery."""
         if posed.returns.sector:
-            self._specks.add(posed, places, appeared, jump)
+            self._specks.add(posed, places, appeared, jump, self.has_poses)
         seconds = min(self.ego.interval, STALE_SECONDS)
         self.fleeting_seconds = (self.fleeting_seconds + seconds) * self.is_fleeting
         self.landmarks.renew(places, appeared, origin_of(posed))
@@ -178,8 +185,8 @@ class PoseCheck:
             agreed = self._seconds * (self.ego.interval < STALE_SECONDS)
             self._credit = min(self._credit + agreed, MAX_JUMP_SECONDS)
             return False
-        is_trusted, self._credit = self._credit > 0, max(self._credit - self._seconds, 0.0)
-        return is_trusted
+        self.is_adrift, self._credit = not self._credit, max(self._credit - self._seconds, 0.0)
+        return not self.is_adrift
 
     def _departs(self, step: Twist, course: Twist) -> bool:
         """Tell whether no vehicle could depart so far from a course since the last frame."""
@@ -192,7 +199,7 @@ class PoseCheck:
         if self._seconds <= 0:
             return False
         seconds, step = self._unchecked[0] + self._seconds, self._unchecked[1].plus(self._step)
-        proven = self._shown_wrong == -math.inf and self._watched > PROVEN_SECONDS
+        proven = not self._may_relapse and self._watched > PROVEN_SECONDS
         trusted = proven or not (self.is_wrong or any(step))
         calm = trusted and self._carried is NO_MOTION and not (self.has_jumped or self._is_restless)
         is_due = not calm or seconds >= CALM_SECONDS or self.landmarks.size(step) > CALM_DISTANCE
@@ -242,7 +249,7 @@ class PoseCheck:
         if self.landmarks.size(drift) < MIN_DRIFT_GAPS * settings.sources[posed.source].gap:
             return False
         drift_speed = math.hypot(drift.x, drift.y) / self._watched
-        share = DRIFT_SHARE if self._shown_wrong == -math.inf else RELAPSE_DRIFT_SHARE
+        share = RELAPSE_DRIFT_SHARE if self._may_relapse else DRIFT_SHARE
         speed = max(share * settings.motion.moving_speed, MIN_DRIFT_SPEED)
         angle = MAX_PLANAR_ANGLE if posed.returns.sector else MAX_ANGLE
         turn_rate = share * angle / MEMORY_SECONDS + ERROR_SHARE * abs(self.ego.twist[5])
