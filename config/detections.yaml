@@ -12,3 +12,9 @@
       acceleration_noise: 1.1
     tracks:
       confirm_frames: 1  # The scores decide.
+    sizes:  # length, width, height; for boxes that come without
+      person: [0.6, 0.6, 1.7]
+      cyclist: [1.8, 0.65, 1.7]
+      car: [4.1, 1.75, 1.5]
+      van: [4.9, 1.9, 2.1]
+      lorry: [10.0, 2.5, 3.3]

@@ -124,8 +124,8 @@ class Source:
     )
     doppler_field: str = setting(
         '',
-        "The field with each point's radial speed. If empty, it is found by name. none uses no "
-        'speeds.',
+        "The field with each point's radial speed, or the x of its velocity. If empty, it is found "
+        'by name. none uses no speeds.',
     )
     doppler_sign: str = setting(
         'auto',

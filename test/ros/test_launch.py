@@ -147,6 +147,18 @@ def test_an_xml_file_forwards_its_argument(live, tmp_path):
     stop(process)
 
 
+def test_the_manuals_xml_files_start_the_tracker(live, tmp_path, root):
+    for name in 'fleet', 'nav2_params':
+        (tmp_path / f'{name}.yaml').write_text('/**: {ros__parameters: {preset: laser}}')
+    examples = re.findall(r'```xml\n(.*?)```', (root / 'docs/robot.md').read_text(), re.DOTALL)
+    for text, ready in zip(examples, ('on /r2/scan', 'Waiting to be configured'), strict=True):
+        without_nav2 = re.sub('<node .*</node>', '', text, flags=re.DOTALL)
+        (tmp_path / 'robot.launch.xml').write_text(without_nav2)
+        process = live.run('ros2', 'launch', 'robot.launch.xml')
+        live.until(lambda words=ready: words in live.log)
+        stop(process)
+
+
 def test_a_list_in_set_parameter(live, tmp_path):
     actions = "SetParameter('body', [-1.0, 1.0, -0.5, 0.5]), tracker(config='radar')"
     process = robot(live, tmp_path, actions)
