@@ -60,8 +60,8 @@ def checked_boxes(
             if not sized.any():
                 warn(
                     "no box has a length and a width in metres, so the objects' sizes and headings "
-                    "are guesses; have the detector give sizes, or give each class's in the setting "
-                    'sizes, without which it is taken for a small and slow thing'
+                    "are guesses; have the detector give sizes, or give each class's in the "
+                    'setting sizes, without which it is taken for a small and slow thing'
                 )
                 if not any(kinds) and np.isnan(rows[SCORE]).all():
                     return rows[CENTRE], None

@@ -46,10 +46,7 @@ class Feed:
         self.surveys = {name: Survey(name, self.poses, health) for name in settings.sources}
         self._live, self._unstamped = live, set[str]()  # the sources whose latest stamp was zero
         self._sensors: dict[str, tuple[object, str]] = {}  # a source's frame, and what decided it
-        self.freeze = (
-            0.0,
-            -math.inf,
-        )  # s for which the node last read nothing, and their end
+        self.freeze = 0.0, -math.inf  # s for which the node last read nothing, and their end
         self.forget()
 
     def forget(self) -> None:

@@ -177,6 +177,8 @@ def prepare_kernels() -> None:
     """As `load_kernels`, but also while they are postponed. Another thread may track meanwhile."""
     # The tracking step, which takes longest, is the last piece.
     entries = [piece for piece in reversed(_pieces) if isinstance(piece, entry)]
+    if all(piece._native for piece in entries):
+        return
     with _falling_back():
         if incomplete := not is_cached():
             cache.discard_damaged()

@@ -18,6 +18,7 @@ from soekf_tracker.settings.schema import Settings
 Say = Callable[[str], object]
 LOST_SPEED = 1.0  # m/s by which KISS-ICP must disagree with the scene to have lost its way
 SILENT_SECONDS = 2.0  # without a frame, after which a detector is no longer relied on
+MAX_DEPARTURES = 10  # more than one jump makes, even if tf spreads it over several frames
 PATIENCE_FITS = 5  # in which errors of the poses may yet turn out to be of a kind that lasts
 
 
@@ -104,6 +105,11 @@ class Rig:
                 'positions move with it, and velocities are only as good as the scene shows its '
                 f'motion. Publish odometry, for example from {how}; if there is some, lead it to '
                 "the sensor's frame by tf or mounts"
+            )
+        elif check.departures > MAX_DEPARTURES and not source.has_rays:
+            doubt = (
+                f'{name}: the poses jump again and again, so velocities may be wrong; track in a '
+                'frame that moves smoothly, such as odom, or filter the poses'
             )
         elif check.fleeting_seconds > STALE_SECONDS:
             doubt = (

@@ -40,6 +40,18 @@ def test_tracks_go_with_a_jump_and_keep_their_ids(name, kind):
     assert drive.stream.tracker.last_id == ids
 
 
+@pytest.mark.parametrize('kind', ['detector', 'laser'])
+def test_poses_that_never_stop_jumping_are_corrected_or_else_doubted(kind):
+    def jitter(drive, _):
+        drive.shift = 0.4j * (-1) ** drive.frame
+
+    drive = Drive(kind).run(10).run(40, jitter)
+    if kind == 'laser':
+        assert np.mean(drive.verdicts, axis=0).tolist() == [1, 0] and not drive.health.doubts
+    else:
+        assert 'jump again and again' in drive.health.doubts['detector: motion']
+
+
 def rays_after(kind, *spells):
     tracker, frame = Tracker(load_settings('lidar_people'), len, len), 0
     for frames, share in spells:

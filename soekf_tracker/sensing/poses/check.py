@@ -59,6 +59,7 @@ class PoseCheck:
         self.is_adrift = False  # This step or the last was a jump, and there is no telling which.
         self.unseen_error = 0.0  # m by which this step may be wrong, where the scene cannot tell
         self.jitter = 0.0  # rad by which its turn may be, in ways that nothing predicts
+        self.departures = 0.0  # recent steps that left the course; they fade in HOLD_SECONDS
         self.fleeting_seconds = 0.0  # for which nothing in view has kept its place
         self.unpinned = 0.0  # s for which the scene has not shown the motion in some direction
         self.error_speed = 0.0  # m/s by which the poses have lately been wrong
@@ -181,7 +182,9 @@ class PoseCheck:
         """
         if is_known:
             return math.dist(step[:3], course[:3]) > JUMP_DISTANCE
-        if not self._departs(step, course):
+        departs = self._departs(step, course)
+        self.departures = self.departures * math.exp(-self._seconds / HOLD_SECONDS) + departs
+        if not departs:
             agreed = self._seconds * (self.ego.interval < STALE_SECONDS)
             self._credit = min(self._credit + agreed, MAX_JUMP_SECONDS)
             return False
@@ -242,6 +245,8 @@ class PoseCheck:
         is_lost = 2 * landmarks.accept(fit, origin, seconds) <= len(fit.found)
         self._is_restless = is_lost or self._matters(drift.plus(drift), posed, settings)
         self._learn(posed, fit.motion, fit.blindness)
+        if not (is_lost or self.unpinned):  # The scene bears the course out.
+            self._credit = MAX_JUMP_SECONDS
         return fit.motion, due
 
     def _matters(self, drift: Motion, posed: PosedFrame, settings: Settings) -> bool:
