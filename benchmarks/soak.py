@@ -166,9 +166,9 @@ def send_pose(stream: Stream, sweep: Sweep, stamp: int, by_tf: bool, random: Ran
         stream.feed.add_odometry(odometry(stamp / SECOND, FIXED_FRAME, BASE_FRAME, base))
 
 
-def lasting_faults(count: int, random: Random) -> list[str]:
+def lasting_faults(count: int) -> list[str]:
     """Go through so many bad moments, and return what was still wrong after any."""
-    faults, drives = [], [Drive(kind) for kind in PRESETS]
+    faults, drives, random = [], [Drive(kind) for kind in PRESETS], np.random.default_rng(0)
     for number in trange(count, disable=None):
         drive = drives[number % len(drives)]
         name = random.choice([name for name, each in MOMENTS.items() if drive.kind in each.kinds])
@@ -223,7 +223,7 @@ def main(frames: int) -> None:
     healths, growth = [stream.health for stream in streams], max(sizes) / sizes[0] - 1
     dropped = sum((health.dropped for health in healths), Counter())
     moments = max(frames // FRAMES_A_MOMENT, len(PRESETS))
-    faults = lasting_faults(moments, random)
+    faults = lasting_faults(moments)
     rows = [
         ('frames sent', sum(health.received.total() for health in healths)),
         ('frames processed', sum(health.processed.total() for health in healths)),

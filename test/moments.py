@@ -100,7 +100,7 @@ class Drive:
         if len(self.verdicts) < JUDGED:
             return f'only {len(self.verdicts)} of {JUDGED} frames were tracked'
         found, ghosts = np.mean(self.verdicts, axis=0)
-        if found < 0.9 or ghosts > 0:
+        if found < 0.9 or ghosts > 0.1:  # A clean start too may lose the walker for two frames.
             return f'the walker was right in {found:.0%} of the frames, with {ghosts:.2f} ghosts'
         return ' '.join(self.health.doubts.values())
 

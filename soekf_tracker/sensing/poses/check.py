@@ -56,7 +56,7 @@ class PoseCheck:
         self.has_poses = False  # They have changed at some time.
         self.is_wrong = False  # The scene has lately shown that the poses are.
         self.has_jumped = False  # in this frame, by a step that no vehicle makes
-        self.is_adrift = False  # This step or the last was a jump, and there is no telling which.
+        self.is_adrift = False  # The poses may have jumped, and there is no telling how.
         self.unseen_error = 0.0  # m by which this step may be wrong, where the scene cannot tell
         self.jitter = 0.0  # rad by which its turn may be, in ways that nothing predicts
         self.departures = 0.0  # recent steps that left the course; they fade in HOLD_SECONDS
@@ -98,7 +98,8 @@ class PoseCheck:
         self.has_jumped = self.is_adrift = False
         given = None if posed.twist is None else tuple(map(float, posed.twist.tolist()))
         if not 0 < seconds < (STALE_SECONDS if posed.travel is None else math.inf):
-            self._credit *= not seconds
+            if seconds:  # The odometry may have started anew in a sudden pause.
+                self._credit, self.is_adrift = 0.0, self.has_poses and ego.interval < STALE_SECONDS
             return given or (NO_STEP if seconds else ego.twist)
         step = ego.step_to(posed.pose)
         self._step = Motion(step[0], step[1], step[5])
