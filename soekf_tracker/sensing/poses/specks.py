@@ -23,7 +23,7 @@ GONE_SPECKS = 2.2
 CALM_SHARE = 0.65  # of that limit, below which the scene is calm
 MAX_GONE = 2.5  # times that limit, so that one frame with a wrong pose is soon outweighed
 MIN_FRAMES, MEMORY_FRAMES = 10, 20  # of the average
-RECHECK_SECONDS = 0.5  # while the scene is very calm
+RECHECK_SECONDS = 0.5  # while the scene is calm
 
 
 class Specks:
@@ -42,7 +42,7 @@ class Specks:
         self, posed: PosedFrame, places: Array, appeared: Array, jump: Array | None, has_poses: bool
     ) -> None:
         """Take a frame's columns (2, n), and the jump (4, 4) of the fixed frame since the last."""
-        stamp, origin = posed.stamp, origin_of(posed)
+        stamp, origin, gone = posed.stamp, origin_of(posed), 0.0
         if self._limit and 0 < stamp - self._stamp < STALE_SECONDS:
             specks = self._specks if jump is None else jump[:2, :2] @ self._specks + jump[:2, 3:]
             x, y = specks[:, np.isnan(patches(places, specks)[0])] - np.array(origin)[:, None]
@@ -52,7 +52,7 @@ class Specks:
             are_many = self._gone > 1 and self._frames > 1
             self.are_fleeting = are_many or self.are_fleeting and not self.are_calm
         self._stamp, self._limit = stamp, 0.0
-        if self._recheck.is_due(stamp, self._gone < CALM_SHARE / 2 and self._frames >= MIN_FRAMES):
+        if self._recheck.is_due(stamp, self.are_calm and gone < 1 and self._frames >= MIN_FRAMES):
             seeds = one_a_patch(places, np.flatnonzero(~appeared), origin)
             _, _, xx, _, yy = patches(places, seeds)
             self._specks = seeds.compress(xx + yy < SPECK_DEVIATION**2, axis=1)
