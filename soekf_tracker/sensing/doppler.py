@@ -168,16 +168,19 @@ class SpeedReader:
         return speeds - period * np.round(speeds / period), period
 
     def _check(self, explained: bool, seconds: float) -> None:
-        """Warn if, time after time, next to nothing stands still."""
         longer = self._unexplained + min(seconds, PATIENCE_SECONDS / 4)
         self._unexplained = 0.0 if explained else longer
-        if self._unexplained > PATIENCE_SECONDS:
-            self._report(
-                "its Doppler speeds show no still background that fits the vehicle's motion; check "
-                'that tf or odometry moves the sensor, its mounting, doppler_sign, doppler_frame, '
-                'and that they are m/s',
-                True,
-            )
+
+    @property
+    def doubt(self) -> str | None:
+        """Return a warning for as long as, time after time, next to nothing stands still."""
+        if self._unexplained <= PATIENCE_SECONDS:
+            return None
+        return (
+            "its Doppler speeds show no still background that fits the vehicle's motion; check "
+            'that tf or odometry moves the sensor, its mounting, doppler_sign, doppler_frame, '
+            'and that they are m/s'
+        )
 
 
 def _tolerance(pace: float) -> float:

@@ -64,6 +64,9 @@ class Rig:
             for name in self._sensors.keys() - {posed.source}:
                 self._sensors[name].shift(sensed.jump)
         self._tell_of_poses(posed, settings)
+        if posed.returns.speeds is not None:
+            doubt = self._sensors[posed.source].speeds.doubt
+            self._health.doubt(f'{posed.source}: speeds', doubt and f'{posed.source}: {doubt}')
         frame = sensed.frame
         if frame.mode == BOXES:
             self._detectors[posed.source] = frame.stamp, frame.sensor

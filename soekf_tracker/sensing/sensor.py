@@ -53,7 +53,7 @@ class Sensor:
         self._turns, self._skew, self._floor = WholeTurns(), SkewCheck(), ScanFloor()
         self._history, self._background, self._field = History(), Background(), Field()
         self._resolution, self._mirrors, self._body = Resolution(), Mirrors(), OwnBody()
-        self._speeds, self._detector = SpeedReader(report), BoxReader(classes)
+        self.speeds, self._detector = SpeedReader(report), BoxReader(classes)
         self.learner = self._detector.learner
 
     def sense(self, posed: PosedFrame, settings: Settings, blank: bool = False) -> Sensed:
@@ -84,7 +84,7 @@ class Sensor:
                 self._drop_own_body(posed, pooled, settings.body)
             self.poses.remember(posed, pooled.places, pooled.appeared, jump)
         boxes = self._detector.read(posed, pooled, source, settings.sizes)
-        doppler, moves = self._speeds.read(posed, pooled, twist, self.poses.ego, source)
+        doppler, moves = self.speeds.read(posed, pooled, twist, self.poses.ego, source)
         columns, clusters = self._cluster(posed, pooled, doppler, moves)
         cloud.left['clusters'] = clusters
 

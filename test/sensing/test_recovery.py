@@ -169,6 +169,15 @@ def test_wild_speeds_do_not_hide_for_good_that_the_speeds_wrap(wild_frames, seco
     assert frame.doppler.measured and not frame.columns.moves.any()
 
 
+def test_speeds_that_fit_no_background_are_doubted_for_as_long_as_that_lasts():
+    def garble(_, tick):
+        tick.points = tick.points + [0, 0, 0, 9]
+
+    drive = Drive('radar').run(10).run(30, garble)
+    assert 'no still background' in drive.health.doubts['radar: speeds']
+    assert not drive.run(20).health.doubts
+
+
 def test_a_field_of_view_forgets_a_frame_of_noise():
     field, random = Field(), np.random.default_rng(0)
     settings = load_settings('lidar,radar')
