@@ -91,9 +91,11 @@ def find_doppler_field(columns: Mapping[str, Array], note: Note = lambda *_: Non
 
 def _vector_fields(columns: Mapping[str, Array], name: str) -> tuple[str, ...]:
     """Return the fields of a velocity along x, y and maybe z, if this is its first; else none."""
+    if 'x' not in name.lower():
+        return ()
     wanted = tuple(name.lower().replace('x', axis) for axis in 'xyz')
     found = _present(tuple(columns), wanted)
-    return found if 'x' in name.lower() and wanted[1] in map(str.lower, found) else ()
+    return found if wanted[1] in map(str.lower, found) else ()
 
 
 def _are_flags(values: Array) -> bool:

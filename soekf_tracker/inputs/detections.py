@@ -13,8 +13,8 @@ MAX_SIZE = 1000.0  # m
 MAX_SPEED = 1000.0  # m/s
 UNKNOWN_VARIANCE = 900.0  # From here on a variance is a sender's way to say that it has no figure.
 # The columns of a table with a row for each box.
-CENTRE, AHEAD, SIZE, VELOCITY = (slice(first, first + 3) for first in (0, 3, 6, 9))
-SCORE, VELOCITY_VARIANCE, COVARIANCE, UP, COLUMNS = 12, 13, slice(14, 23), slice(23, 26), 26
+CENTRE, AHEAD, UP, SIZE, VELOCITY = (slice(first, first + 3) for first in range(0, 15, 3))
+SCORE, VELOCITY_VARIANCE, COVARIANCE, COLUMNS = 15, 16, slice(17, 26), 26
 
 
 class Boxes(NamedTuple):
@@ -51,7 +51,7 @@ def checked_boxes(
         if scale != 1:
             for lengths in CENTRE, SIZE, VELOCITY:
                 rows[lengths] *= scale
-            rows[VELOCITY_VARIANCE : UP.start] *= scale**2
+            rows[VELOCITY_VARIANCE:] *= scale**2
         plausible = (rows[SIZE] > 0) & (rows[SIZE] < MAX_SIZE)
         sized, placed = plausible[0] & plausible[1], np.isfinite(rows[CENTRE]).all(axis=0)
         if not (sized & placed).all():
@@ -65,7 +65,7 @@ def checked_boxes(
                 )
                 if not any(kinds) and np.isnan(rows[SCORE]).all():
                     return rows[CENTRE], None
-                sized, plausible = ~sized, plausible & False
+                sized[:], plausible[:] = True, False  # All stay, and lose their heights too.
             if not sized.all():
                 warn(
                     f'a box whose length or width is zero, NaN or over {MAX_SIZE:.0f} m is left '
@@ -99,7 +99,7 @@ def _repair(rows: Array, warn: Callable[[str], object]) -> None:
         score.clip(0, 1, out=score)
     if not np.isnan(velocity).all():
         velocity[:, ~(np.abs(velocity) < MAX_SPEED).all(axis=0)] = np.nan
-    if rows[VELOCITY_VARIANCE : UP.start].any():
+    if rows[VELOCITY_VARIANCE:].any():
         variance = rows[VELOCITY_VARIANCE]
         velocity[:, variance >= UNKNOWN_VARIANCE] = np.nan
         variance[~((variance > 0) & (variance < UNKNOWN_VARIANCE))] = 0

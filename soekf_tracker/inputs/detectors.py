@@ -65,7 +65,7 @@ def read_detection_array(cursor: Cursor, header: Any) -> Detected:
             cursor.blob()  # the id
         place = box if any(box[:3]) or not any(pose[:3]) else pose
         ahead, up = _rotated(place[3:7], 1, 0, 0), _rotated(place[3:7], 0, 0, 1)
-        rows.append((*place[:3], *ahead, *box[7:], *UNKNOWN, score or math.nan, 0, *pose[7:], *up))
+        rows.append((*place[:3], *ahead, *up, *box[7:], *UNKNOWN, score or math.nan, 0, *pose[7:]))
         class_ids.append(class_id)
         positions.append(pose[:3])
     table = np.array(rows, float).reshape(-1, COLUMNS)
@@ -100,12 +100,12 @@ def read_detected_objects(cursor: Cursor, header: Any) -> Detected:
             centre = tuple(map(sum, zip(centre, shift, strict=True)))
         rows.append(
             (
-                *(*centre, *_rotated(quaternion, along.real, along.imag, 0), length, width, height),
+                *(*centre, *_rotated(quaternion, along.real, along.imag, 0)),
+                *(*_rotated(quaternion, 0, 0, 1), length, width, height),
                 *(_rotated(quaternion, *velocity) if has_twist else UNKNOWN),
                 score or math.nan,  # Autoware's clustering gives 0 for no score.
                 (variance_x + variance_y) / 2 if has_twist and has_variance else 0,
                 *(pose[7:] if has_covariance else NO_COVARIANCE),
-                *_rotated(quaternion, 0, 0, 1),
             )
         )
         label = max(classes, default=(0, 0))[1]

@@ -43,8 +43,12 @@ class SpeedReader:
         self._sign = 0
         self._sign_check = SignCheck()
         self._unexplained = self._unchecked = 0.0
-        # The highest speeds: of the last frame, that two in a row have lately had, and of both.
-        self._latest = self._lasting = self._highest = 0.0
+        # The highest speed of the last frame, and that which two frames in a row have lately had.
+        self._latest = self._lasting = 0.0
+
+    @property
+    def _highest(self) -> float:
+        return max(self._lasting, self._latest)
 
     def read(
         self, posed: PosedFrame, pooled: Pooled, twist: Twist, ego: Ego, source: Source
@@ -116,7 +120,6 @@ class SpeedReader:
             # It fades, but not to zero: a scene may stand still for hours.
             faded = self._lasting * math.exp(-seconds / MEMORY_SECONDS)
             self._lasting = max(faded, min(self._lasting, SPEED_NOISE), min(before, self._latest))
-            self._highest = max(self._lasting, self._latest)
         if not known.all():
             self._report('some Doppler speeds are NaN or absurd; those points count by place', True)
         if known.any() and not self._highest:

@@ -53,5 +53,6 @@ class SignCheck:
             vote = np.log(away / toward).sum() * weight
             self.log_odds = clamp(self.log_odds + float(vote), -MAX_LOG_ODDS, MAX_LOG_ODDS)
             if abs(self.log_odds) == MAX_LOG_ODDS and stamp - then > COMPARED_SECONDS / 2:
-                return earlier.clear()
+                earlier.clear()
+                return
         earlier.append((stamp, places, speeds))

@@ -73,7 +73,7 @@ class Sensor:
         _drop_noise(posed, cloud, blank)
         pooled = pool_returns(posed, cloud, source)
         if has_rays and not labelled and self._mirrors.is_due(posed.stamp):
-            self._drop_mirror_images(posed, cloud, pooled)
+            self._drop_mirror_images(cloud, pooled)
 
         jump = self.poses.correct(posed, pooled.places if has_rays else None, settings)
         if self.poses.has_jumped:
@@ -145,9 +145,9 @@ class Sensor:
         rain = edges and self._source.remove_ground and not cloud.planar
         cloud.chosen, cloud.cells = on_surfaces(points, cloud.chosen, history.rays, edges, rain)
 
-    def _drop_mirror_images(self, posed: PosedFrame, cloud: Cloud, pooled: Pooled) -> None:
+    def _drop_mirror_images(self, cloud: Cloud, pooled: Pooled) -> None:
         glass = porous(cloud.rough, cloud.cells, present_cells(self._history.rays))
-        if (images := self._mirrors.images(posed.stamp, glass, pooled.offsets, self._source)).any():
+        if (images := self._mirrors.images(glass, pooled.offsets, self._source)).any():
             self._report('a surface in view acts as a mirror; its images are left out')
             pooled.keep(np.flatnonzero(~images))
 

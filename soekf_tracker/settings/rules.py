@@ -43,9 +43,9 @@ class Rule:
             raise SettingsError(f'{key} is {value!r}, but takes {self.takes}') from None
 
     def _convert(self, value: Any, like: Any) -> Any:
-        if isinstance(like, tuple) and isinstance(value, str):
+        if isinstance(like, tuple) and isinstance(value, str) and LIST_TEXT.fullmatch(value):
             # `ros2 param set` sends a list as text if it mixes whole numbers with others.
-            value = value.strip()[1:-1].split(',') if LIST_TEXT.fullmatch(value) else value
+            value = value.strip()[1:-1].split(',')
         if isinstance(like, tuple) and not isinstance(value, str | Mapping):
             return tuple(self._convert(item, 0.0) for item, _ in zip(value, like, strict=True))
         if self.limits is None:

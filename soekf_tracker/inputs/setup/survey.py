@@ -40,20 +40,20 @@ class Survey:
         self._name, self._poses, self._health = name, poses, health
         self._frame, self._scale, self._world = '', 0.0, ''
         self._floor: Floor | None
-        self._scale_check = Recheck(SCALE_INTERVAL)
+        self._rival: Array | None  # another way up than the sure floor's, seen once
         self._up = np.array([0.0, 0.0, 1.0])  # the one in use, in the root of the sensor's tree
         self._start()
 
     def _start(self) -> None:
-        self._floor, self._rival = None, self._up * 0  # The rival is another way up, seen once.
-        self._looked, self._interval, self._confirmations = -math.inf, FIRST_INTERVAL, 0
+        self._floor, self._rival, self._confirmations = None, None, 0
+        self._scale_check, self._floor_check = Recheck(SCALE_INTERVAL), Recheck(FIRST_INTERVAL)
 
     def check(self, settings: Settings, frame: str, returns: Returns, stamp: int) -> bool:
         """Take a frame. Return whether the level frame has changed."""
         source, seconds = settings.sources[self._name], stamp / SECOND
         self._frame, changed = frame, False
         if source.scale != self._scale:
-            self._scale, self._scale_check = source.scale, Recheck(SCALE_INTERVAL)
+            self._scale = source.scale
             self._start()
         if returns.count >= FEWEST_POINTS and self._scale_check.is_due(seconds):
             self._check_scale(returns, source.max_range)
@@ -65,13 +65,13 @@ class Survey:
             self._doubt('down', None)
             return False
         is_sure = self._confirmations >= SURE_CONFIRMATIONS
-        # An odometer follows the sensor's tilt, and needs its level frame to stay.
-        due = not (0 <= seconds - self._looked < self._interval or is_sure and self.odometer)
-        if due and source.type == 'cloud' and returns.count >= FEWEST_POINTS:
+        if is_sure and self.odometer:  # It follows the sensor's tilt, and needs the frame to stay.
+            return False
+        check = self._floor_check
+        if source.type == 'cloud' and returns.count >= FEWEST_POINTS and check.is_due(seconds):
             clear = self._floor and self._floor.unambiguous
             longest = LONGEST_INTERVAL if clear else AMBIGUOUS_INTERVAL
-            self._looked = seconds
-            self._interval = LONGEST_INTERVAL if is_sure else min(1.3 * self._interval, longest)
+            check.seconds = LONGEST_INTERVAL if is_sure else min(1.3 * check.seconds, longest)
             changed = self._look_for_floor(settings, returns)
         return changed
 
@@ -161,8 +161,8 @@ class Survey:
             return False
         rival, self._rival = self._rival, floor.up
         if differs := angle(floor.up, sure.up) > LEVEL_TOLERANCE:
-            self._interval = FIRST_INTERVAL
-        return differs and angle(floor.up, rival) < LEVEL_TOLERANCE
+            self._floor_check.seconds = FIRST_INTERVAL
+        return differs and rival is not None and angle(floor.up, rival) < LEVEL_TOLERANCE
 
     def _doubt(self, subject: str, text: str | None) -> None:
         self._health.doubt(f'{self._name}: {subject}', text and f'{self._name}: {text}')

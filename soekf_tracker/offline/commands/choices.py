@@ -74,9 +74,11 @@ def choose(options: Namespace, warn: Callable[[str], object]) -> Choices:
 
 def _without_flat_twins(bag: Recording, radars: list[str]) -> dict[str, str]:
     """Return the topics, less the clouds in which a 2D scanner's driver repeats its scans."""
-    clouds = [topic for topic in fitting('cloud', bag.topics) if topic not in radars]
     available = dict(bag.topics)
-    for topic, cloud in first_messages(bag, clouds if fitting('scan', available) else []).items():
+    if not fitting('scan', available):
+        return available
+    clouds = [topic for topic in fitting('cloud', available) if topic not in radars]
+    for topic, cloud in first_messages(bag, clouds).items():
         with suppress(FrameError):
             heights = sample_of(decode_cloud(cloud), SAMPLE, math.inf)[:, 2]
             if len(heights) and np.ptp(heights) < FLAT_HEIGHT:
@@ -105,13 +107,12 @@ def _is_room(points: Array) -> bool:
 def first_messages(bag: Recording, topics: list[str]) -> dict[str, Any]:
     """Return the message with the most points among each topic's first few."""
     found: dict[str, list[Any]] = {topic: [] for topic in topics}
-    if topics:
-        with closing(bag.messages(topics)) as messages:
-            for topic, _, content in islice(messages, PEEK * len(topics)):
-                if not isinstance(content, FrameError) and len(found[topic]) < FIRST_FEW:
-                    found[topic].append(content)
-                if all(len(few) == FIRST_FEW for few in found.values()):
-                    break
+    with closing(bag.messages(topics)) as messages:
+        for topic, _, content in islice(messages, PEEK * len(topics)):
+            if not isinstance(content, FrameError) and len(found[topic]) < FIRST_FEW:
+                found[topic].append(content)
+            if all(len(few) == FIRST_FEW for few in found.values()):
+                break
     return {
         topic: max(few, key=lambda message: len(getattr(message, 'data', ())))
         for topic, few in found.items()

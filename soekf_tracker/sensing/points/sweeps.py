@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.returns import PosedFrame, Returns
@@ -101,7 +102,7 @@ class SkewCheck:
     """
 
     def __init__(self) -> None:
-        self._votes, self._recheck = 0, Recheck(RECHECK_SECONDS)
+        self._votes, self._recheck = 0.0, Recheck(RECHECK_SECONDS)
 
     def is_corrected(self, posed: PosedFrame, times: Array, twist: Twist) -> bool:
         returns, settled = posed.returns, abs(self._votes) == SURE_VOTES
@@ -116,8 +117,8 @@ class SkewCheck:
             if len(points) and np.ptp(taken) * np.linalg.norm(velocity) > MIN_SWEEP_TRAVEL:
                 undone = points - taken * (velocity + np.cross(spin, points))
                 ratio = _sharpness(undone) / _sharpness(points)
-                votes = self._votes + (1 if ratio > SHARPER_RATIO else -1)
-                self._votes = min(max(votes, -SURE_VOTES), SURE_VOTES)
+                vote = 1 if ratio > SHARPER_RATIO else -1
+                self._votes = clamp(self._votes + vote, -SURE_VOTES, SURE_VOTES)
         return self._votes > 0
 
 

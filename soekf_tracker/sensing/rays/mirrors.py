@@ -12,6 +12,7 @@ import numpy as np
 
 from soekf_tracker.filter.algebra import major_axis
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.sampling import spread
 from soekf_tracker.sensing.points.clustering import NO_DEPTH, cluster
 from soekf_tracker.sensing.poses.landmarks import patches
@@ -44,12 +45,12 @@ class Mirror(NamedTuple):
 
 class Mirrors:
     def __init__(self) -> None:
-        self._searched = -math.inf
+        self._recheck, self._has_images = Recheck(SEARCH_SECONDS), False
 
     def is_due(self, stamp: float) -> bool:
-        return not 0 <= stamp - self._searched < SEARCH_SECONDS
+        return self._recheck.is_due(stamp, settled=not self._has_images)
 
-    def images(self, stamp: float, glass: Array, places: Array, source: Source) -> Array:
+    def images(self, glass: Array, places: Array, source: Source) -> Array:
         """Tell which columns at `places` (2, n) from the sensor are images in `porous` glass."""
         found = np.zeros(places.shape[1], bool)
         for _ in range(MAX_MIRRORS):
@@ -57,7 +58,7 @@ class Mirrors:
                 break
             found[_seen_in(mirror, places, source)] = True
             glass = glass[:, np.abs(mirror.normal @ glass - mirror.distance) > 2 * FLAT_DEPTH]
-        self._searched = -math.inf if found.any() else stamp
+        self._has_images = bool(found.any())
         return found
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.state import Array
 from soekf_tracker.sensing.rays.image import NO_RAY, cast
 
@@ -41,7 +42,7 @@ class Resolution:
                 is_same = 1 / SAME_BEAMS_RATIO < beams / self.beams < SAME_BEAMS_RATIO
                 self.beams = self.beams if self._density and is_same else beams
             else:
-                self.beams = int(min(max(BEAMS_PER_STEP * density, MIN_BEAMS), MAX_BEAMS))
+                self.beams = int(clamp(BEAMS_PER_STEP * density, MIN_BEAMS, MAX_BEAMS))
             self._density, self._suited = density, stamp
 
 
