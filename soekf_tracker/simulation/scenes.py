@@ -1,7 +1,7 @@
 """The scenes of the demo, of the tests and of the simulated figures."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 from typing import NamedTuple
 
@@ -67,14 +67,25 @@ class Scene:
 
 
 def person(path: Path) -> Actor:
-    return Actor((0.45, 0.55, 1.75), path, round=True)
+    return Actor((0.45, 0.55, 1.75), path, round=True, cadence=0.8)
 
 
 def wall(x: float, y: float, length: float, height: float = 4.0, heading: float = 0.0) -> Actor:
     return Actor((length, 0.3, height), straight(x, y), heading)
 
 
+def rack(x: float, y: float) -> list[Actor]:
+    """Return six posts, three shelves and a crate on the floor."""
+    posts = [straight(x + dx, y + dy) for dx in (-1.8, 0, 1.8) for dy in (-0.4, 0.4)]
+    return [
+        *(Actor((0.08, 0.08, 2.4), post) for post in posts),
+        *(Actor((3.7, 0.9, z + 0.05), straight(x, y), clearance=z) for z in (0.55, 1.2, 1.85)),
+        Actor((0.6, 0.5, 0.4), straight(x + 0.8, y)),
+    ]
+
+
 LASER = Lidar(height=0.9, beams=1, elevations=(0, 0), columns=720, max_range=12.0, noise=0.01)
+SHIN_LASER = replace(LASER, height=0.19, columns=360)  # as on a TurtleBot
 
 SCENES = {
     'street': Scene(
@@ -112,6 +123,24 @@ SCENES = {
         ],
         [wall(0, y, 12) for y in (-5, 5)] + [wall(x, 0, 10, heading=np.pi / 2) for x in (-6, 6)],
         duration=8.0,
+    ),
+    'warehouse': Scene(
+        'A robot with a laser at shin height follows one person down an aisle, and meets others.',
+        'laser',
+        SHIN_LASER,
+        [
+            person(through((0, 1.5, 0), (1.5, 1.5, 0), (3, 2.2, 0), (9, 6.4, 0), (16, 11.3, 0))),
+            person(straight(12, -0.7, -1.0)),
+            person(straight(6.4, -8.5, 0, 1.2)),
+            person(through((0, 4, 1.1), (5, 4, 1.1), (6.5, 3.2, 1.1), (16, -3.5, 1.1))),
+        ],
+        [
+            *(part for x in (3, 9.5) for y in (-2.2, 2.2) for part in rack(x, y)),
+            *(wall(4.5, y, 19) for y in (-9, 11)),
+            *(wall(x, 1, 20, heading=np.pi / 2) for x in (-5, 14)),
+        ],
+        Actor((0.35, 0.35, 0.35), through((0, 0, 0), (2.5, 0, 0), (4, 0.7, 0), (16, 9.1, 0))),
+        duration=16.0,
     ),
     'overtaking': Scene(
         'An 18 m lorry overtakes on a fast road with a barrier.',

@@ -35,7 +35,7 @@ class Lidar:
         with np.errstate(divide='ignore', invalid='ignore'):
             reach = self._to_ground(place, rays, slopes, road)
             ids = np.full(reach.shape, GROUND)
-            for body in bodies:
+            for body in (part for whole in bodies for part in whole.parts()):
                 enters, leaves = _crossings(body, place, rays)
                 hit = np.flatnonzero(
                     (enters < leaves) & ((leaves if body.clearance else enters) > 0)

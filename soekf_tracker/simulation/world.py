@@ -7,9 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import PchipInterpolator
 
-from soekf_tracker.filter.state import Array
+from soekf_tracker.filter.state import Array, rotation
 
 Path = Callable[[float], Array]  # seconds to (x, y)
+LEG_RADIUS, HIP_HEIGHT = 0.065, 0.85  # m
+STANCE = 0.1  # m from a person's centre to either leg
 
 
 class Body(NamedTuple):
@@ -24,6 +26,16 @@ class Body(NamedTuple):
     round: bool
     turn_rate: float = 0.0
     clearance: float = 0.0  # under it
+    stride: float | None = None  # m by which its left leg is ahead of its centre, if it has legs
+
+    def parts(self) -> list['Body']:
+        """Return the solids that rays meet: the body itself, or a trunk on two legs."""
+        if self.stride is None:
+            return [self]
+        left = rotation(self.heading) @ [self.stride, STANCE]
+        leg = self._replace(semi_axes=np.full(2, LEG_RADIUS), height=HIP_HEIGHT)
+        legs = [leg._replace(centre=self.centre + side * left) for side in (1, -1)]
+        return [self._replace(clearance=HIP_HEIGHT), *legs]
 
 
 @dataclass(frozen=True)
@@ -33,6 +45,7 @@ class Actor:
     resting_heading: float = 0.0
     round: bool = False
     clearance: float = 0.0  # under it, as of a rail or a ceiling
+    cadence: float = 0.0  # strides a second, of two steps each; 0 if it has no legs
 
     def at(self, time: float, id: int = 0) -> Body:
         ahead, behind = self.path(time + 1e-3), self.path(time - 1e-3)
@@ -43,9 +56,13 @@ class Actor:
         centre, height = self.path(time), self.size[2]
         (vx, vy), (ax, ay) = velocity, (ahead + behind - 2 * centre) / 1e-6
         turn_rate = float((vx * ay - vy * ax) / (vx * vx + vy * vy)) if moving else 0.0
-        return Body(
-            id, centre, heading, semi_axes, height, velocity, self.round, turn_rate, self.clearance
-        )
+        motion = velocity, self.round, turn_rate, self.clearance, self._stride(time + id, velocity)
+        return Body(id, centre, heading, semi_axes, height, *motion)
+
+    def _stride(self, time: float, velocity: Array) -> float | None:
+        """Swing the legs so far that each comes to rest once in a stride."""
+        rate = 2 * np.pi * self.cadence
+        return float(np.hypot(*velocity) / rate * np.sin(rate * time)) if rate else None
 
 
 @dataclass(frozen=True)
