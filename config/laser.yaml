@@ -10,6 +10,7 @@
         spread: [0.0005, 0.0005]
         max_range: 15.0
         gap: 0.45  # so that two legs make one cluster
+        min_points: 2  # a leg gives one return at 7 m, if the beams are a degree apart
     motion:
       acceleration_noise: 0.8
       turn_noise: 1.0

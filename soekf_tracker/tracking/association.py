@@ -27,6 +27,7 @@ from soekf_tracker.tracking.groups import Group, Groups, grouped, is_foreground,
 from soekf_tracker.tracking.matches import Association, Matches
 from soekf_tracker.tracking.models import speeds
 from soekf_tracker.tracking.models.kinds import VEHICLE_GAPS, is_person, is_vehicle
+from soekf_tracker.tracking.models.machines import OVERSIZE_RATIO, is_driven
 from soekf_tracker.tracking.movement import MAY_MOVE, is_slow, stillness
 from soekf_tracker.tracking.ordering import Sweepline, ascending_order, gathered
 from soekf_tracker.tracking.tracks import CORNERS, NO_KIND, YOUNG_HITS, Track
@@ -93,7 +94,10 @@ def _judge_claims(tables: Tables, claims: Sequence[Claim], frame: Frame, tuning:
         match.cluster = -1
     for claim in claims:
         track, match, gate = tracks[claim.track], matches[claim.track], gates[claim.track]
-        if shares[claim.cluster].too_large and not _may_cut(track, gate, claim, frame, tuning):
+        share = shares[claim.cluster]
+        if is_driven(track) and share.length < OVERSIZE_RATIO * tuning.max_length:
+            share.too_large = False
+        if share.too_large and not _may_cut(track, gate, claim, frame, tuning):
             claim.track = -1
         elif claim.count > match.claimed:
             match.cluster, match.claimed = claim.cluster, claim.count
@@ -129,10 +133,12 @@ def _may_cut(track: Track, gate: Gate, claim: Claim, frame: Frame, tuning: Tunin
 def _is_fragment(gate: Gate, cluster: Group, main: Group, clusters: Groups, frame: Frame) -> bool:
     """Tell whether a cluster beside a track's main one is a piece of the same object."""
     foreground = is_foreground(cluster)
-    if foreground and gate.avoids_foreground:  # If it could start a track, it is a passer-by.
-        return cluster.returns < frame.source.min_points
+    along, across = local(gate, cluster.x, cluster.y, cluster.time)
+    # A vehicle that sets off enters free space with its ends, and never with its flank.
+    at_flank = gate.resting and abs(along) < gate.core_length - frame.source.gap
+    if foreground and (gate.avoids_foreground or at_flank):
+        return cluster.returns < frame.source.min_points  # Otherwise it is a passer-by.
     if not gate.compact:  # The front of a vehicle that sets off runs ahead of its box.
-        along, across = local(gate, cluster.x, cluster.y, cluster.time)
         setting_off = foreground and gate.partly_background
         within_length = setting_off or abs(along - gate.ahead) < gate.room_length
         return within_length and abs(across) < gate.room_width

@@ -26,8 +26,8 @@ from soekf_tracker.jit.records import record
 from soekf_tracker.sensing.frame import OUTLINES, SPARSE, Columns, Frame, Viewpoint
 from soekf_tracker.sensing.source import SourceModel
 from soekf_tracker.tracking.matches import Matches
-from soekf_tracker.tracking.models import fusion, points, sizes, traffic
-from soekf_tracker.tracking.movement import STILL, carried_velocity, is_slow, stillness
+from soekf_tracker.tracking.models import fusion, machines, points, sizes, traffic
+from soekf_tracker.tracking.movement import RESTING, STILL, carried_velocity, is_slow, stillness
 from soekf_tracker.tracking.state import radius_of, speed_of
 from soekf_tracker.tracking.tracks import CORNERS, DETECTED, NO_KIND, ROUND, YOUNG_HITS, Track
 from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
@@ -35,6 +35,9 @@ from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 REACH_SIGMAS = 2.5  # beyond its size, within which a track looks for a radar's points
 PENALTY_COST = 4.0  # for a track that is tentative or unseen, and for scenery that takes foreground
 STALE_SECONDS = 1.0  # unseen, after which a track pays all of that penalty
+STRIDE_ROOM = (
+    0.3  # m more for a walker in a 2D scan, whose rear leg has stood long enough to settle
+)
 
 
 @record
@@ -60,6 +63,7 @@ class Gate:
     prior_cost: float
     claims: bool  # Otherwise it is shut.
     compact: bool  # It is a person's or a group's, and ends at an ellipse within its reach.
+    resting: bool
     avoids_background: bool  # It takes such a column only if its room has held it all the while.
     partly_background: bool  # As in `Sighting`. Then it is enough that its room holds it now.
     avoids_foreground: bool  # It pays PENALTY_COST for a foreground column.
@@ -86,6 +90,7 @@ def open_gates(
         gate.x, gate.y = mean[X], mean[Y]
         gate.cos, gate.sin = math.cos(mean[HEADING]), math.sin(mean[HEADING])
         gate.vx, gate.vy = carried_velocity(track)
+        gate.resting = stillness(track) >= RESTING
         gate.claims = not (matches[index].departed or frame.labelled)
         if has_box_gate(track, frame.mode):
             _about_box(track, gate, frame.source, frame.sensor, tuning)
@@ -101,6 +106,7 @@ def open_gates(
         gate.avoids_background = track.movement.moving or walking or track.sighting.foreground
         gate.partly_background = track.sighting.partly_background
         fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG_HITS or is_slow(track, tuning))
+        fixed &= not machines.may_be_person(track, frame.source)  # They may be setting off.
         gate.avoids_foreground = frame.has_rays and still and fixed and not gate.avoids_background
 
 
@@ -153,6 +159,7 @@ def _about_centre(track: Track, gate: Gate, frame: Frame, secondary: bool) -> No
         gate.reach_length = min(GATE_SIGMAS * math.sqrt(gate.variance_along), farthest)
         gate.reach_width = min(GATE_SIGMAS * math.sqrt(gate.variance_across), farthest)
         gate.room_length, gate.room_width = length + source.margin, width + source.margin
+        gate.room_length += STRIDE_ROOM * (frame.planar and track.movement.moving)
         gate.compact = True
 
 

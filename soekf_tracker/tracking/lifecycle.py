@@ -14,6 +14,7 @@ from soekf_tracker.tracking import absence
 from soekf_tracker.tracking.absence import Absents
 from soekf_tracker.tracking.evidence import existence
 from soekf_tracker.tracking.matches import Association, Matches
+from soekf_tracker.tracking.models import machines
 from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS
 from soekf_tracker.tracking.ordering import gathered
 from soekf_tracker.tracking.prediction import FIRST_NOISE_SCALE
@@ -108,7 +109,8 @@ def decide(tracks: Tracks, found: Association, frame: Frame, tuning: Tuning) -> 
         life.missed = group.count == 0
         if not life.missed:
             life.hits, life.last_seen = life.hits + 1, frame.stamp
-        one, other = 2 * track.mean[LENGTH], 2 * track.mean[WIDTH]
+        scale = 2 / (machines.OVERSIZE_RATIO if machines.is_driven(track) else 1.0)
+        one, other = scale * track.mean[LENGTH], scale * track.mean[WIDTH]
         fits = max(one, other) <= tuning.max_length and min(one, other) <= tuning.max_width
         track.ended = not (math.isfinite(one + other + track.mean[X]) and (fits or frame.labelled))
         life.gone = life.missed and (not match.in_view or frame.has_rays and is_lost(track))

@@ -13,11 +13,13 @@ from soekf_tracker.sensing.frame import BOXES, OUTLINES, Frame
 from soekf_tracker.tracking.matches import Match, Matches
 from soekf_tracker.tracking.models import fusion, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person
+from soekf_tracker.tracking.models.machines import may_be_person
 from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, stillness
 from soekf_tracker.tracking.ordering import Sweepline, ascending_order, strip
 from soekf_tracker.tracking.state import is_outlined, middle_of, radius_of, speed_of
 from soekf_tracker.tracking.tracks import (
     DETECTED,
+    MAX_MERGED_IDS,
     NO_KIND,
     ROUND,
     SURFACE,
@@ -32,6 +34,7 @@ ALIKE_SIGMAS = 2.0  # within which two tracks' velocities agree
 BOX_MARGIN = 0.5  # m about a detector's box, within which a radar's points are the object's
 ONE_BODY_RADII = 1.1  # of a person, within which two tracks are on one body
 ONE_STRIDE_RADII = 2.5  # the same along the travel, for the two legs in a 2D scan
+ONE_STRIDE_SECONDS = 1.0  # Two tracks that have stayed apart for longer are not on two legs.
 
 
 @part
@@ -152,8 +155,9 @@ def _is_part(large: Track, small: Track, touching: bool, frame: Frame, tuning: T
             return together and norm(x, y) < radius_of(large) + gap
         inside = norm(along / mean[LENGTH], across / mean[WIDTH]) < 1
         return inside or traffic.join_ends(large, small, gap)
-    if is_person(large, tuning):
-        return _is_one_person(large, small, frame.planar, tuning.person_radius)
+    bodies = may_be_person(large, frame.source) and may_be_person(small, frame.source)
+    if is_person(large, tuning) or bodies and not frame.planar:
+        return _is_one_person(large, small, frame, tuning.person_radius)
     if is_person(small, tuning) and small.movement.has_moved and not large.movement.has_moved:
         return False  # The box of scenery is not solid, so a person may walk inside it.
     ahead, length, width = sizes.room(large, gap, tuning)
@@ -168,10 +172,11 @@ def _is_part(large: Track, small: Track, touching: bool, frame: Frame, tuning: T
 
 
 @compiled
-def _is_one_person(one: Track, other: Track, planar: bool, radius: float) -> bool:
+def _is_one_person(one: Track, other: Track, frame: Frame, radius: float) -> bool:
     x, y, speed = other.mean[X] - one.mean[X], other.mean[Y] - one.mean[Y], speed_of(one)
     apart = norm(x, y)
-    if planar and one.movement.moving and apart < ONE_STRIDE_RADII * radius:
+    new = frame.stamp - max(one.life.born, other.life.born) < ONE_STRIDE_SECONDS
+    if frame.planar and new and one.movement.moving and apart < ONE_STRIDE_RADII * radius:
         apart = abs(x * one.mean[VY] - y * one.mean[VX]) / (speed + 1e-9)  # across the travel
     return apart < ONE_BODY_RADII * radius
 
@@ -184,9 +189,20 @@ def _support(track: Track) -> float:
 
 
 @compiled
+def _note_merged(track: Track, id: float) -> None:
+    if id and id != track.id:
+        for rank in range(MAX_MERGED_IDS - 1, 0, -1):
+            track.merged_ids[rank] = track.merged_ids[rank - 1]
+        track.merged_ids[0] = id
+
+
+@compiled
 def _absorb(older: Track, newer: Track, match: Match, newer_match: Match) -> None:
     """End the newer track. The older one takes its state, if that rests on far more points."""
     newer.ended, newer_match.heir, older.id = True, older.serial, older.id or newer.id
+    for rank in range(MAX_MERGED_IDS - 1, -1, -1):
+        _note_merged(older, newer.merged_ids[rank])
+    _note_merged(older, 1.0 * newer.id)
     newer.life.gone = True
     better = _support(newer) > 2 * _support(older)
     better &= not (newer.life.hits == 1 and older.movement.moving)

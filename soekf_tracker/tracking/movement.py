@@ -10,7 +10,7 @@ from soekf_tracker.filter.manoeuvre import VX, VY
 from soekf_tracker.jit.compiled import compiled, on_tables
 from soekf_tracker.tracking.matches import Matches
 from soekf_tracker.tracking.state import speed_of
-from soekf_tracker.tracking.tracks import NO_KIND, YOUNG_HITS, Track, Tracks
+from soekf_tracker.tracking.tracks import NO_KIND, ROUND, YOUNG_HITS, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
 # The steps of the ladder. Each implies those before it, from STILL on.
@@ -27,6 +27,7 @@ MIN_PARKED_LOG_ODDS = -2.3  # A thing of a known kind is likelier to set off tha
 # So that the flag does not flicker, a mover in view keeps it down to these.
 KEEP_SPEED_SHARE = 0.7  # of `moving_speed`
 KEEP_LOG_ODDS = -1.0
+RESUME_LOG_ODDS = 2.0  # that a walker must have left, to get the flag back at once
 
 MAX_LOOK_SECONDS = 0.2  # One frame tells no more, however slow the sensor.
 
@@ -47,13 +48,19 @@ def decide(tracks: Tracks, matches: Matches, tuning: Tuning) -> None:
         if movement.moving:
             needed = KEEP_LOG_ODDS if match.measured and not track.rest.in_use else 0.0
             movement.moving = movement.log_odds > needed and not slow
-        elif match.movement_log_ratio > 0:
+        elif match.movement_log_ratio > 0 or _walks_on(track, match.measured):
             movement.moving = movement.log_odds > 0 and speed_of(track) > tuning.moving_speed
         if movement.moving:
             movement.has_moved, movement.stopped = True, track.predicted
         if match.measured and track.life.hits >= YOUNG_HITS:
             before = 0.0 if slow else movement.travelled
             movement.travelled = before + speed_of(track) * match.seconds
+
+
+@compiled
+def _walks_on(track: Track, measured: bool) -> bool:
+    """Tell whether a person needs no new evidence, since they only paused or turned just now."""
+    return measured and track.shape.model == ROUND and track.movement.log_odds > RESUME_LOG_ODDS
 
 
 @compiled

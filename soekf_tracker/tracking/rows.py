@@ -45,7 +45,7 @@ from soekf_tracker.tracking.ordering import ascending_order
 from soekf_tracker.tracking.prediction import agility, manoeuvring
 from soekf_tracker.tracking.state import speed_of
 from soekf_tracker.tracking.staying import is_fixed, is_halted
-from soekf_tracker.tracking.tracks import Track, Tracks
+from soekf_tracker.tracking.tracks import MAX_MERGED_IDS, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
 # The columns that follow the state.
@@ -54,7 +54,8 @@ ID, POINTS, KIND, MOVING, HEADING_KNOWN = range(STATES + 5, STATES + 10)
 # A prediction needs these too. NOISE is a factor on the process noise's deviation, and SET_OFF is
 # the first of the two numbers from `set_off_noise`. What is FIXED stays as it is.
 FIXED, STEERED, MANOEUVRING, NOISE, SET_OFF = range(STATES + 10, STATES + 15)
-COLUMNS = SET_OFF + 2
+MERGED_IDS = SET_OFF + 2  # the first of them
+COLUMNS = MERGED_IDS + MAX_MERGED_IDS
 
 ALONG_TRAVEL_ANGLE = np.pi / 6  # The heading is known if the long axis is this close to the travel.
 MAX_STILL_DEVIATION = 1.5  # m; a still thing whose place is less certain is not published
@@ -112,6 +113,8 @@ def _fill_rows(
         row[ID], row[EXISTENCE], row[AGE] = track.id, life.existence, stamp - life.born
         row[POINTS] = track.sighting.returns if life.last_seen == stamp else 0.0
         row[KIND], row[KIND_PROBABILITY], row[MOVING] = shape.kind, shape.kind_probability, moving
+        for rank in range(MAX_MERGED_IDS):
+            row[MERGED_IDS + rank] = track.merged_ids[rank]
 
 
 @compiled

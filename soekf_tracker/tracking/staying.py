@@ -38,6 +38,7 @@ def review(tracks: Tracks, serial: int, frame: Frame, tuning: Tuning) -> int:
         if _strayed(track) > slack + stay.object_size and not track.movement.has_moved:
             serial += 1
             track.id, track.serial, track.life.born, stay.object_size = 0, serial, frame.stamp, 0.0
+            track.merged_ids[:] = 0.0
             _restart(track)
     return serial
 

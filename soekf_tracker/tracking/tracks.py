@@ -10,6 +10,7 @@ from soekf_tracker.jit.records import record, shaped
 
 YOUNG_HITS = 3  # in which a track's size and velocity are still open
 NO_KIND = -1
+MAX_MERGED_IDS = 8
 UNBOUNDED = 1e6  # m; stands for no limit where infinity would spoil the arithmetic
 
 # The measurement models.
@@ -73,6 +74,8 @@ class Shape:
     bulge: float  # of a round thing's near side, towards the sensor
     bottom: float
     height: float
+    low: bool  # It is too low for a person, and its top is in view.
+    flat_share: float  # of its recent views, those that showed a flat side
     detected: Array = shaped(2)  # the mean size of a detector's boxes
     votes: int  # how many boxes that mean stands for; 0 if no detector has seen it
     kind: int  # a row of `Tuning.kinds`, or past those a detector's class, or NO_KIND
@@ -128,6 +131,7 @@ class Track:
     updated: float  # the time of the last update
     serial: int  # counts all tracks
     id: int  # counts the confirmed ones; 0 while tentative
+    merged_ids: Array = shaped(MAX_MERGED_IDS)  # of the tracks that it absorbed, newest first; or 0
     ended: bool
     life: Life
     movement: Movement
@@ -144,7 +148,7 @@ Tracks = Sequence[Track]
 
 @compiled
 def copy_track(source: Track, target: Track) -> None:
-    """Copy all but its serial, its id, its stay and its recent innovations."""
+    """Copy all but its serial, its ids, its stay and its recent innovations."""
     copy_state(source.mean, source.cov, target.mean, target.cov)
     target.predicted, target.updated = source.predicted, source.updated
     target.life, target.movement, target.shape = source.life, source.movement, source.shape

@@ -30,6 +30,7 @@ class Tuning(NamedTuple):
     dynamics: Dynamics
     kinds: Floats2  # rows of half the length, half the width, and the height
     person_radius: float  # half the length of the largest round kind, or 0
+    person_height: float  # that of the lowest round kind
     people_only: bool  # All kinds are round.
 
 
@@ -56,5 +57,6 @@ def tuning_for(settings: Settings) -> Tuning:
         ),
         kinds=kinds,
         person_radius=float(kinds[is_round, 0].max(initial=0)),
+        person_height=float(kinds[is_round, 2].min(initial=np.inf)),
         people_only=bool(is_round.all()),
     )

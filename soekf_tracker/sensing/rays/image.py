@@ -14,7 +14,8 @@ from soekf_tracker.jit.compiled import allocating, entry, has_kernel
 from soekf_tracker.jit.records import Ints, Points, record
 from soekf_tracker.sensing.rays.projection import FINE, FINE_BITS, projected
 
-ROWS = 200  # 0.57 degrees each at the horizon, and coarser towards the poles
+ROWS = 200
+ROW_ANGLE = 2 / ROWS  # rad at the horizon; the rows are coarser towards the poles
 NO_RAY = 2**31 - 1
 MAX_STEPS = (NO_RAY >> FINE_BITS) - 1
 

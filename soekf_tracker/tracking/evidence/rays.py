@@ -21,7 +21,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import APPEARED, MAYBE_APPEARED, Columns, Frame
 from soekf_tracker.sensing.rays.history import LAG_SECONDS
-from soekf_tracker.sensing.rays.image import Image
+from soekf_tracker.sensing.rays.image import ROW_ANGLE, Image
 from soekf_tracker.sensing.rays.looking import BLIND, EMPTY, TAKEN, look
 from soekf_tracker.tracking.evidence.rates import MOVING_RATE, SLOW_RATE, STANDING_RATE, UNSEEN_RATE
 from soekf_tracker.tracking.groups import Group, sampled
@@ -37,6 +37,8 @@ CLEAR_MARGINS = 2.0  # that an object must have moved for the rays to tell
 SILENCE_WEIGHT = 0.85  # of no return, beside a crossing ray; dark and glancing things give none
 ONE_RING_HEIGHT = 0.2  # m; a lower column may lie between two rings
 UPRIGHT_HEIGHT = 0.5  # m; the same for a whole object
+OVERHANG_THICKNESS = 0.1  # m; a shelf or a rail is no thicker
+MISSING_RINGS = 1.5  # under a thing that is one ring, from which it is not upright
 PRIOR_LEADING_COLUMNS = 1.8  # added to the count, so that one column proves little
 PRIOR_TRAILING_COLUMNS = 1.5
 ABSTAINING_WEIGHT = 0.4  # in that count, of a column of which the rays say nothing
@@ -117,9 +119,9 @@ def _rate(pairing: Pairing, frame: Frame) -> float:
             leading, was_there = leading + 1, was_there + 1
         elif along > front - shift:
             leading += 1
-            entered += columns.appeared[column] == APPEARED
-            if columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0:
-                entered += silence
+            silent = columns.appeared[column] == MAYBE_APPEARED and columns.stood[column] == 0
+            if (silent or columns.appeared[column] == APPEARED) and not _overhangs(column, frame):
+                entered += silence if silent else 1.0
         if along < back + shift - tolerance and trailing < MAX_TRAILING_COLUMNS:
             x, y = x - shift * ahead_x, y - shift * ahead_y
             now = look(rays, rays.order[0], x, y, low, high, margin, True)
@@ -127,10 +129,13 @@ def _rate(pairing: Pairing, frame: Frame) -> float:
             if now == TAKEN:
                 is_there += 1
             elif now != BLIND and look(rays, slot, x, y, low, high, margin, True) == TAKEN:
-                left += 1.0 if now == EMPTY else silence
+                left += 0.0 if _overhangs(column, frame) else 1.0 if now == EMPTY else silence
 
     if not frame.planar and group.top - group.bottom < ONE_RING_HEIGHT:
         left = 0.0  # A ring slides along a roof as the sensor moves, and leaves its place too.
+        spacing = distance * ROW_ANGLE / rays.rings
+        if group.bottom - group.floor > ONE_RING_HEIGHT + MISSING_RINGS * spacing:
+            entered = 0.0  # An upright thing would have met the rings below it too.
     if front_hidden:  # The leading columns may then be its side, as they are if it is a mover.
         was_there *= 0.0 if track.movement.moving else 0.5
     leading = PRIOR_LEADING_COLUMNS + _weighted_count(leading, entered + was_there)
@@ -143,6 +148,21 @@ def _rate(pairing: Pairing, frame: Frame) -> float:
     rate = MOVING_RATE * significance * min(support / CLEAR_SHARE, 1.0) ** 2
     convincing = count == MAX_TESTED_COLUMNS and support > objection  # A full sample is no fluke.
     return rate + STANDING_RATE * objection + (0.0 if convincing else UNSEEN_RATE)
+
+
+@compiled
+def _overhangs(column: int, frame: Frame) -> bool:
+    """Tell whether rays pass just under a column's top, as they do under a shelf.
+
+    Its returns then lie on level surfaces, along which the rings slide as the sensor moves.
+    """
+    columns, rays = frame.columns, frame.rays
+    high = columns.top[column] - OVERHANG_THICKNESS
+    low = max(high - ONE_RING_HEIGHT, columns.floor[column] + OVERHANG_THICKNESS)
+    if frame.planar or low > high:
+        return False
+    x, y, margin = columns.x[column], columns.y[column], frame.source.gap / 2
+    return look(rays, rays.order[0], x, y, low, high, margin, False) == EMPTY
 
 
 @compiled

@@ -6,6 +6,7 @@ from soekf_tracker.filter.manoeuvre import LENGTH
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.source import SourceModel
 from soekf_tracker.tracking.models.box_fit import Box
+from soekf_tracker.tracking.models.machines import is_machine, reaches_ceiling
 from soekf_tracker.tracking.movement import MAY_MOVE, stillness
 from soekf_tracker.tracking.ordering import TIE
 from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
@@ -29,7 +30,6 @@ UNNAMED_MOBILE_COST = 4.0  # of no kind, for a thing that may have moved
 UNNAMED_STILL_COST = 1.6
 HYSTERESIS_COST = 0.4  # what another kind must gain to replace the present one
 
-CEILING_MARGIN = 0.1  # m; a thing that comes this close to `max_height` may go on above it
 VEHICLE_GAPS = 3.5  # A longer semi-axis is no person's or cyclist's.
 
 
@@ -76,6 +76,8 @@ def choose_kind(track: Track, box: Box, alone: bool, source: SourceModel, tuning
         small = length < max(ELONGATED_RATIO * width, longest / 4)
         if not mobile and (small or height > source.ceiling):
             continue
+        if length < ELONGATED_RATIO * width and is_machine(shape):
+            continue
         both_ways = 0.0
         for turned in range(2):
             one, other = (width, length) if turned else (length, width)
@@ -116,7 +118,7 @@ def may_be_part_of_wall(
     shape: Shape, kind: int, box: Box, alone: bool, source: SourceModel
 ) -> bool:
     """Tell whether a still thing may be a piece of a wall or a tree, which goes on past its box."""
-    if shape.height > source.ceiling - CEILING_MARGIN:
+    if reaches_ceiling(shape, source):
         return True
     has_depth = min(shape.seen[0], shape.seen[1]) > source.gap / 2  # A wall shows none.
     if kind != NO_KIND and has_depth:

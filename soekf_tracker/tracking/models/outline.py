@@ -7,7 +7,7 @@ from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import Frame, Viewpoint
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.matches import Pairing
-from soekf_tracker.tracking.models import kinds, sizes
+from soekf_tracker.tracking.models import kinds, machines, sizes
 from soekf_tracker.tracking.models.box_fit import Box
 from soekf_tracker.tracking.models.ends import half_size, inspect_end
 from soekf_tracker.tracking.models.kinds import SIZE_VARIETY, is_person, usual_size
@@ -49,6 +49,8 @@ def classify(pairing: Pairing, box: Box, frame: Frame, tuning: Tuning) -> None:
     shape, source, scenery = track.shape, frame.source, stillness(track) == SCENERY
     if not scenery:  # The ends of scenery count as seen, which spares asking the rays.
         _inspect_ends(track, box, group, frame, tuning)
+        if tuning.person_radius:
+            machines.inspect(pairing, box, frame, tuning)
     sizes.remember(track, match, box, source.margin)
 
     old_kind, old_model = shape.kind, shape.model
@@ -58,6 +60,7 @@ def classify(pairing: Pairing, box: Box, frame: Frame, tuning: Tuning) -> None:
         _swap_box(box)
     # People and other small or round things are measured by their points, the rest by corners.
     small = max(shape.seen[0], shape.seen[1]) < SMALL_RADII * tuning.person_radius
+    small &= not machines.has_flat_side(shape)
     shape.model = ROUND if small and shape.kind == NO_KIND or is_person(track, tuning) else CORNERS
     shape.steered &= shape.model == CORNERS
     box.revised = crosswise or shape.kind != old_kind or shape.model != old_model

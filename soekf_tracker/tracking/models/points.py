@@ -8,7 +8,7 @@ import math
 
 from soekf_tracker.filter import algebra
 from soekf_tracker.filter.algebra import clamp, norm, restart, turned_covariance, wrapped
-from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, WIDTH, coast
+from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, TINY, WIDTH, coast
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import OUTLINES, Frame, Viewpoint
@@ -18,10 +18,11 @@ from soekf_tracker.tracking.matches import Pairing
 from soekf_tracker.tracking.models import sizes
 from soekf_tracker.tracking.models.batch import Batch
 from soekf_tracker.tracking.models.box_fit import Box
+from soekf_tracker.tracking.models.ends import half_size
 from soekf_tracker.tracking.models.kinds import SIZE_VARIETY, usual_size
 from soekf_tracker.tracking.movement import carried_velocity
 from soekf_tracker.tracking.state import observe_entry, restart_centre
-from soekf_tracker.tracking.tracks import ROUND, Track
+from soekf_tracker.tracking.tracks import ROUND, YOUNG_HITS, Track
 from soekf_tracker.tracking.tuning import Tuning
 
 MAX_POINTS = 64  # in one update; of more, an even sample is taken
@@ -29,6 +30,8 @@ MAX_ROUND_POINTS = 6  # A person's points all sway with the limbs, so more would
 ROUND_SPREAD = 0.25  # that of a filled ellipse
 ROUND_HEADING_NOISE = 0.4  # rad; the error of a box's heading, for a thing that is no box
 BULGE_LAG_SECONDS = 0.5  # over which a round thing's bulge is averaged
+SWAY_SECONDS = 0.3  # half a step
+MAX_SWAY_FRAMES = 15.0  # It bounds their number when two scanners share a stamp.
 
 
 @compiled
@@ -72,6 +75,8 @@ def measure(pairing: Pairing, box: Box, batch: Batch, frame: Frame, tuning: Tuni
     match.centre_variance[1] = across / count + hidden**2
     if track.life.hits:
         _list_points(pairing, hidden, batch[:count], frame)
+        if is_round and frame.planar and track.life.hits >= YOUNG_HITS:
+            _allow_for_stride(track, box, match.seconds, batch[:count])
         return count
 
     cos, sin, variance = math.cos(mean[HEADING]), math.sin(mean[HEADING]), match.centre_variance
@@ -157,6 +162,20 @@ def _list_points(pairing: Pairing, hidden: float, batch: Batch, frame: Frame) ->
         shift_x, shift_y = shift_x - point.x / count, shift_y - point.y / count
     for point in batch:
         point.x, point.y = point.x + shift_x, point.y + shift_y
+
+
+@compiled
+def _allow_for_stride(track: Track, box: Box, seconds: float, batch: Batch) -> None:
+    """Doubt a walker's place along their way, as far as the points are shorter than their stride.
+
+    One leg may hide the other, and the centre then swings with the one that is seen. That error is
+    shared by all the points, and by all the frames in `SWAY_SECONDS`.
+    """
+    shortfall = max(track.shape.seen[0] - half_size(box, 0, 0.0), 0.0)
+    repeats = len(batch) * clamp(SWAY_SECONDS / (seconds + TINY), 1.0, MAX_SWAY_FRAMES)
+    xx, xy, yy = turned_covariance(box.cos, box.sin, repeats * shortfall**2, 0.0)
+    for point in batch:
+        point.xx, point.xy, point.yy = point.xx + xx, point.xy + xy, point.yy + yy
 
 
 @compiled
