@@ -15,6 +15,8 @@ find_package(std_msgs REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/EllipseEstimate.msg
   msg/EllipseEstimateArray.msg
+  msg/Track.msg
+  msg/TrackArray.msg
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
 )
 
@@ -31,7 +33,8 @@ install(DIRECTORY config/ DESTINATION ${python_dir}/${PROJECT_NAME}/share/config
 install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/share/msg)
 install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)
 install(DIRECTORY launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN __pycache__ EXCLUDE)
-install(PROGRAMS scripts/managed_tracker scripts/simulator scripts/soekf scripts/tracker
+install(PROGRAMS
+  scripts/follower scripts/managed_tracker scripts/simulator scripts/soekf scripts/tracker
   DESTINATION lib/${PROJECT_NAME}
 )
 install(PROGRAMS scripts/soekf DESTINATION bin)

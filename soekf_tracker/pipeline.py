@@ -14,6 +14,8 @@ from soekf_tracker.inputs.detectors import box_table
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns, returns_from_arrays
 from soekf_tracker.inputs.timeline import MAX_LATENESS
+from soekf_tracker.inputs.transforms import TransformBuffer
+from soekf_tracker.inputs.zones import Zones, in_zones, placed_zones
 from soekf_tracker.jit.compiled import load_kernels
 from soekf_tracker.jit.records import dtype_of, table
 from soekf_tracker.sensing.frame import BOXES
@@ -60,7 +62,7 @@ class Tracker:
 
     def step(self, posed: PosedFrame) -> Outcome:
         for sensed in self._rig.sense(posed, self.settings):
-            outcome = self._track(sensed)
+            outcome = self._track(sensed, posed.zones)
         return outcome
 
     def study(self, posed: PosedFrame) -> None:
@@ -70,7 +72,7 @@ class Tracker:
         else:
             list(self._rig.sense(posed, self.settings))
 
-    def _track(self, sensed: Sensed) -> Outcome:
+    def _track(self, sensed: Sensed, zones: Zones) -> Outcome:
         """Run the step in tracking/step.py, and keep what it leaves for the next frame."""
         frame, left, jump = sensed[:3]
         jump = NO_JUMP if jump is None else jump
@@ -86,6 +88,10 @@ class Tracker:
             _, owner, matches = tables[:3]
             serials, ranges = self._tracks['serial'][owner], matches['known_range'][owner]
             self._rig.learn(frame, serials, ranges, self.settings)
+        if zones:  # A track may coast into one.
+            self._tracks['ended'] |= in_zones(zones, *self._tracks['mean'][:, :2].T)
+            outside = ~in_zones(zones, *rows[:, :2].T)
+            rows, covs = rows[outside], covs[outside]
         left['small enough'], left['with enough points'], alive, left['confirmed'] = counts
         left['tracks'], left['published'] = min(alive, MAX_TRACKS), len(rows)
         if alive > MAX_TRACKS:
@@ -115,6 +121,7 @@ class Pipeline:
     def __init__(self, settings: Settings) -> None:
         self._tracker = Tracker(settings, log.warning, log.info)
         self._stamps: dict[str, float] = {}  # each source's latest
+        self._no_tf = TransformBuffer()  # So zones apply only if they are in the fixed frame.
 
     def process(
         self,
@@ -171,7 +178,9 @@ class Pipeline:
             returns = self._with_boxes(name, returns, boxes, scores, kinds)
         elif scores is not None or kinds is not None:
             raise FrameError('scores and kinds describe boxes; pass boxes too')
-        outcome = self._step(PosedFrame(name, float(stamp), returns, pose))
+        settings = tracker.settings
+        zones = placed_zones(settings, self._no_tf, settings.fixed_frame, None, tracker.health)
+        outcome = self._step(PosedFrame(name, float(stamp), returns, pose, zones=zones))
         self._stamps[name] = stamp
         return list(outcome.estimates)
 

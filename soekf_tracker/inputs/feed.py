@@ -9,6 +9,7 @@ from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import unpack
 from soekf_tracker.inputs.poses import USUAL_FRAME, Poses
 from soekf_tracker.inputs.returns import FrameError, PosedFrame, Returns
+from soekf_tracker.inputs.setup.mount import MountCheck
 from soekf_tracker.inputs.setup.survey import Survey
 from soekf_tracker.inputs.setup.viewpoint import WORLD, seen_from, sensor_frame
 from soekf_tracker.inputs.timeline import GRACE_TIME, LONGEST_LAG, MAX_FRAMES, Entry, Timeline
@@ -21,6 +22,7 @@ from soekf_tracker.inputs.transforms import (
     frame_name,
     nanoseconds,
 )
+from soekf_tracker.inputs.zones import placed_zones
 from soekf_tracker.jit.compiled import speed_remedy
 from soekf_tracker.settings.schema import Settings
 
@@ -44,6 +46,7 @@ class Feed:
         self.work = 0.0  # s spent processing frames so far; the consumer adds to it
         self.poses = Poses(settings, health)
         self.surveys = {name: Survey(name, self.poses, health) for name in settings.sources}
+        self._mounts = {name: MountCheck(name, self.poses.tf, health) for name in settings.sources}
         self._live, self._unstamped = live, set[str]()  # the sources whose latest stamp was zero
         self._sensors: dict[str, tuple[object, str]] = {}  # a source's frame, and what decided it
         self.freeze = 0.0, -math.inf  # s for which the node last read nothing, and their end
@@ -196,6 +199,7 @@ class Feed:
             )
         cache_key = frame, source.frame, tf.version
         if name not in self._sensors or self._sensors[name][0] != cache_key:
+            self._mounts[name].link(frame)
             sensor = sensor_frame(tf, frame, source, frame_name(self.settings.base_frame))
             self._sensors[name] = cache_key, sensor
             comes = f"{name}: the cloud comes in the frame '{frame}'"
@@ -222,13 +226,17 @@ class Feed:
         returns = decode(
             entry.message, source, note, lambda t: self.health.warn_once(f'{name}: {t}')
         )
+        mount, seconds = self._mounts[name], entry.stamp / SECOND
+        if source.type == 'cloud':
+            returns = mount.in_frame_axes(self.frames_of(name, entry.message)[0], returns, seconds)
+        mount.check_link(sensor, self.settings, seconds)
         placed = self.poses.tf.connects(sensor, self.fixed_frame)
         if not (placed or self._better_frame(sensor, entry)):
             return returns  # It will be dropped, so it must not change the fixed frame.
         if self.surveys[name].check(self.settings, sensor, returns, entry.stamp):
             self._last_stamp = -math.inf
         for other, survey in self.surveys.items():
-            if survey.odometer and entry.stamp / SECOND >= self._last_stamp:
+            if survey.odometer and seconds >= self._last_stamp:
                 survey.estimate(sensor, entry.stamp, returns if other == name else None)
         return returns
 
@@ -239,10 +247,10 @@ class Feed:
         if sensor != frame:
             registered = poses.tf.span(frame, sensor) is not None
             returns = seen_from(returns, poses.tf.lookup(frame, sensor, stamp), registered)
-        survey = self.surveys[entry.source]
+        survey, source = self.surveys[entry.source], self.settings.sources[entry.source]
         estimated = survey.odometer is not None and survey.lacks_poses(sensor)
         if stamp and not estimated:
-            stamp += round(self.settings.sources[entry.source].time_offset * SECOND)
+            stamp += round(source.time_offset * SECOND)
         pose, twist = poses.tf.lookup(poses.fixed_frame, sensor, stamp), None
         self.health.doubt(f'{entry.source}: clock', doubt)
         if stamp and (returns.times is not None or returns.speeds is not None):
@@ -250,7 +258,11 @@ class Feed:
         before, self._pose_stamps[entry.source] = self._pose_stamps.get(entry.source), stamp
         travel = poses.travel(sensor, before, stamp) if before and stamp else None
         seconds, to_base = entry.stamp / SECOND, poses.to_base(sensor)
-        return PosedFrame(entry.source, seconds, returns, pose, to_base, twist, estimated, travel)
+        if source.type == 'cloud' and source.model == 'outline' and not survey.levels_itself:
+            self._mounts[entry.source].check_floor(sensor, returns, pose, seconds)
+        zones = placed_zones(self.settings, poses.tf, poses.fixed_frame, stamp, self.health)
+        placing = pose, to_base, twist, estimated, travel, zones
+        return PosedFrame(entry.source, seconds, returns, *placing)
 
     def _better_frame(self, sensor: str, entry: Entry) -> str:
         """Return the fixed frame to switch to now that tf knows more, or '' to keep it."""

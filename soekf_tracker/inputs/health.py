@@ -16,6 +16,7 @@ STAGES = {
         '{s}remove_ground to false for a flat or already filtered cloud'
     ),
     'labelled': 'every label is negative, which means noise; check {s}label_field',
+    'outside the zones': 'every point is in one of the zones; check their corners and zone_frame',
     'clusters': 'there are no clusters; check {s}gap',
     'small enough': (
         'every cluster is background; raise tracks.max_length and tracks.max_width, or lower {s}gap'

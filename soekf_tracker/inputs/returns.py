@@ -1,6 +1,7 @@
 """What the inputs hand to the tracker."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -52,6 +53,13 @@ class PosedFrame:
     # If the poses have jumped since the source's last frame: the sensor's true way since then, as
     # a pose (4, 4) in its own frame.
     travel: Array | None = None
+    zones: Mapping[str, Array] = field(default_factory=dict)  # as zones.py has them
+
+    @property
+    def base_place(self) -> list[float]:
+        """Return x and y of the vehicle in the fixed frame."""
+        to_sensor = self.to_base[:3, 3] @ self.to_base[:3, :3]
+        return list((self.pose[:2, 3] - self.pose[:2, :3] @ to_sensor).tolist())
 
 
 def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:

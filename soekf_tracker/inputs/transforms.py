@@ -220,6 +220,10 @@ class TransformBuffer:
             frame = link.parent
         return found
 
+    def all_moving_links(self) -> list[tuple[str, str, Origin]]:
+        links = self._links.items()
+        return [(child, link.parent, link.origin) for child, link in links if not link.static]
+
     def span(self, one: str, other: str) -> tuple[int, int] | None:
         """Return the first and last stamp at which two frames' motion is known, if they move."""
         (up, down), known = self._route(one, other), None

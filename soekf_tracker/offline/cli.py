@@ -95,7 +95,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         '--with',
         dest='extras',
-        choices=('detections', 'objects', 'points', 'still_points'),
+        choices=('tracks', 'occupancy', 'detections', 'objects', 'points', 'still_points'),
         help='also write this topic into the output bag; repeatable',
         **repeatable,
     )

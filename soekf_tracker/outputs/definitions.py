@@ -1,6 +1,8 @@
 """The names of the published types, and the fields of those that ROS's core lacks."""
 
 ESTIMATES = 'soekf_tracker/msg/EllipseEstimateArray'
+TRACKS = 'soekf_tracker/msg/TrackArray'
+GRID = 'nav_msgs/msg/OccupancyGrid'
 MARKERS = 'visualization_msgs/msg/MarkerArray'
 OBJECTS = 'autoware_perception_msgs/msg/TrackedObjects'
 

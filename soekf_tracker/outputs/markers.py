@@ -10,6 +10,7 @@ import numpy as np
 
 from soekf_tracker.filter.soekf import GOLDEN_RATIO
 from soekf_tracker.filter.state import CHI2_95, Array, principal_axes
+from soekf_tracker.inputs.zones import Zones
 from soekf_tracker.outputs.wire import Markers
 from soekf_tracker.tracking.estimate import Estimate, columns_of, predicted
 
@@ -17,6 +18,7 @@ VIEW_FRAME = 'soekf_view'  # the fixed frame of the RViz configurations
 ARROW, CUBE, CYLINDER, LINE_STRIP, LINE_LIST, TEXT = 0, 1, 3, 4, 5, 9  # Marker's types
 REGION_95 = math.sqrt(CHI2_95)  # standard deviations, in the plane
 WHITE, GREEN, SLATE = (1.0, 1.0, 1.0), (0.1, 0.9, 0.2), (0.45, 0.6, 0.8)
+ORANGE = 1.0, 0.55, 0.1
 MIN_LUMINANCE = 0.5  # of a mover's colour, from black at 0 to white at 1
 ANGLES = np.linspace(0, 2 * np.pi, 33)
 RING = np.column_stack([np.cos(ANGLES), np.sin(ANGLES)])
@@ -96,6 +98,19 @@ def truth_markers(truth: Sequence[Estimate]) -> list[Markers]:
     bodies = columns_of(truth)
     pose, sizes = (_raised(bodies, -0.5), bodies['orientation']), _sizes(bodies, 0.05)
     return [Markers('truth', CUBE, bodies['id'], *pose, sizes, GREEN, 0.6)]
+
+
+def zone_markers(zones: Zones) -> list[Markers]:
+    """Return each zone's rim and name, in proportion to its size."""
+    if not zones:
+        return []
+    ids, middles = np.arange(len(zones)), np.array([each.mean(axis=0) for each in zones.values()])
+    rims = [np.vstack([each, each[0]]) - each.mean(axis=0) for each in zones.values()]
+    letters = np.clip([[np.abs(rim).max() / 5] for rim in rims], *LETTER_LIMITS)
+    return [
+        Markers('zone', LINE_STRIP, ids, middles, 0, letters / 5, ORANGE, 0.9, rims),
+        Markers('zone_name', TEXT, ids, middles, 0, letters, ORANGE, 0.9, texts=list(zones)),
+    ]
 
 
 def _scenery(tracks: Columns, letter: float) -> Markers:

@@ -9,10 +9,11 @@ from soekf_tracker.inputs.feed import Delivery, Feed
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.setup.topics import one_topic_each
 from soekf_tracker.inputs.transforms import Placement
+from soekf_tracker.inputs.zones import Zones
 from soekf_tracker.pipeline import Tracker
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.settings.schema import Settings
-from soekf_tracker.tracking.estimate import Estimate
+from soekf_tracker.tracking.estimate import Estimates
 from soekf_tracker.tracking.lifecycle import MAX_TRACKS
 from soekf_tracker.tracking.outcome import Outcome
 
@@ -27,9 +28,11 @@ class Result(NamedTuple):
     arrival: float
     seconds: float  # from the message to the estimates
     transforms: tuple[Placement, ...] = ()  # to add to tf; a static one comes once
+    base_place: Sequence[float] = 0.0, 0.0  # x and y of the vehicle
+    zones: Zones = {}
 
     @property
-    def estimates(self) -> Sequence[Estimate]:
+    def estimates(self) -> Estimates:
         return self.outcome.estimates
 
     @property
@@ -100,4 +103,5 @@ class Stream:
         return Result(
             *(self._stamp, self.feed.fixed_frame, name, entry.message, entry.stamp),
             *(outcome, entry.arrival, seconds, delivery.transforms),
+            *(delivery.frame.base_place, delivery.frame.zones),
         )

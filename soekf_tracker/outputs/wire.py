@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.transforms import SECOND
 from soekf_tracker.outputs.helpers import quaternion_about_axis
+from soekf_tracker.outputs.occupancy import Grid
 from soekf_tracker.tracking.estimate import Estimate, columns_of
 
 ENCAPSULATION = b'\0\1\0\0'
@@ -58,12 +59,39 @@ def estimate_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> 
     start = header + struct.pack('<I', len(estimates))
     if not estimates:
         return ENCAPSULATION + start
+    bodies = (header + padding(header)).join(_estimate_bodies(estimates))
+    return ENCAPSULATION + start + header + padding(start + header) + bodies
+
+
+def track_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:
+    header = packed_header(stamp, frame_id)
+    data = bytearray(header + struct.pack('<I', len(estimates)))
+    for e, body in zip(estimates, _estimate_bodies(estimates) if estimates else (), strict=True):
+        data += header
+        data += padding(data) + body + _string(e.kind)
+        data += padding(data) + struct.pack(
+            '<2dI', e.kind_probability, e.turn_rate, len(e.merged_ids)
+        )
+        if e.merged_ids:
+            data += padding(data) + np.array(e.merged_ids, '<u8').tobytes()
+    return ENCAPSULATION + data
+
+
+def _estimate_bodies(estimates: Sequence[Estimate]) -> list[bytes]:
+    """Pack each EllipseEstimate after its header."""
     columns, rows = columns_of(estimates), np.zeros(len(estimates), ESTIMATE)
     for name in columns.keys() & set(ESTIMATE.names or ()):
         rows[name] = columns[name]
     rows['sec'], rows['nanosec'] = np.divmod(np.rint(columns['age'] * SECOND).astype(int), SECOND)
-    bodies = (header + padding(header)).join(rows.view(f'V{rows.itemsize}').tolist())
-    return ENCAPSULATION + start + header + padding(start + header) + bodies
+    return list(rows.view(f'V{rows.itemsize}').tolist())
+
+
+def occupancy_grid(stamp: int, frame_id: str, grid: Grid) -> bytes:
+    height, width = grid.cells.shape
+    data = packed_header(stamp, frame_id) + _time(stamp)
+    data += struct.pack('<f2I', grid.resolution, width, height)
+    data += padding(data) + struct.pack('<7dI', grid.x, grid.y, 0, *NO_ROTATION, grid.cells.size)
+    return ENCAPSULATION + data + grid.cells.tobytes()
 
 
 def detection_array(stamp: int, frame_id: str, estimates: Sequence[Estimate]) -> bytes:

@@ -1,7 +1,6 @@
 """The tracker as a lifecycle node, with the bond that Nav2's lifecycle manager asks for."""
 
 import uuid
-from collections.abc import Callable
 from typing import Any
 
 from rclpy.lifecycle import LifecycleNode, TransitionCallbackReturn
@@ -10,7 +9,7 @@ from soekf_tracker.jit.compiled import load_kernels
 from soekf_tracker.ros.parameters import Parameters
 from soekf_tracker.ros.process import STEADY
 from soekf_tracker.ros.subscriptions import message_class
-from soekf_tracker.ros.tracker import GRAPH_PERIOD, TrackerNode, serve
+from soekf_tracker.ros.tracker import GRAPH_PERIOD, Steps, TrackerNode, serve
 from soekf_tracker.settings.rules import SettingsError
 
 BOND = 'bond/msg/Status'
@@ -23,11 +22,14 @@ class ManagedTracker(LifecycleNode):
     _tracker: TrackerNode | None = None
     _last_id = 0  # Subscribers outlive a cleanup, so no id is used again.
 
-    def set_up(self, parameters: Parameters) -> Callable[[], float]:
+    def set_up(self, parameters: Parameters) -> Steps:
         self._settings, self._bond = parameters, _Bond(self)
         load_kernels()  # now, since a manager waits only seconds for each transition
         self.get_logger().info('Waiting to be configured and activated')
-        return lambda: self._tracker.step() if self._tracker else GRAPH_PERIOD
+        return self._step, lambda: self.on_deactivate(None)
+
+    def _step(self) -> float:
+        return self._tracker.step() if self._tracker else GRAPH_PERIOD
 
     def on_configure(self, _: Any) -> Any:
         try:

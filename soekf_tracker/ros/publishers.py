@@ -1,5 +1,6 @@
 """The node's publishers."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,7 +11,7 @@ from soekf_tracker.inputs.transforms import SECOND, Placement
 from soekf_tracker.outputs import messages, wire
 from soekf_tracker.outputs.products import OBJECT_LISTS, TYPES, Products
 from soekf_tracker.outputs.stream import Result, Stream
-from soekf_tracker.ros.publishing import LATCHED, fill
+from soekf_tracker.ros.publishing import LATCHED, LATEST, fill
 from soekf_tracker.ros.subscriptions import message_class
 from soekf_tracker.tracking.estimate import Estimate, predicted
 
@@ -30,12 +31,14 @@ class Publishers:
                 node.get_logger().info(f'~/{name} is off, since {kind} is not installed')
             elif not name.startswith('still_') or (name == 'still_scan') in scans:
                 depth = 10 if name in OBJECT_LISTS else 2
+                qos = LATEST if name == 'occupancy' else depth  # Nav2 asks for a latched map.
                 self._publishers[name] = node.create_publisher(
-                    message_class(kind), f'~/{name}', depth
+                    message_class(kind), f'~/{name}', qos
                 )
         self._stamp = 0  # of the latest frame
         self._clock = 0  # the node's time when it last published
         self._estimates: Sequence[Estimate] | None = None  # to be predicted from that frame
+        self._marked = 0.0  # the steady time of the latest grid
 
     def publish(self, result: Result) -> None:
         settings, wanted = self._stream.settings, self._wanted()
@@ -45,6 +48,8 @@ class Publishers:
             wanted -= set(OBJECT_LISTS)
             if not settings.publish_rate:
                 self.publish_present()
+        if 'occupancy' in wanted:
+            self._marked = time.monotonic()
         for name, data in self._products.messages(result, settings, wanted):
             self._publishers[name].publish(data)
         self._publish_tf(
@@ -64,8 +69,14 @@ class Publishers:
         if self._estimates is not None and not stale:
             self._publish_objects(now, predicted(self._estimates, seconds))
 
+    def expire(self) -> None:
+        """Clear the grid once its marks are as old as a track may be."""
+        if time.monotonic() - self._marked > self._stream.settings.tracks.max_coast:
+            self._clear_grid()
+
     def clear(self) -> None:
         """Tell the subscribers that the tracks are gone."""
+        self._clear_grid()
         if self._stamp:
             self._estimates = None if self._estimates is None else []
             if self._estimates is None:
@@ -75,11 +86,16 @@ class Publishers:
             self._publishers['markers'].publish(wire.marker_array(self._stamp, frame, [], 0))
 
     def forget(self) -> None:
+        self._clear_grid()
         self._stamp, self._estimates = 0, None
 
     def close(self) -> None:
         for publisher in (*self._publishers.values(), *self._tf.values()):
             self._node.destroy_publisher(publisher)
+
+    def _clear_grid(self) -> None:
+        if data := self._products.cleared_grid():
+            self._publishers['occupancy'].publish(data)
 
     def _can_predict(self, stamp: int) -> bool:
         """Tell whether estimates are to be predicted to the present, and can be."""

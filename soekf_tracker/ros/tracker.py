@@ -32,6 +32,7 @@ GRAPH_PERIOD, REPORT_PERIOD = 0.25, 1.0  # s
 RETRY = 0.02  # s, while a frame waits
 DEPTH = 10  # frames of one source that may queue in DDS
 FREEZE = 2 * GRAPH_PERIOD  # s without a step, from which frames may have been lost
+Steps = tuple[Callable[[], float], Callable[[], object]]
 
 
 class TrackerNode:
@@ -68,6 +69,7 @@ class TrackerNode:
         at_end(self._diagnostics.close)
         timers = [
             node.create_timer(GRAPH_PERIOD, self._follow_graph, clock=STEADY),
+            node.create_timer(GRAPH_PERIOD, self._outputs.expire, clock=STEADY),
             node.create_timer(REPORT_PERIOD, self._diagnostics.report, clock=STEADY),
         ]
         if settings.publish_rate:
@@ -160,8 +162,8 @@ class TrackerNode:
         return response
 
 
-def serve(node_class: Any, set_up: Callable[[Any, Parameters], Callable[[], float]]) -> int:
-    """Run a node until it is told to stop. `set_up` returns the function to call at each step."""
+def serve(node_class: Any, set_up: Callable[[Any, Parameters], Steps]) -> int:
+    """Run a node until it is told to stop. `set_up` returns what to call at each step, and last."""
     arguments, sources = split_arguments(sys.argv)
     with ros_process(arguments), ExitStack() as stack:
         # Undeclared names reach the parameter callback, which names the nearest right one.
@@ -171,7 +173,7 @@ def serve(node_class: Any, set_up: Callable[[Any, Parameters], Callable[[], floa
         try:
             parameters = Parameters(node, sources)
             follow_compiler = stack.enter_context(compiling_aside(log.info, log.warning))
-            step = set_up(node, parameters)
+            step, pause = set_up(node, parameters)
         except SettingsError as error:
             log.fatal(str(error))
             return 2
@@ -180,14 +182,15 @@ def serve(node_class: Any, set_up: Callable[[Any, Parameters], Callable[[], floa
         while not stop:
             follow_compiler()
             executor.spin_once(step())
+        pause()
         executor.shutdown()
     return 0
 
 
 def main() -> int:
-    def set_up(node: Node, parameters: Parameters) -> Callable[[], float]:
+    def set_up(node: Node, parameters: Parameters) -> Steps:
         tracker = TrackerNode(node, parameters)
         tracker.start()
-        return tracker.step
+        return tracker.step, tracker.pause
 
     return serve(Node, set_up)

@@ -9,6 +9,7 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import FrameError, PosedFrame
 from soekf_tracker.inputs.transforms import Twist
+from soekf_tracker.inputs.zones import in_zones
 from soekf_tracker.sensing.boxes import BoxReader
 from soekf_tracker.sensing.doppler import SpeedReader, speed_depth
 from soekf_tracker.sensing.frame import Columns, Doppler, Frame, Viewpoint, mode_of
@@ -83,6 +84,9 @@ class Sensor:
             if not labelled:
                 self._drop_own_body(posed, pooled, settings.body)
             self.poses.remember(posed, pooled.places, pooled.appeared, jump)
+        if posed.zones:
+            pooled.keep(np.flatnonzero(~in_zones(posed.zones, *pooled.places)))
+            cloud.left['outside the zones'] = len(pooled.keys)
         boxes = self._detector.read(posed, pooled, source, settings.sizes)
         doppler, moves = self.speeds.read(posed, pooled, twist, self.poses.ego, source)
         columns, clusters = self._cluster(posed, pooled, doppler, moves)

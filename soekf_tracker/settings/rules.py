@@ -17,7 +17,7 @@ class SettingsError(ValueError):
 class Rule:
     """What one setting means and takes."""
 
-    default: Any  # It also gives the type, and a list's length.
+    default: Any  # It also gives the type, and a list's length unless it is empty.
     meaning: str
     unit: str = ''
     limits: tuple[float, float] | None = None
@@ -32,7 +32,7 @@ class Rule:
             return ' or '.join(self.choices) or 'text'
         kind = 'a whole number' if isinstance(self.default, int) else 'a number'
         if isinstance(self.default, tuple):
-            kind = f'{len(self.default)} numbers'
+            kind = f'{len(self.default)} numbers' if self.default else 'one flat list of numbers'
         return f'{kind} from {self.limits[0]:g} to {self.limits[1]:g} {self.unit}'.rstrip()
 
     def check(self, key: str, value: Any) -> Any:
@@ -47,7 +47,10 @@ class Rule:
             # `ros2 param set` sends a list as text if it mixes whole numbers with others.
             value = value.strip()[1:-1].split(',')
         if isinstance(like, tuple) and not isinstance(value, str | Mapping):
-            return tuple(self._convert(item, 0.0) for item, _ in zip(value, like, strict=True))
+            numbers = tuple(self._convert(item, 0.0) for item in value)
+            if like and len(numbers) != len(like):
+                raise ValueError
+            return numbers
         if self.limits is None:
             if isinstance(value, str) and self.choices:
                 value = {choice.lower(): choice for choice in self.choices}.get(value.lower())

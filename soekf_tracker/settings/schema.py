@@ -10,6 +10,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from soekf_tracker.settings.polygons import check_polygon
 from soekf_tracker.settings.rules import Rule, SettingsError, setting
 
 
@@ -213,7 +214,12 @@ class Tracks:
         2, 'A track is published once it was seen in this many frames.', '', (1, 100)
     )
     max_coast: float = setting(1.5, 'A track ends after this long unseen.', 's', (0.01, 3600))
-    max_length: float = setting(45.0, 'Longer clusters are background.', 'm', (0.01, 1e5))
+    max_length: float = setting(
+        45.0,
+        'Longer clusters are background. Among people, a machine may be twice as large.',
+        'm',
+        (0.01, 1e5),
+    )
     max_width: float = setting(4.0, 'Wider clusters are background.', 'm', (0.01, 1e5))
     max_hidden: float = setting(
         5.0,
@@ -226,6 +232,26 @@ class Tracks:
     @property
     def max_size(self) -> tuple[float, float]:
         return self.max_length, self.max_width
+
+
+@dataclass(frozen=True)
+class Occupancy:
+    """The topic `~/occupancy`, under `occupancy`."""
+
+    horizon: float = setting(1.5, "How far ahead the movers' places are marked.", 's', (0, 10))
+    width: float = setting(
+        20.0,
+        "The side of the grid, which has 200 cells. Make it a quarter more than the costmap's.",
+        'm',
+        (1, 10_000),
+    )
+    clearance: float = setting(
+        0.5,
+        'What is left unmarked round body, or round base_frame if body is not set. It must reach '
+        "past the robot's footprint.",
+        'm',
+        (0, 1000),
+    )
 
 
 @dataclass(frozen=True)
@@ -293,6 +319,11 @@ class Settings:
         "name starts from the preset's source of the same type and model, and takes its place.",
         live=False,
     )
+    occupancy: Occupancy = Occupancy()
+    zones: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+    zone_frame: str = setting(
+        '', 'The frame that the zones are given in, such as map. If empty, it is the fixed frame.'
+    )
 
 
 def _rules(group: type, prefix: str = '') -> dict[str, Rule]:
@@ -304,6 +335,13 @@ RULES = {
     **_rules(Source, 'sources.NAME.'),
     **_rules(Motion, 'motion.'),
     **_rules(Tracks, 'tracks.'),
+    **_rules(Occupancy, 'occupancy.'),
+    'zones.NAME': Rule(
+        (),
+        'A polygon in which nothing is tracked, as [x1, y1, x2, y2, x3, y3, ...] in zone_frame.',
+        'm',
+        (-1e8, 1e8),
+    ),
     'sizes.NAME': Rule(
         (1.0, 1.0, 1.0),
         'For outline: the usual [length, width, height] of a kind of object. The kind that fits '
@@ -321,7 +359,7 @@ RULES = {
     ),
 }
 TOP_KEYS = {key.split('.')[0] for key in RULES}
-NAMED = re.compile(r'(?:sources|sizes|mounts)\.([^.]+)')
+NAMED = re.compile(r'(?:sources|sizes|mounts|zones)\.([^.]+)')
 
 
 def rule_for(key: str) -> Rule:
@@ -366,7 +404,11 @@ def build_settings(values: Mapping[str, Any]) -> Settings:
         sources={name: _build_source(name, under(f'sources.{name}.')) for name in names},
         sizes=dict(sorted(under('sizes.').items())),
         mounts=under('mounts.'),
+        occupancy=Occupancy(**under('occupancy.')),
+        zones=under('zones.'),
     )
+    for name, numbers in settings.zones.items():
+        check_polygon(f'zones.{name}', numbers)
     if settings.body[0] > settings.body[1] or settings.body[2] > settings.body[3]:
         raise SettingsError(
             f'body is {list(settings.body)}, but takes [x min, x max, y min, y max]'
@@ -405,9 +447,10 @@ def names_by_id(class_names: str) -> Mapping[str, str]:
 
 def flattened(settings: Settings) -> Iterator[tuple[str, Any]]:
     """Yield every setting's dotted key and value."""
-    groups: dict[str, Any] = {'': settings, 'motion.': settings.motion, 'tracks.': settings.tracks}
+    groups: dict[str, Any] = {'': settings}
+    groups |= {f'{name}.': getattr(settings, name) for name in ('motion', 'tracks', 'occupancy')}
     groups |= {f'sources.{name}.': source for name, source in settings.sources.items()}
     for prefix, group in groups.items():
         yield from ((prefix + key, getattr(group, key)) for key in _rules(type(group)))
-    for prefix, named in (('sizes.', settings.sizes), ('mounts.', settings.mounts)):
-        yield from ((prefix + name, value) for name, value in named.items())
+    for group in ('sizes', 'mounts', 'zones'):
+        yield from ((f'{group}.{name}', value) for name, value in getattr(settings, group).items())

@@ -26,6 +26,7 @@ from soekf_tracker.tracking.rows import (
     KIND,
     KIND_PROBABILITY,
     MANOEUVRING,
+    MERGED_IDS,
     MOVING,
     NOISE,
     POINTS,
@@ -41,7 +42,7 @@ USUAL_DYNAMICS = Dynamics(1.5, 0.3, 0.05, 2.0, False)  # for an estimate that a 
 
 @dataclass(eq=False, slots=True)
 class Estimate:
-    """One confirmed object in one frame, in the fixed frame. It mirrors `EllipseEstimate.msg`."""
+    """One confirmed object in one frame, in the fixed frame. It mirrors `Track.msg`."""
 
     id: int
     centre: Array  # x, y, and z at half height
@@ -58,6 +59,7 @@ class Estimate:
     kind: str = 'unknown'  # a name from the `sizes` setting, or a detector's class
     kind_probability: float = 0.0
     turn_rate: float = 0.0  # rad/s, anticlockwise
+    merged_ids: tuple[int, ...] = ()  # of the latest tracks that it has absorbed, newest first
     # What `predict` needs besides: a frame's rows, covariances and dynamics, and the row's index.
     _motion: Any = field(default=None, repr=False)
 
@@ -159,15 +161,26 @@ class Estimates(Sequence[Estimate]):
 
     @cached_property
     def _objects(self) -> list[Estimate]:
+        rows = self._motion[0]
         values = (v.tolist() if v.ndim == 1 else v for v in self.columns.values())
-        return list(map(Estimate, *values, zip(repeat(self._motion), range(len(self)))))
+        merged = (tuple(filter(None, ids)) for ids in rows[:, MERGED_IDS:].astype(int).tolist())
+        return list(map(Estimate, *values, merged, zip(repeat(self._motion), range(len(self)))))
+
+    def paths_of_movers(self, seconds: float, count: int) -> tuple[Array, Array]:
+        """Return the movers' states and covariances now, and after each of `count` such steps."""
+        rows, covs, dynamics = self._motion
+        moving = np.flatnonzero(rows[:, MOVING])
+        rows, covs = (np.tile(each[moving].T, count + 1).T.copy() for each in (rows, covs))
+        for moment in range(1, count + 1):
+            _advance(rows[moment * len(moving) :], covs[moment * len(moving) :], seconds, dynamics)
+        return rows, covs
 
 
 def columns_of(estimates: Sequence[Estimate]) -> dict[str, Array]:
-    """Return each field of one or more estimates as an array."""
+    """Return the fields of one or more estimates as arrays, all but `merged_ids`."""
     if isinstance(estimates, Estimates):
         return estimates.columns
-    names = (field.name for field in fields(Estimate) if field.repr)
+    names = (field.name for field in fields(Estimate) if field.repr and field.name != 'merged_ids')
     return {name: np.array([getattr(e, name) for e in estimates]) for name in names}
 
 

@@ -35,9 +35,7 @@ from soekf_tracker.tracking.tuning import GATE_SIGMAS, Tuning
 REACH_SIGMAS = 2.5  # beyond its size, within which a track looks for a radar's points
 PENALTY_COST = 4.0  # for a track that is tentative or unseen, and for scenery that takes foreground
 STALE_SECONDS = 1.0  # unseen, after which a track pays all of that penalty
-STRIDE_ROOM = (
-    0.3  # m more for a walker in a 2D scan, whose rear leg has stood long enough to settle
-)
+STRIDE_ROOM = 0.3  # m more for a walker in a 2D scan, whose rear leg may stand until it settles
 
 
 @record

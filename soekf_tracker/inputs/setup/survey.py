@@ -75,6 +75,11 @@ class Survey:
             changed = self._look_for_floor(settings, returns)
         return changed
 
+    @property
+    def levels_itself(self) -> bool:
+        """Tell whether the way down comes from the floor, rather than from tf."""
+        return self._floor is not None and self.lacks_poses(self._frame)
+
     def lacks_poses(self, frame: str) -> bool:
         return all(origin == ESTIMATED for _, _, origin in self._poses.tf.moving_links(frame))
 

@@ -15,8 +15,7 @@ import yaml
 from soekf_tracker.inputs.columns import PADDING
 from soekf_tracker.inputs.feed import Feed
 from soekf_tracker.inputs.health import Health
-from soekf_tracker.inputs.returns import FrameError, PosedFrame
-from soekf_tracker.inputs.setup.floor import angle, find_floor
+from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.setup.topics import READABLE, absolute, one_topic_each, unreadable_sensors
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
 from soekf_tracker.jit.compiled import postponed
@@ -29,7 +28,6 @@ from soekf_tracker.settings.files import read_config, with_presets
 from soekf_tracker.settings.layers import layered
 
 SPAN = 10 * SECOND  # that is read from the first frame on; pose errors need this long to show
-WRONG_TILT = 15.0  # degrees between the floor and what tf calls level; few roads are steeper
 SAME_CLOCK = 1.0  # s by which the stamps of two topics on one clock may differ
 
 
@@ -38,7 +36,7 @@ class Sample:
 
     def __init__(self, bag: Recording, feed: Feed, tracker: Tracker) -> None:
         self.stamps: dict[str, list[tuple[int, int]]] = defaultdict(list)  # and times in the bag
-        self.frames: dict[str, tuple[Any, PosedFrame]] = {}  # a source's latest
+        self.messages: dict[str, Any] = {}  # a source's latest
         self._tracker = tracker
         self._feed, sensors, start = feed, sources_by_topic(bag, feed.settings), math.inf
         with closing(play(bag, feed)) as messages:
@@ -53,7 +51,7 @@ class Sample:
 
     def _take(self, now: float) -> None:
         while delivery := self._feed.next_frame(now):
-            self.frames[delivery.entry.source] = delivery.entry.message, delivery.frame
+            self.messages[delivery.entry.source] = delivery.entry.message
             if delivery.needs_reset:
                 self._tracker.reset()
             self._tracker.study(delivery.frame)
@@ -79,7 +77,7 @@ def run(options: Namespace) -> None:
     )
     _section('Preset', [f'{choices.config} on {", ".join(topics)}, {reason}'])
     _section('Found', list(feed.health.findings.values()))
-    _section('Mounts', list(dict.fromkeys(_mounts(sample, feed, warnings))))
+    _section('Mounts', list(dict.fromkeys(_mounts(sample, feed))))
     _section('Rates and clocks', list(_clocks(sample, warnings)))
     _section('Doubts', warnings)
     if target:
@@ -120,9 +118,9 @@ def _sensors(bag: Recording, used: set[str]) -> list[str]:
     ]
 
 
-def _mounts(sample: Sample, feed: Feed, warnings: list[str]) -> Iterator[str]:
-    for name, (message, frame) in sample.frames.items():
-        source, sensor = feed.settings.sources[name], feed.frames_of(name, message)[1]
+def _mounts(sample: Sample, feed: Feed) -> Iterator[str]:
+    for name, message in sample.messages.items():
+        sensor = feed.frames_of(name, message)[1]
         root = feed.poses.tf.rigid_root(sensor)
         base = feed.poses.levels.get(root, root)
         pose = feed.poses.tf.lookup(base, sensor, None)
@@ -134,13 +132,6 @@ def _mounts(sample: Sample, feed: Feed, warnings: list[str]) -> Iterator[str]:
         numbers = [round(float(number), 3) + 0.0 for number in (*pose[:3, 3], *angles)]
         place = f"at {numbers} in '{base}' (x, y, z, roll, pitch, yaw)"
         yield f"'{sensor}' is {place if base != sensor else 'mounted on nothing that tf knows'}"
-        if (source.type, source.model) == ('cloud', 'outline'):
-            floor = find_floor(frame.returns, sensor, frame.pose[:3, :3])
-            if floor.confirmed and (tilt := angle(floor.up, frame.pose[2, :3])) > WRONG_TILT:
-                warnings.append(
-                    f"{name}: the floor is tilted by {tilt:.0f} degrees in '{feed.fixed_frame}'; "
-                    f"check the transform to '{sensor}'"
-                )
 
 
 def _clocks(sample: Sample, warnings: list[str]) -> Iterator[str]:

@@ -83,21 +83,14 @@ def _shows_top(group: Group, frame: Frame) -> bool:
 def _is_flat(box: Box, axis: int, members: Array, columns: Columns) -> bool:
     """Tell whether the columns on the box's face across this axis lie evenly along a line."""
     (cos, sin), face, other_face = direction_of(box, axis), _face(box, axis), _face(box, 1 - axis)
-    count = d = s = dd = ds = ss = (
-        0.0  # sums of the depth d behind the face, and the way s along it
-    )
+    count = d = s = dd = ds = ss = 0.0  # sums of the depth d behind it, and the way s along it
     first, last, turn = math.inf, -math.inf, 1 - 2 * axis
     for column in members:
         x, y = columns.x[column] - box.x, columns.y[column] - box.y
         depth, way = cos * x + sin * y - face, turn * (cos * y - sin * x)
         if abs(depth) < abs(way - other_face):
-            count, d, s, first, last = (
-                count + 1,
-                d + depth,
-                s + way,
-                min(first, way),
-                max(last, way),
-            )
+            count, first, last = count + 1, min(first, way), max(last, way)
+            d, s = d + depth, s + way
             dd, ds, ss = dd + depth**2, ds + depth * way, ss + way**2
     if count < MIN_SIDE_COLUMNS or last - first < MIN_SIDE_LENGTH:
         return False
