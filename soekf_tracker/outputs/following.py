@@ -96,13 +96,13 @@ class Follower:
         return track
 
     def _has_parted(self, own: Any) -> bool:
-        """Tell whether a new person has come out of a track that holds a stranger too."""
+        """Tell whether a new track has come out of one that holds a stranger too."""
         return any(
             self.stamp - _age(track) > self._shared_since
             and track.estimate.id not in self._strangers
             and abs(_place(track) - _place(own)) > APART
             and abs(_place(track) - _place(own) - _age(track) * _parting(track, own)) < APART
-            for track in filter(_is_person, self._tracks)
+            for track in self._tracks
         )
 
     def _heir(self, own_id: int) -> Any:

@@ -42,6 +42,9 @@ def decide(tracks: Tracks, matches: Matches, tuning: Tuning) -> None:
         movement, slow = track.movement, is_slow(track, tuning)
         log_odds = movement.log_odds + match.movement_log_ratio
         lowest = MIN_LOG_ODDS if track.shape.kind == NO_KIND else MIN_PARKED_LOG_ODDS
+        if track.shape.model == ROUND and movement.has_moved and not slow:
+            # A walker has no hidden end, whose sliding would explain the speed away.
+            lowest = max(lowest, min(movement.log_odds, KEEP_LOG_ODDS))
         if track.rest.in_use:  # Its rates of setting off and stopping keep the verdict open.
             lowest = -MAX_LOG_ODDS
         movement.log_odds = clamp(log_odds, lowest, MAX_LOG_ODDS)
