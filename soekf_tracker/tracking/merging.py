@@ -13,7 +13,6 @@ from soekf_tracker.sensing.frame import BOXES, OUTLINES, Frame
 from soekf_tracker.tracking.matches import Match, Matches
 from soekf_tracker.tracking.models import fusion, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person
-from soekf_tracker.tracking.models.machines import may_be_person
 from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, stillness
 from soekf_tracker.tracking.ordering import Sweepline, ascending_order, strip
 from soekf_tracker.tracking.state import is_outlined, middle_of, radius_of, speed_of
@@ -155,7 +154,7 @@ def _is_part(large: Track, small: Track, touching: bool, frame: Frame, tuning: T
             return together and norm(x, y) < radius_of(large) + gap
         inside = norm(along / mean[LENGTH], across / mean[WIDTH]) < 1
         return inside or traffic.join_ends(large, small, gap)
-    bodies = may_be_person(large, frame.source) and may_be_person(small, frame.source)
+    bodies = large.shape.personlike and small.shape.personlike
     if is_person(large, tuning) or bodies and not frame.planar:
         return _is_one_person(large, small, frame, tuning.person_radius)
     if is_person(small, tuning) and small.movement.has_moved and not large.movement.has_moved:

@@ -6,7 +6,7 @@ from soekf_tracker.filter.manoeuvre import LENGTH
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.source import SourceModel
 from soekf_tracker.tracking.models.box_fit import Box
-from soekf_tracker.tracking.models.machines import is_machine, reaches_ceiling
+from soekf_tracker.tracking.models.machines import is_machine
 from soekf_tracker.tracking.movement import MAY_MOVE, stillness
 from soekf_tracker.tracking.ordering import TIE
 from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
@@ -30,6 +30,7 @@ UNNAMED_MOBILE_COST = 4.0  # of no kind, for a thing that may have moved
 UNNAMED_STILL_COST = 1.6
 HYSTERESIS_COST = 0.4  # what another kind must gain to replace the present one
 
+CEILING_MARGIN = 0.1  # m; a thing that comes this close to `max_height` may go on above it
 VEHICLE_GAPS = 3.5  # A longer semi-axis is no person's or cyclist's.
 
 
@@ -51,6 +52,11 @@ def is_person(track: Track, tuning: Tuning) -> bool:
 @compiled
 def is_vehicle(track: Track, gap: float) -> bool:
     return track.movement.moving and track.mean[LENGTH] > VEHICLE_GAPS * gap
+
+
+@compiled
+def reaches_ceiling(shape: Shape, source: SourceModel) -> bool:
+    return shape.height > source.ceiling - CEILING_MARGIN
 
 
 @compiled

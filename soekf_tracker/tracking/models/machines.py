@@ -7,11 +7,10 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled
 from soekf_tracker.sensing.frame import Columns, Frame
 from soekf_tracker.sensing.rays.looking import BLIND, is_in_view, look
-from soekf_tracker.sensing.source import SourceModel
 from soekf_tracker.tracking.groups import Group
 from soekf_tracker.tracking.matches import Pairing
 from soekf_tracker.tracking.models.box_fit import Box, direction_of
-from soekf_tracker.tracking.tracks import ROUND, Shape, Track
+from soekf_tracker.tracking.tracks import Shape, Track
 from soekf_tracker.tracking.tuning import Tuning
 
 MIN_SIDE_COLUMNS = 6
@@ -21,7 +20,6 @@ MAX_ROUGHNESS_SHARE = 0.04  # the same as a share of its length; a person's back
 MAX_SPREAD_RATIO = 1.5  # of their variance along it to an even spread's; two legs lie at its ends
 FLAT_LAG_SECONDS = 1.0
 OVERSIZE_RATIO = 2.0  # of `max_length` and `max_width`, up to which a driven thing is an object
-CEILING_MARGIN = 0.1  # m; a thing that comes this close to `max_height` may go on above it
 HEIGHT_SHARE = 0.5  # of a person's, under which a thing is too low for one
 CLEAR_HEIGHT = 0.3  # m above its top that must be in view, for the top to be the thing's own
 USUAL_UPWARD_SLOPE = 0.15  # A sensor that looks above the horizon sees at least so far up.
@@ -54,18 +52,6 @@ def is_machine(shape: Shape) -> bool:
 def is_driven(track: Track) -> bool:
     """Tell whether it has a flat side and has moved."""
     return has_flat_side(track.shape) and track.movement.has_moved
-
-
-@compiled
-def reaches_ceiling(shape: Shape, source: SourceModel) -> bool:
-    return shape.height > source.ceiling - CEILING_MARGIN
-
-
-@compiled
-def may_be_person(track: Track, source: SourceModel) -> bool:
-    """Tell whether it has a person's size and shape. Its kind says so only once it has moved."""
-    shape = track.shape
-    return shape.model == ROUND and not is_machine(shape) and not reaches_ceiling(shape, source)
 
 
 @compiled
