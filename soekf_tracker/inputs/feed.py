@@ -259,7 +259,7 @@ class Feed:
         travel = poses.travel(sensor, before, stamp) if before and stamp else None
         seconds, to_base = entry.stamp / SECOND, poses.to_base(sensor)
         if source.type == 'cloud' and source.model == 'outline' and not survey.levels_itself:
-            self._mounts[entry.source].check_floor(sensor, returns, pose, seconds)
+            self._mounts[entry.source].check_floor(frames, returns, pose, seconds)
         zones = placed_zones(self.settings, poses.tf, poses.fixed_frame, stamp, self.health)
         placing = pose, to_base, twist, estimated, travel, zones
         return PosedFrame(entry.source, seconds, returns, *placing)

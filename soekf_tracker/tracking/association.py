@@ -136,7 +136,7 @@ def _is_fragment(gate: Gate, cluster: Group, main: Group, clusters: Groups, fram
     along, across = local(gate, cluster.x, cluster.y, cluster.time)
     # A vehicle that sets off enters free space with its ends, and never with its flank.
     at_flank = gate.resting and abs(along) < gate.core_length - frame.source.gap
-    if foreground and (gate.avoids_foreground or at_flank):
+    if foreground and gate.avoids_foreground or at_flank and 2 * cluster.appeared > cluster.count:
         return cluster.returns < frame.source.min_points  # Otherwise it is a passer-by.
     if not gate.compact:  # The front of a vehicle that sets off runs ahead of its box.
         setting_off = foreground and gate.partly_background

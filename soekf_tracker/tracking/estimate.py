@@ -59,9 +59,9 @@ class Estimate:
     kind: str = 'unknown'  # a name from the `sizes` setting, or a detector's class
     kind_probability: float = 0.0
     turn_rate: float = 0.0  # rad/s, anticlockwise
-    merged_ids: tuple[int, ...] = ()  # of the latest tracks that it has absorbed, newest first
     # What `predict` needs besides: a frame's rows, covariances and dynamics, and the row's index.
     _motion: Any = field(default=None, repr=False)
+    merged_ids: tuple[int, ...] = ()  # of the latest tracks that it has absorbed, newest first
 
     def predict(self, seconds: float) -> 'Estimate':
         """Return the estimate as it will be so much later, with its covariance.
@@ -164,7 +164,7 @@ class Estimates(Sequence[Estimate]):
         rows = self._motion[0]
         values = (v.tolist() if v.ndim == 1 else v for v in self.columns.values())
         merged = (tuple(filter(None, ids)) for ids in rows[:, MERGED_IDS:].astype(int).tolist())
-        return list(map(Estimate, *values, merged, zip(repeat(self._motion), range(len(self)))))
+        return list(map(Estimate, *values, zip(repeat(self._motion), range(len(self))), merged))
 
     def paths_of_movers(self, seconds: float, count: int) -> tuple[Array, Array]:
         """Return the movers' states and covariances now, and after each of `count` such steps."""

@@ -12,7 +12,7 @@ from soekf_tracker.jit.compiled import compiled, on_tables
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking.movement import SCENERY, STILL, stillness
 from soekf_tracker.tracking.state import is_object, longer_semi_axis, speed_of
-from soekf_tracker.tracking.tracks import ROUND, YOUNG_HITS, Track, Tracks
+from soekf_tracker.tracking.tracks import MAX_MERGED_IDS, ROUND, YOUNG_HITS, Track, Tracks
 from soekf_tracker.tracking.tuning import Tuning
 
 SLACK_GAPS = 2.0  # by which a still thing's centre may seem to shift as the view changes
@@ -38,7 +38,8 @@ def review(tracks: Tracks, serial: int, frame: Frame, tuning: Tuning) -> int:
         if _strayed(track) > slack + stay.object_size and not track.movement.has_moved:
             serial += 1
             track.id, track.serial, track.life.born, stay.object_size = 0, serial, frame.stamp, 0.0
-            track.merged_ids[:] = 0.0
+            for rank in range(MAX_MERGED_IDS):
+                track.merged_ids[rank] = 0.0
             _restart(track)
     return serial
 

@@ -82,10 +82,16 @@ class MountCheck:
         )
         return replace(returns, x=-returns.y, y=-returns.z, z=returns.x)
 
-    def check_floor(self, frame: str, returns: Returns, pose: Array, stamp: float) -> None:
-        """Warn if two searches in a row find the floor where the sensor's pose says it is not."""
+    def check_floor(
+        self, frames: tuple[str, str], returns: Returns, pose: Array, stamp: float
+    ) -> None:
+        """Warn if two searches in a row find the floor where the sensor's pose says it is not.
+
+        `frames` are the sensor's and the fixed one.
+        """
         if not (check := self._floor_check).is_due(stamp):
             return
+        frame, fixed_frame = frames
         check.seconds = min(2 * check.seconds, LONGEST_FLOOR_SECONDS)
         floor = find_floor(returns, frame, pose[:3, :3])
         if floor.plane is None or not floor.unambiguous:
@@ -100,8 +106,8 @@ class MountCheck:
         elif angle(before, floor.up) < WRONG_TILT:
             self._doubt(
                 'floor',
-                f'the floor is tilted by {tilt:.0f} degrees against tf, so tracks may be wrong or '
-                f"missing; check the transform to '{frame}', and that the cloud has its axes",
+                f"the floor is tilted by {tilt:.0f} degrees in '{fixed_frame}', so tracks may be "
+                f"wrong; check the transform to '{frame}', and that the cloud has its axes",
             )
 
     def _find(self, subject: str, text: str) -> None:

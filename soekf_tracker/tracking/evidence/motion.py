@@ -24,6 +24,9 @@ def weigh(tracks: Tracks, found: Association, frame: Frame, tuning: Tuning) -> N
     for index in range(len(tracks)):
         track, match, group = tracks[index], found.matches[index], found.groups.rows[index]
         pairing = track, match, group, found.groups.items[group.first : group.end]
+        if frame.fleeting and (group.count or match.expected):
+            # What the rays have said so far was chance.
+            match.movement_log_ratio += STANDING_RATE * seconds * (not frame.doppler.measured)
         if group.count == 0:
             if not match.expected or track.rest.in_use:
                 continue
@@ -33,9 +36,7 @@ def weigh(tracks: Tracks, found: Association, frame: Frame, tuning: Tuning) -> N
             else:
                 match.movement_log_ratio += (UNSEEN_RATE + match.visibility * SLOW_RATE) * seconds
             continue
-        if frame.fleeting:  # What the rays have said so far was chance.
-            match.movement_log_ratio += STANDING_RATE * seconds * (not frame.doppler.measured)
-        elif frame.has_rays and match.measured:
+        if frame.has_rays and match.measured and not frame.fleeting:
             match.movement_log_ratio += rays.log_ratio(pairing, frame, tuning)
         if frame.doppler.measured:
             match.movement_log_ratio += doppler.log_ratio(

@@ -16,6 +16,7 @@ from soekf_tracker.sensing.frame import SPARSE, Frame
 from soekf_tracker.tracking.matches import Match
 from soekf_tracker.tracking.models import traffic
 from soekf_tracker.tracking.models.kinds import SIZE_VARIETY, usual_size
+from soekf_tracker.tracking.models.points import MAX_ROUND_POINTS
 from soekf_tracker.tracking.movement import PRIOR_LOG_ODDS, STILL, stillness
 from soekf_tracker.tracking.standing import WANDER_SECONDS
 from soekf_tracker.tracking.tracks import CORNERS, DETECTED, NO_KIND, ROUND, Track
@@ -42,7 +43,8 @@ def note(track: Track, match: Match, frame: Frame, tuning: Tuning) -> None:
             place, size = _of_outline(track, axis, frame.source.noise, tuning)
         elif model == ROUND:  # Its size is its kind's, and puts its centre behind the near side.
             size = (SIZE_VARIETY * track.mean[LENGTH + axis]) ** 2
-            place = size + LASTING_SHARE * match.centre_variance[axis]
+            full_view = min(track.sighting.returns / MAX_ROUND_POINTS, 1.0)  # The rest is chance.
+            place = size + LASTING_SHARE * full_view * match.centre_variance[axis]
         elif model == DETECTED:
             size = (DETECTOR_SIZE_SHARE * track.mean[LENGTH + axis]) ** 2
             place = LASTING_SHARE * match.centre_variance[axis]
