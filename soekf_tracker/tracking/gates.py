@@ -26,7 +26,7 @@ from soekf_tracker.jit.records import record
 from soekf_tracker.sensing.frame import OUTLINES, SPARSE, Columns, Frame, Viewpoint
 from soekf_tracker.sensing.source import SourceModel
 from soekf_tracker.tracking.matches import Matches
-from soekf_tracker.tracking.models import fusion, points, sizes, traffic
+from soekf_tracker.tracking.models import fusion, kinds, points, sizes, traffic
 from soekf_tracker.tracking.movement import RESTING, STILL, carried_velocity, is_slow, stillness
 from soekf_tracker.tracking.state import radius_of, speed_of
 from soekf_tracker.tracking.tracks import CORNERS, DETECTED, NO_KIND, ROUND, YOUNG_HITS, Track
@@ -104,7 +104,7 @@ def open_gates(
         gate.avoids_background = track.movement.moving or walking or track.sighting.foreground
         gate.partly_background = track.sighting.partly_background
         fixed = track.shape.kind == NO_KIND and (life.hits > YOUNG_HITS or is_slow(track, tuning))
-        fixed &= not track.shape.personlike  # They may be setting off.
+        fixed &= not kinds.may_be_person(track.shape, frame.source)  # They may set off.
         gate.avoids_foreground = frame.has_rays and still and fixed and not gate.avoids_background
 
 

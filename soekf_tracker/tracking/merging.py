@@ -154,8 +154,7 @@ def _is_part(large: Track, small: Track, touching: bool, frame: Frame, tuning: T
             return together and norm(x, y) < radius_of(large) + gap
         inside = norm(along / mean[LENGTH], across / mean[WIDTH]) < 1
         return inside or traffic.join_ends(large, small, gap)
-    bodies = large.shape.personlike and small.shape.personlike
-    if is_person(large, tuning) or bodies and not frame.planar:
+    if is_person(large, tuning) or large.shape.human and small.shape.human:
         return _is_one_person(large, small, frame, tuning.person_radius)
     if is_person(small, tuning) and small.movement.has_moved and not large.movement.has_moved:
         return False  # The box of scenery is not solid, so a person may walk inside it.

@@ -29,7 +29,7 @@ KEEP_SPEED_SHARE = 0.7  # of `moving_speed`
 KEEP_LOG_ODDS = -1.0
 RESUME_LOG_ODDS = 2.0  # that a walker must have left, to get the flag back at once
 
-WALKING_SPEED = 0.5  # m/s; what looks like a person and seems faster does not rest
+WALKING_SPEED = 0.5  # m/s; a person who seems faster may be setting off, and does not rest
 MAX_LOOK_SECONDS = 0.2  # One frame tells no more, however slow the sensor.
 
 
@@ -72,9 +72,7 @@ def stillness(track: Track) -> int:
     """Return the track's step on the ladder."""
     if track.movement.log_odds > PRIOR_LOG_ODDS or not track.sighting.looks_still:
         return MAY_MOVE
-    # In a 2D scan, which has no height, any patch of wall may have a person's shape and speed.
-    sets_off = track.shape.personlike and track.shape.height > 0 and speed_of(track) > WALKING_SPEED
-    if track.life.hits <= YOUNG_HITS or sets_off:
+    if track.life.hits <= YOUNG_HITS or track.shape.human and speed_of(track) > WALKING_SPEED:
         return STILL
     return SCENERY if track.shape.kind == NO_KIND and not track.movement.has_moved else RESTING
 

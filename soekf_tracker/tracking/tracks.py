@@ -76,7 +76,8 @@ class Shape:
     height: float
     low: bool  # It is too low for a person, and its top is in view.
     flat_share: float  # of its recent views, those that showed a flat side
-    personlike: bool  # It has a size and shape like a person's. It gets that kind once it moves.
+    # It is probably a person, even if it never moved. A scan or a street has too many look-alikes.
+    human: bool
     detected: Array = shaped(2)  # the mean size of a detector's boxes
     votes: int  # how many boxes that mean stands for; 0 if no detector has seen it
     kind: int  # a row of `Tuning.kinds`, or past those a detector's class, or NO_KIND

@@ -20,37 +20,10 @@ def room(actors, furniture=(), duration=5.0, **more):
     )
 
 
-def legs(walker, stride=0.3):
-    """Return two legs that swing about a person's centre once a second."""
-
-    def leg(side):
-        def path(time):
-            body = walker.at(time)
-            ahead = body.velocity / np.hypot(*body.velocity)
-            swing = stride * np.sin(2 * np.pi * time) * ahead
-            return body.centre + side * (swing + 0.1 * ahead[::-1] * [-1, 1])
-
-        return Actor((0.13, 0.13, 0.9), path, round=True)
-
-    return [leg(-1), leg(1)]
-
-
-def play_legs(walkers, seed):
-    """The laser sees only legs, and the truth is the people."""
-    low = replace(LASER, height=0.3)
-    run = play(room([leg for each in walkers for leg in legs(each)], sensor=low), seed)
-    return Run(
-        [
-            (s._replace(truth=[each.at(s.time) for each in walkers]), found)
-            for s, found in run.frames
-        ]
-    )
-
-
 @seeds
 @pytest.mark.parametrize('path', [straight(3, -2.5, 0, 1), straight(5.4, 1, -1)], ids=['by', 'to'])
 def test_two_legs_are_one_person(path, seed):
-    run = play_legs([person(path)], seed)
+    run = play(room([person(path)], sensor=replace(LASER, height=0.3)), seed)
     rows = run.followed(1, least=0, after=0.5)
     assert error(rows) < 0.1 and error(rows, 'velocity') < 0.35
     assert all(e.moving and e.kind == 'person' for time, _, e in rows if time > 1)

@@ -274,7 +274,18 @@ class TestMerging:
         ids=['a stride ahead', 'abreast', 'passing'],
     )
     def test_legs_join_but_neighbours_do_not(self, other, ids):
-        assert self.merged(people((3, 0, 1, 0), other))[0] == ids
+        tracks = people((3, 0, 1, 0), other)
+        tracks['life']['born'][1] = NOW - 0.3
+        assert self.merged(tracks)[0] == ids
+
+    def test_two_who_have_long_walked_in_file_are_not_two_legs(self):
+        assert self.merged(people((3, 0, 1, 0), (3.6, 0, 1, 0)))[0] == [1, 2]
+
+    def test_the_ids_that_were_merged_are_handed_on_newest_first(self):
+        tracks = people((3, 0, 1, 0), (3.1, 0.1, 1, 0))
+        tracks['merged_ids'][0, :7], tracks['merged_ids'][1, :2] = range(17, 10, -1), (22, 21)
+        self.merged(tracks)
+        assert tracks['merged_ids'][0].tolist() == [2, 22, 21, 17, 16, 15, 14, 13]
 
     def test_the_state_with_far_more_points_is_kept_with_its_kind_probability(self):
         tracks = people((3, 0, 1, 0), (3.1, 0.1, 1, 0))

@@ -9,7 +9,7 @@ from soekf_tracker.tracking.models.box_fit import Box
 from soekf_tracker.tracking.models.machines import is_machine
 from soekf_tracker.tracking.movement import MAY_MOVE, stillness
 from soekf_tracker.tracking.ordering import TIE
-from soekf_tracker.tracking.tracks import NO_KIND, Shape, Track
+from soekf_tracker.tracking.tracks import NO_KIND, ROUND, Shape, Track
 from soekf_tracker.tracking.tuning import ELONGATED_RATIO, Tuning
 
 SIZE_VARIETY = 0.12  # Sizes within a kind differ by about this share.
@@ -57,6 +57,12 @@ def is_vehicle(track: Track, gap: float) -> bool:
 @compiled
 def reaches_ceiling(shape: Shape, source: SourceModel) -> bool:
     return shape.height > source.ceiling - CEILING_MARGIN
+
+
+@compiled
+def may_be_person(shape: Shape, source: SourceModel) -> bool:
+    """Tell whether it has a person's size and shape. It gets that kind only once it moves."""
+    return shape.model == ROUND and not (is_machine(shape) or reaches_ceiling(shape, source))
 
 
 @compiled

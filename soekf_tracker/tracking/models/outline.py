@@ -62,8 +62,7 @@ def classify(pairing: Pairing, box: Box, frame: Frame, tuning: Tuning) -> None:
     small = max(shape.seen[0], shape.seen[1]) < SMALL_RADII * tuning.person_radius
     small &= not machines.has_flat_side(shape)
     shape.model = ROUND if small and shape.kind == NO_KIND or is_person(track, tuning) else CORNERS
-    other_thing = machines.is_machine(shape) or kinds.reaches_ceiling(shape, source)
-    shape.personlike = shape.model == ROUND and not other_thing
+    shape.human = tuning.people_only and not frame.planar and kinds.may_be_person(shape, source)
     shape.steered &= shape.model == CORNERS
     box.revised = crosswise or shape.kind != old_kind or shape.model != old_model
 
