@@ -27,7 +27,12 @@ from soekf_tracker.tracking.groups import Group, Groups, grouped, is_foreground,
 from soekf_tracker.tracking.matches import Association, Matches
 from soekf_tracker.tracking.models import speeds
 from soekf_tracker.tracking.models.kinds import VEHICLE_GAPS, is_person, is_vehicle
-from soekf_tracker.tracking.models.machines import OVERSIZE_RATIO, is_driven
+from soekf_tracker.tracking.models.machines import (
+    LONG_SIDE_LENGTH,
+    OVERSIZE_RATIO,
+    is_driven,
+    straight_length,
+)
 from soekf_tracker.tracking.movement import MAY_MOVE, is_slow, stillness
 from soekf_tracker.tracking.ordering import Sweepline, ascending_order, gathered
 from soekf_tracker.tracking.tracks import CORNERS, NO_KIND, YOUNG_HITS, Track
@@ -109,6 +114,7 @@ def _judge_claims(tables: Tables, claims: Sequence[Claim], frame: Frame, tuning:
         cluster = clusters.rows[claim.cluster]
         if claim.cluster == match.cluster:
             share.tracks += 1
+            match.on_long_side = straight_length(cluster) > LONG_SIDE_LENGTH
             if share.main_track < 0 or match.claimed > matches[share.main_track].claimed:
                 extension = _extension(tracks[claim.track], frame.mode, frame.source.gap, tuning)
                 share.main_track, (share.extension[0], share.extension[1]) = claim.track, extension

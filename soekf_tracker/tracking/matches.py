@@ -21,6 +21,7 @@ class Match:
     cluster: int  # the one that holds most of its columns, or -1
     claimed: int  # its columns in that cluster
     alone: bool  # Neither another track nor a cluster too large for an object shares it.
+    on_long_side: bool  # That cluster is straight, and longer than a person can be.
     split: bool  # It is one of two that a track has just been split into.
     parent: int  # the row of that track
     # From the update.

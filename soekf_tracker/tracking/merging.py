@@ -13,6 +13,7 @@ from soekf_tracker.sensing.frame import BOXES, OUTLINES, Frame
 from soekf_tracker.tracking.matches import Match, Matches
 from soekf_tracker.tracking.models import fusion, sizes, traffic
 from soekf_tracker.tracking.models.kinds import is_person
+from soekf_tracker.tracking.models.machines import is_driven
 from soekf_tracker.tracking.movement import MAY_MOVE, RESTING, STILL, stillness
 from soekf_tracker.tracking.ordering import Sweepline, ascending_order, strip
 from soekf_tracker.tracking.state import is_outlined, middle_of, radius_of, speed_of
@@ -73,7 +74,9 @@ def _merge_neighbours(
                 same = _collide(large, small)
             else:
                 touching = matches[index].cluster == matches[other].cluster >= 0
-                same = _move_alike(large, small) and _is_part(large, small, touching, frame, tuning)
+                # Grazing beams leave specks on a machine's side, which slide at any speed.
+                alike = is_driven(large) and other > index or _move_alike(large, small)
+                same = alike and _is_part(large, small, touching, frame, tuning)
             if same:
                 older, newer = min(index, other), max(index, other)
                 _absorb(tracks[older], tracks[newer], matches[older], matches[newer])

@@ -13,7 +13,7 @@ from soekf_tracker.sensing.frame import OUTLINES, Frame
 from soekf_tracker.tracking.groups import Group, grouped, is_foreground
 from soekf_tracker.tracking.matches import Association
 from soekf_tracker.tracking.models.kinds import is_person
-from soekf_tracker.tracking.models.machines import is_machine
+from soekf_tracker.tracking.models.machines import is_machine, straight_length
 from soekf_tracker.tracking.ordering import gathered
 from soekf_tracker.tracking.state import middle_of, speed_of
 from soekf_tracker.tracking.tracks import Track, Tracks
@@ -78,7 +78,7 @@ def _may_be_people(track: Track, group: Group, tuning: Tuning) -> bool:
     """Among vehicles the moving flag is not enough, since fog can set it for a parked car."""
     if track.shape.votes and not is_person(track, tuning):  # A detector says that it is one thing.
         return False
-    if is_machine(track.shape):
+    if is_machine(track.shape) or straight_length(group):
         return False
     walks = track.movement.moving and (tuning.people_only or group.foreground > 0)
     return group.count > 1 and (walks or is_foreground(group))

@@ -15,6 +15,7 @@ from soekf_tracker.tracking.matches import Match
 from soekf_tracker.tracking.models.box_fit import Box
 from soekf_tracker.tracking.models.ends import half_size, surer_end
 from soekf_tracker.tracking.models.kinds import SIZE_VARIETY, is_vehicle, usual_size
+from soekf_tracker.tracking.models.machines import is_driven
 from soekf_tracker.tracking.movement import SCENERY, STILL, stillness
 from soekf_tracker.tracking.state import observe_entry
 from soekf_tracker.tracking.tracks import NO_KIND, UNBOUNDED, Track
@@ -28,6 +29,7 @@ FORGET_SECONDS = 40.0  # one of a part
 NARROW_SECONDS = 0.15
 WIDEN_SECONDS = 1.5
 ROUNDING_SHARE = 0.12  # of a thing's width, which a rounded end can hide
+MACHINE_ASPECT_RATIO = 2.5  # of length to width, which few forklifts and robots exceed
 
 
 @compiled
@@ -145,6 +147,9 @@ def room(track: Track, gap: float, tuning: Tuning) -> tuple[float, float, float]
     longest = limit[0] + gap * track.movement.moving  # Rays pass through spokes.
     length = max(mean[LENGTH], min((1 + SIZE_VARIETY) * usual_size(track, 0, tuning), longest))
     width = max(mean[WIDTH], min((1 + SIZE_VARIETY) * usual_size(track, 1, tuning), limit[1]))
+    if is_driven(track):  # It has no kind to say how far it goes on behind its front.
+        further = max(min(MACHINE_ASPECT_RATIO * mean[WIDTH], longest) - length, 0.0)
+        return -known_end(track, 0) * further, length + further, width
     if not is_vehicle(track, gap):
         return 0.0, length, width
     end = known_end(track, 0)
