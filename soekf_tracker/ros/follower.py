@@ -5,7 +5,7 @@ import sys
 import time
 
 from geometry_msgs.msg import PointStamped, PoseStamped
-from rclpy.exceptions import InvalidParameterTypeException
+from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.logging import get_logger
 from rclpy.node import Node
@@ -30,13 +30,19 @@ from soekf_tracker.ros.publishing import LATCHED, LATEST, fill
 
 SILENT_SECONDS = 2.0  # without tracks, after which the status says so
 SPIN_SECONDS = 0.25
+ANY_TYPE = ParameterDescriptor(dynamic_typing=True, read_only=True)  # So 4 will do for 4.0.
 
 
 class FollowerNode(Node):
     def __init__(self) -> None:
         super().__init__('follower')
-        self._base = frame_name(self.declare_parameter('base_frame', 'base_link').value)
-        self._follower = Follower(self.declare_parameter('max_distance', 4.0).value)
+        self._base = frame_name(
+            str(self.declare_parameter('base_frame', 'base_link', ANY_TYPE).value)
+        )
+        distance = self.declare_parameter('max_distance', 4.0, ANY_TYPE).value
+        if isinstance(distance, bool) or not (isinstance(distance, int | float) and distance > 0):
+            raise ValueError(f'max_distance is {distance!r}, but takes a positive number of metres')
+        self._follower = Follower(distance)
         self._tf, self._frame, self._heading = TransformBuffer(), '', 0.0
         self._status, self._heard = '', time.monotonic()
         self._pose_publisher = self.create_publisher(PoseStamped, '~/pose', 10)
@@ -82,6 +88,8 @@ class FollowerNode(Node):
             self.get_logger().warning(f'The click is ignored: {self._no_transform(frame)}')
         elif not self._follower.click(complex(*pose[:2] @ [point.x, point.y, point.z, 1])):
             self.get_logger().warning('The click is ignored: no track is near it; click on one')
+        else:
+            self.get_logger().info('Taking the track at the click')
 
     def _reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._follower.reset()
@@ -125,8 +133,8 @@ def main() -> int:
     with ros_process(sys.argv):
         try:
             node = FollowerNode()
-        except InvalidParameterTypeException as error:
-            get_logger('follower').fatal(f'{error}; give a name as text, and a distance as 4.0')
+        except ValueError as error:
+            get_logger('follower').fatal(str(error))
             return 2
         stop, executor = StopSignal(), SingleThreadedExecutor()
         executor.add_node(node)

@@ -32,6 +32,7 @@ from soekf_tracker.tracking.tuning import Tuning
 
 ALIKE_SIGMAS = 2.0  # within which two tracks' velocities agree
 BOX_MARGIN = 0.5  # m about a detector's box, within which a radar's points are the object's
+SPECK_SECONDS = 2.0  # An older track beside a machine is a thing of its own.
 ONE_BODY_RADII = 1.1  # of a person, within which two tracks are on one body
 ONE_STRIDE_RADII = 2.5  # the same along the travel, for the two legs in a 2D scan
 ONE_STRIDE_SECONDS = 1.0  # Two tracks that have stayed apart for longer are not on two legs.
@@ -74,8 +75,7 @@ def _merge_neighbours(
                 same = _collide(large, small)
             else:
                 touching = matches[index].cluster == matches[other].cluster >= 0
-                # Grazing beams leave specks on a machine's side, which slide at any speed.
-                alike = is_driven(large) and other > index or _move_alike(large, small)
+                alike = _may_be_speck(small, large, frame.stamp) or _move_alike(large, small)
                 same = alike and _is_part(large, small, touching, frame, tuning)
             if same:
                 older, newer = min(index, other), max(index, other)
@@ -118,6 +118,12 @@ def _holds(track: Track, other: Track, margin: float) -> bool:
     x, y, heading, length, width = _rectangle(track)
     x, y, cos, sin = other.mean[X] - x, other.mean[Y] - y, math.cos(heading), math.sin(heading)
     return abs(cos * x + sin * y) < length + margin and abs(cos * y - sin * x) < width + margin
+
+
+@compiled
+def _may_be_speck(small: Track, large: Track, stamp: float) -> bool:
+    """Grazing beams leave specks on a machine's side, which slide along it at any speed."""
+    return is_driven(large) and small.life.born > max(large.life.born, stamp - SPECK_SECONDS)
 
 
 @compiled

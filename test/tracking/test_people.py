@@ -23,7 +23,8 @@ def room(actors, furniture=(), duration=5.0, **more):
 @seeds
 @pytest.mark.parametrize('path', [straight(3, -2.5, 0, 1), straight(5.4, 1, -1)], ids=['by', 'to'])
 def test_two_legs_are_one_person(path, seed):
-    run = play(room([person(path)], sensor=replace(LASER, height=0.3)), seed)
+    walker = replace(person(path), cadence=1.0)
+    run = play(room([walker], sensor=replace(LASER, height=0.3)), seed)
     rows = run.followed(1, least=0, after=0.5)
     assert error(rows) < 0.1 and error(rows, 'velocity') < 0.35
     assert all(e.moving and e.kind == 'person' for time, _, e in rows if time > 1)

@@ -24,7 +24,14 @@ GROUPS = PEOPLE | {'coverage': 0.85, 'id_switches': 20, 'ghosts_per_frame': 0.3}
 BOATS = ALL | {'coverage': 0.9, 'velocity_error': 0.5, 'ghosts_per_frame': 0.1}  # a knot
 # A noisy detector at 2 Hz among forty parked cars: about one of them may seem to move.
 CAMERA = {'coverage': 0.87, 'centre_error': 0.45, 'velocity_error': 0.2, 'ghosts_per_frame': 1.2}
+# A robot in Gazebo, whose truth is exact: few walkers may stay in a map, or change their id.
+GAZEBO = ALL | {'centre_error': 0.1, 'velocity_error': 0.16, 'ghosts_per_frame': 0.1}
 NEEDS = [
+    ('gz-tb3', 'laser', GAZEBO | {'id_switches': 3}),
+    ('gz-tb4', 'laser', GAZEBO),
+    ('gz-vlp16', 'lidar_people', GAZEBO),
+    ('gz-rgbd-optical', 'lidar_people', GAZEBO | {'id_switches': 3}),
+    ('gz-rgbd-unlinked', 'lidar_people', GAZEBO | {'id_switches': 3}),
     ('boxes-noisy-0916', 'detections', CAMERA),
     ('fusion-noisy-0916', 'detections,radar', CAMERA | {'moving_recall': 0.85}),
     ('kitti-0005', 'lidar', CARS),

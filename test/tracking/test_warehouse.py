@@ -67,8 +67,9 @@ def test_one_who_has_stood_since_the_first_frame_sets_off_under_their_id(preset,
     path = through(
         (0, x, y), (3, x, y), (4, x + dx / 2, y + dy / 2), (6, x + 2.5 * dx, y + 2.5 * dy)
     )
-    rows = play(aisle(preset, [person(path)], duration=5.5)).followed(1, least=2, margin=0.15)
-    assert rows[-1][2].moving and rows[-1][2].kind == 'person'
+    rows = play(aisle(preset, [person(path)], duration=5.5)).inside(1, least=2, margin=0.15)
+    (standing,), (walking,) = rows[10][2], rows[-1][2]
+    assert walking.id == standing.id and walking.moving and walking.kind == 'person'
 
 
 @presets

@@ -50,7 +50,7 @@ def inspect(pairing: Pairing, box: Box, frame: Frame, tuning: Tuning) -> None:
 
 @compiled
 def straight_length(group: Group) -> float:
-    """Return the length of an even line with these columns' moments, or 0 if they are not on one."""
+    """Return the length of an even line with the columns' moments, or 0 if they are on none."""
     along, across = principal_variances(group.xx, group.xy, group.yy)
     return math.sqrt(12 * along) * (group.count >= MIN_SIDE_COLUMNS and across < MAX_ROUGHNESS**2)
 
