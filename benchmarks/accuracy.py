@@ -38,6 +38,10 @@ RECORDINGS = [  # scene and preset
     ('cars-overtake-red', 'model_cars'),
     ('legs-moving', 'laser'),
     ('legs-following', 'laser'),
+    ('gz-tb3', 'laser'),
+    ('gz-tb4', 'laser'),
+    ('gz-vlp16', 'lidar_people'),
+    ('gz-rgbd-optical', 'lidar_people'),
     ('boats-2', 'boats'),
     ('boats-16', 'boats'),
     ('groups-zara01', 'groups'),
@@ -46,7 +50,6 @@ RECORDINGS = [  # scene and preset
 MORE_JUDGED = [  # for their covariance
     ('boxes-noisy-0916', 'detections'),
     ('cars-two-robots', 'model_cars'),
-    ('gz-tb4', 'laser'),
     ('cases/pull_away', 'lidar'),
 ]
 DRIVES, FOG = ('kitti-0005', 'aimotive-motorway'), ('fog', 'fog-no-poses')

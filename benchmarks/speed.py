@@ -131,8 +131,8 @@ def detections() -> Iterator[list[object]]:
         yield [name, *np.median(rounds, axis=0)]
 
 
-def full_frames() -> Iterator[Result]:
-    items = replay(Bag(FULL_FRAMES, warn), Stream(load_settings(), warn, len))
+def results(bag: Path, preset: str) -> Iterator[Result]:
+    items = replay(Bag(bag, warn), Stream(load_settings(preset), warn, len))
     return (item for _, item in items if isinstance(item, Result))
 
 
@@ -147,7 +147,9 @@ def stages() -> Iterator[list[object]]:
 
         return call
 
-    runs = [full_frames() for _ in range(ROUNDS)]  # Their warming up is not to be counted.
+    runs = [
+        results(FULL_FRAMES, 'lidar') for _ in range(ROUNDS)
+    ]  # Their warming up is not to be counted.
     with ExitStack() as stack:
         for stage, places in STAGES.items():
             for owner, name in places:
@@ -157,15 +159,21 @@ def stages() -> Iterator[list[object]]:
     return ([stage, f'{share / total:.0%}'] for stage, share in spent.items())
 
 
-def markers() -> Iterator[list[object]]:
-    """Time the way from estimates to a serialised MarkerArray, once the tracks are confirmed."""
-    settings, counts, times = load_settings(), [], []
-    for _ in range(ROUNDS):
-        draw = partial(Products().messages, settings=settings, wanted=['markers'])
-        for result in islice(full_frames(), 5, None):
-            counts.append(len(result.estimates))
-            times.append(seconds(partial(list, draw(result))))
-    yield ['kitti-0005-full', round(np.median(counts)), *1e3 * np.percentile(times, [50, 99])]
+def outputs() -> Iterator[list[object]]:
+    """Time the way from estimates to each serialised message, once the tracks are confirmed."""
+    for name, bag, preset in (
+        ('markers', FULL_FRAMES, 'lidar'),
+        ('tracks', FULL_FRAMES, 'lidar'),
+        ('occupancy', DATA / 'gz-tb4' / 'bag', 'laser'),
+    ):
+        settings, counts, times = load_settings(preset), [], []
+        for _ in range(ROUNDS):
+            build = partial(Products().messages, settings=settings, wanted=[name])
+            for result in islice(results(bag, preset), 5, None):
+                counts.append(len(result.estimates))
+                times.append(seconds(partial(list, build(result))))
+        tracks = round(np.median(counts))
+        yield [f'`~/{name}`', bag.parent.name, tracks, *1e3 * np.percentile(times, [50, 99])]
 
 
 def street(factor: int) -> list[Arguments]:
@@ -245,7 +253,7 @@ RECORDED = {
     ),
     'detections': ('Boxes of KITTI 0020, Frame (ms), p99 (ms), Process (s)', detections),
     'stages': ('Stage, Share', stages),
-    'markers': ('Markers, Tracks, Frame (ms), p99 (ms)', markers),
+    'outputs': ('Topic, Recording, Tracks, Frame (ms), p99 (ms)', outputs),
 }
 SIMULATED = {
     'scaling': ('Ten times the, Time ratio, Memory ratio', scaling),

@@ -108,7 +108,7 @@ def zone_markers(zones: Zones) -> list[Markers]:
     rims = [np.vstack([each, each[0]]) - each.mean(axis=0) for each in zones.values()]
     letters = np.clip([[np.abs(rim).max() / 5] for rim in rims], *LETTER_LIMITS)
     return [
-        Markers('zone', LINE_STRIP, ids, middles, 0, letters / 5, ORANGE, 0.9, rims),
+        Markers('zone', LINE_STRIP, ids, middles, 0, letters / 10, ORANGE, 0.9, rims),
         Markers('zone_name', TEXT, ids, middles, 0, letters, ORANGE, 0.9, texts=list(zones)),
     ]
 
