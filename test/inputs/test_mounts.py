@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from rooms import OPTICAL, camera, mount, person, room, see
+from rooms import OPTICAL, camera, lidar, mount, person, room, see
 
 from soekf_tracker import load_settings
 from soekf_tracker.outputs.stream import Stream
@@ -73,8 +73,8 @@ def test_a_mount_overrides_the_guess():
 
 @pytest.mark.parametrize(
     ('rays', 'pose'),
-    [(FORWARD_RAYS, mount(0.6, 0, 35)), (camera(), ON_ROBOT @ OPTICAL)],
-    ids=['pitched', 'optical axes under another name'],
+    [(FORWARD_RAYS, mount(0.6, 0, 35)), (camera(), ON_ROBOT @ OPTICAL), (lidar(), mount(0.6, 180))],
+    ids=['pitched', 'optical axes under another name', 'upside down'],
 )
 def test_a_floor_that_contradicts_tf_is_reported(rays, pose):
     doubt = drive('camera_link', rays, pose)[0].health.doubts['lidar: floor']

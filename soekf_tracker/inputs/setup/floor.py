@@ -12,6 +12,8 @@ from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of, spread
 
 SAMPLE, PLANES, TRIALS = 6000, 9, 150
+QUICK_SAMPLE = 600
+OPEN_GROUND_SHARE = 0.25  # of the points; more lie on open ground, and fewer above the sensor
 REACH = 40.0  # m; farther on, a road is no longer one plane
 CAMERA_REACH = 20.0  # m; depth cameras see no farther
 LEAST_SHARE = 0.03  # of the points, on a plane
@@ -88,6 +90,18 @@ def find_floor(returns: Returns, frame: str = '', upright: Array | None = None) 
         confirmed=bool(votes[best] > 0.5 and outvoted[rivals].all()),
         upright=upright,
         level_planes=(floor, *compress(options, apart > 160)),
+    )
+
+
+def shows_open_ground(returns: Returns, up: Array) -> bool:
+    """Tell quickly whether much is level ground, and too little is overhead to be another floor."""
+    points = sample_of(returns, QUICK_SAMPLE, CAMERA_REACH)
+    if len(points) < QUICK_SAMPLE / 10:
+        return False
+    heights, tolerances = points @ up, 0.1 + 0.02 * np.linalg.norm(points, axis=1)
+    level = np.sort(heights)[int(OPEN_GROUND_SHARE / 2 * len(heights))]
+    return bool(
+        (np.abs(heights - level) < tolerances).mean() > OPEN_GROUND_SHARE > (heights > 0).mean()
     )
 
 

@@ -12,7 +12,7 @@ from soekf_tracker.inputs.poses import ESTIMATED
 from soekf_tracker.inputs.recheck import Recheck
 from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of
-from soekf_tracker.inputs.setup.floor import angle, find_floor
+from soekf_tracker.inputs.setup.floor import angle, find_floor, shows_open_ground
 from soekf_tracker.inputs.setup.viewpoint import WORLD
 from soekf_tracker.inputs.transforms import Origin, Placement, TransformBuffer, frame_name
 from soekf_tracker.settings.schema import Settings
@@ -93,17 +93,20 @@ class MountCheck:
             return
         frame, fixed_frame = frames
         check.seconds = min(2 * check.seconds, LONGEST_FLOOR_SECONDS)
-        floor = find_floor(returns, frame, pose[:3, :3])
-        if floor.plane is None or not floor.unambiguous:
-            return
-        if (tilt := angle(floor.up, pose[2, :3])) < WRONG_TILT:
+        up = pose[2, :3]
+        if not shows_open_ground(returns, up):  # The search takes as long as several frames.
+            floor = find_floor(returns, frame, pose[:3, :3])
+            if floor.plane is None or not floor.unambiguous:
+                return
+            up = floor.up
+        if (tilt := angle(up, pose[2, :3])) < WRONG_TILT:
             self._up, check.seconds = None, LONGEST_FLOOR_SECONDS
             self._doubt('floor', None)
             return
-        before, self._up = self._up, floor.up
+        before, self._up = self._up, up
         if before is None:
             check.seconds = FIRST_FLOOR_SECONDS
-        elif angle(before, floor.up) < WRONG_TILT:
+        elif angle(before, up) < WRONG_TILT:
             self._doubt(
                 'floor',
                 f"the floor is tilted by {tilt:.0f} degrees in '{fixed_frame}', so tracks may be "
