@@ -90,14 +90,12 @@ class Tracker:
             self._rig.learn(frame, serials, ranges, self.settings)
         if zones:  # A track may coast into one.
             self._tracks['ended'] |= in_zones(zones, *self._tracks['mean'][:, :2].T)
-            outside = ~in_zones(zones, *rows[:, :2].T)
-            rows, covs = rows[outside], covs[outside]
+        kinds = [*self.settings.sizes, *self._rig.classes]
+        estimates = Estimates(rows, covs, self._tuning.dynamics, kinds).outside(zones)
         left['small enough'], left['with enough points'], alive, left['confirmed'] = counts
-        left['tracks'], left['published'] = min(alive, MAX_TRACKS), len(rows)
+        left['tracks'], left['published'] = min(alive, MAX_TRACKS), len(estimates)
         if alive > MAX_TRACKS:
             left['refused'] = alive - MAX_TRACKS
-        kinds = [*self.settings.sizes, *self._rig.classes]
-        estimates = Estimates(rows, covs, self._tuning.dynamics, kinds)
         return Outcome(estimates, frame, *sensed[1:], *tables)
 
     def _warm_up(self) -> None:
@@ -121,7 +119,8 @@ class Pipeline:
     def __init__(self, settings: Settings) -> None:
         self._tracker = Tracker(settings, log.warning, log.info)
         self._stamps: dict[str, float] = {}  # each source's latest
-        self._no_tf = TransformBuffer()  # So zones apply only if they are in the fixed frame.
+        no_tf, health = TransformBuffer(), self._tracker.health  # It knows only the fixed frame.
+        self._zones = placed_zones(settings, no_tf, settings.fixed_frame, None, health)
 
     def process(
         self,
@@ -178,9 +177,7 @@ class Pipeline:
             returns = self._with_boxes(name, returns, boxes, scores, kinds)
         elif scores is not None or kinds is not None:
             raise FrameError('scores and kinds describe boxes; pass boxes too')
-        settings = tracker.settings
-        zones = placed_zones(settings, self._no_tf, settings.fixed_frame, None, tracker.health)
-        outcome = self._step(PosedFrame(name, float(stamp), returns, pose, zones=zones))
+        outcome = self._step(PosedFrame(name, float(stamp), returns, pose, zones=self._zones))
         self._stamps[name] = stamp
         return list(outcome.estimates)
 

@@ -199,7 +199,7 @@ class Feed:
             )
         cache_key = frame, source.frame, tf.version
         if name not in self._sensors or self._sensors[name][0] != cache_key:
-            self._mounts[name].link(frame)
+            self._mounts[name].link(frame, self.poses.levels.values())
             sensor = sensor_frame(tf, frame, source, frame_name(self.settings.base_frame))
             self._sensors[name] = cache_key, sensor
             comes = f"{name}: the cloud comes in the frame '{frame}'"

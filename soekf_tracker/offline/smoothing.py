@@ -61,7 +61,8 @@ def smoothed(items: Iterable[Item], settings: Settings, options: Namespace) -> I
         frames = smoother.frames()
         for time, item in spool:
             if isinstance(item, Result):
-                item = item._replace(outcome=_revised(item.outcome, next(frames), smoother.ids))
+                estimates = next(frames).outside(item.zones)
+                item = item._replace(outcome=_revised(item.outcome, estimates, smoother.ids))
             yield time, item
 
 

@@ -12,6 +12,7 @@ MAX_DEVIATION = 0.5  # m; a track whose place is less certain has not been seen 
 MAX_LOST_SECONDS = 3.0  # for which a new track may be taken for the person
 OVERLAP_SECONDS = 0.5  # by which that track may have begun before the person was last seen
 SETTLING_SECONDS = 0.3  # until a new track's velocity shows
+ROUNDING_SECONDS = 0.001
 SEARCH_RADIUS = 0.6  # m about the way that they were going
 SEARCH_GROWTH = 0.25  # m/s
 APART = 0.9  # m; two tracks farther apart than this are not on the same person
@@ -54,7 +55,7 @@ class Follower:
             return self._take_nearest_ahead(*robot)
         if not self._id:
             return None
-        own = [t for t in tracks if self._id == t.estimate.id or self._id in t.merged_ids]
+        own = [track for track in tracks if self._has_id(track)]
         if own and self._has_parted(own[0]):
             self.give_up('two people who were one track have parted, and either may be the one')
             return None
@@ -68,6 +69,11 @@ class Follower:
         else:
             self._say(LOST, f'track {self._id} has gone; click on the person, or call reset')
         return None
+
+    def _has_id(self, track: Any) -> bool:
+        """A tracker that has been started again gives the id to someone who is seen only later."""
+        named = self._id == track.estimate.id or self._id in track.merged_ids
+        return named and self.stamp - _age(track) <= self._seen + ROUNDING_SECONDS
 
     def _take_nearest_ahead(self, place: complex, heading: float) -> Any:
         turn = complex(math.cos(heading), -math.sin(heading))

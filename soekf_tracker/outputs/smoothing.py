@@ -27,7 +27,8 @@ class SmoothingPipeline(Pipeline):
 
         More frames may be processed afterwards.
         """
-        return map(list, Smoother(self._recorder.run(), self._tracker.settings).frames())
+        frames = Smoother(self._recorder.run(), self._tracker.settings).frames()
+        return (list(estimates.outside(self._zones)) for estimates in frames)
 
     def reset(self) -> None:
         """Forget all tracks. `smoothed` keeps the earlier frames, as a separate run."""

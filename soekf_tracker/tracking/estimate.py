@@ -13,6 +13,7 @@ from soekf_tracker.filter import manoeuvre
 from soekf_tracker.filter.algebra import wrapped
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, STATES, TURN, VX, Dynamics, X, Y
 from soekf_tracker.filter.state import Array
+from soekf_tracker.inputs.zones import Zones, in_zones
 from soekf_tracker.jit.compiled import entry
 from soekf_tracker.jit.records import Floats2, Floats3
 from soekf_tracker.tracking.rows import (
@@ -165,6 +166,14 @@ class Estimates(Sequence[Estimate]):
         values = (v.tolist() if v.ndim == 1 else v for v in self.columns.values())
         merged = (tuple(filter(None, ids)) for ids in rows[:, MERGED_IDS:].astype(int).tolist())
         return list(map(Estimate, *values, zip(repeat(self._motion), range(len(self))), merged))
+
+    def outside(self, zones: Zones) -> 'Estimates':
+        """Return those whose centres are in none of the zones."""
+        if not zones:
+            return self
+        rows, covs, dynamics = self._motion
+        kept = ~in_zones(zones, rows[:, X], rows[:, Y])
+        return Estimates(rows[kept], covs[kept], dynamics, self.kinds)
 
     def paths_of_movers(self, seconds: float, count: int) -> tuple[Array, Array]:
         """Return the movers' states and covariances now, and after each of `count` such steps."""

@@ -65,6 +65,11 @@ def test_a_name_that_does_not_say_where_the_sensor_is_gets_the_mounts_line(frame
     assert_tracked(*drive(frame, **{f'mounts.{frame}': [0.2, 0, 0.6, 0, np.radians(10), 0]}))
 
 
+def test_the_root_of_a_tree_of_its_own_is_not_joined_to_a_namesake():
+    stream, _ = drive('r2/camera_link', tree=[*TREE, ('r2/camera_link', 'r2/lens', np.eye(4))])
+    assert not stream.feed.poses.tf.connects('r2/camera_link', 'odom')
+
+
 def test_a_mount_overrides_the_guess():
     frame, higher = 'r1/camera_link/depth', mount(1.2, 0, 10, y=0.5)
     numbers = [0, 0.5, 1.2, 0, np.radians(10), 0]

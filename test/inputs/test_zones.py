@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.path import Path
 
-from soekf_tracker import Pipeline, load_settings
+from soekf_tracker import Pipeline, SmoothingPipeline, load_settings
 from soekf_tracker.inputs.zones import in_zones
 from soekf_tracker.simulation.scenes import SCENES, person
 from soekf_tracker.simulation.world import straight
@@ -64,6 +64,16 @@ def test_a_walker_is_tracked_on_both_sides_of_a_zone_and_never_in_it():
     assert not Path(np.reshape(SQUARE, (-1, 2))).contains_points(places[:, :2]).any()
     for frames in (run.frames[:22], run.frames[52:]):
         assert Run(frames).followed(1, least=3)[-1][2].moving
+
+
+def test_a_smoothed_box_is_not_filled_in_across_a_zone():
+    pipeline = SmoothingPipeline(load_settings('detections', {'zones.mat': SQUARE}))
+    for k in range(60):
+        centres, boxes = [[k / 5 - 3, 0, 0.8], [20, 5, 0.8]], [[0.6, 0.6, 1.7, 0]] * 2
+        pipeline.process(centres, k / 10, boxes=boxes, scores=[0.9, 0.9], kinds=['a', 'b'])
+    rows = [(e.centre[0], e.kind) for found in pipeline.smoothed() for e in found]
+    places = np.array([x for x, kind in rows if kind == 'a'])
+    assert places.min() < -2 and 8 < places.max() < 10 and not (np.abs(places - 3) < 1).any()
 
 
 def test_a_pipeline_has_no_tf_and_says_that_zones_in_another_frame_are_off(caplog):

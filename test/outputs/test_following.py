@@ -95,6 +95,10 @@ def test_a_stranger_is_not_taken_for_them(follower, tracks):
     assert step(follower, 1.4, *tracks) == (UNSURE, None)
 
 
+def test_a_tracker_that_starts_again_does_not_hand_it_a_stranger_under_the_same_id(follower):
+    assert step(follower, 5, track(1, -3, age=0.5)) == (LOST, None)
+
+
 def test_once_they_are_lost_nobody_is_taken_until_a_reset(follower):
     assert step(follower, 5, track(5, 3, age=0.5)) == (LOST, None)
     follower.reset()

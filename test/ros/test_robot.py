@@ -31,6 +31,7 @@ from live import START
 from messages import ns
 
 WAREHOUSE = SCENES['warehouse']
+UNUSED_MOUNT = 'mounts.r1/base_link/depth:=[0, 0, 0.3, 0, 0, 0]'  # Gazebo's names have slashes.
 MAP_SHIFT = 100.0  # m along x, of odom in the map
 
 
@@ -38,7 +39,7 @@ class Robot:
     """Plays the warehouse to a tracker, frame by frame. Its map is shifted against its odometry."""
 
     def __init__(self, live, *parameters):
-        self.live, self.process = live, live.tracker('laser', *parameters)
+        self.live, self.process = live, live.tracker('laser', UNUSED_MOUNT, *parameters)
         self._sweeps = WAREHOUSE.sweeps()
         self._scans, self._tf = live.publisher('/scan', LaserScan), live.publisher('/tf', TFMessage)
         self._static = live.publisher('/tf_static', TFMessage, LATCHED)
@@ -114,7 +115,7 @@ def test_the_grid_marks_a_walkers_way_until_the_tracker_stops(live, ending):
 def test_a_zone_in_the_map_hides_a_walker_and_is_drawn_in_odom(live):
     markers = live.listen(MarkerArray, '/soekf_tracker/markers')
     corners = [MAP_SHIFT + 1, -0.6, MAP_SHIFT + 4.5, -0.6, MAP_SHIFT + 4.5, 0.6, MAP_SHIFT + 1, 0.6]
-    robot = Robot(live, 'zone_frame:=map', f'zones.dock:={corners}')
+    robot = Robot(live, 'zone_frame:=map', f'zones.dock:={corners}', 'zones.off:=[]')
     places, found = robot.play(4.0)
     assert min(math.dist(xy(e.centre), places[0]) for e in found) > 0.6
     shown = {m.ns: m for m in live.until(lambda: markers)[-1].markers}

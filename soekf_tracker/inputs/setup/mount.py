@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -37,9 +38,13 @@ class MountCheck:
         self._linked_at = math.inf  # the last stamp at which nothing was amiss, or else the first
         self._guess = ''
 
-    def link(self, frame: str) -> None:
-        """Fix a frame that tf lacks to the one that its name plainly means, if there is one."""
-        if self._tf.root(frame) == frame and (meant := meant_frame(self._tf, frame)):
+    def link(self, frame: str, own_frames: Iterable[str]) -> None:
+        """Fix a frame that tf lacks to the one that its name plainly means, if there is one.
+
+        `own_frames` are those that this package has made up, which do not count as tf.
+        """
+        is_loose = self._tf.root(frame) == frame and set(self._tf.below(frame)) <= set(own_frames)
+        if is_loose and (meant := meant_frame(self._tf, frame)):
             self._tf.place(Placement(meant, frame, np.eye(4), True), 0, GUESSED)
             self._guess = meant
             self._find(
@@ -128,8 +133,7 @@ def meant_frame(tf: TransformBuffer, frame: str) -> str:
     model, *parts = frame.split('/')
     for part in parts[:-3:-1]:
         for name in (f'{model}/{part}', part, f'{model}/{part}_link', f'{part}_link'):
-            mounted = tf.rigid_root(name) != name and tf.root(name) != frame
-            if mounted and name != frame and not CHASSIS.search(name):
+            if tf.rigid_root(name) != name and not CHASSIS.search(name):
                 return name
     return ''
 
