@@ -26,6 +26,7 @@ STRIDE_RADII = 1.6  # one person's legs in a 2D scan, in any direction
 PAIR_RADII = 1.5  # two people side by side, who are narrower than a car
 SEVERAL_RADII = 3.0  # a few people
 MIN_PAIR_SPAN_RADII = 2.6  # from edge to edge of two people; a wheelchair is narrower
+BREAK_SPACINGS = 2.5  # of the columns along a line; one missing return is no break
 
 
 @sequence
@@ -57,14 +58,18 @@ def _cut(tracks: Tracks, found: Association, rows: Array, frame: Frame, tuning: 
             cos, sin = -cos, -sin  # The track keeps the half that it is nearer to.
         members = found.groups.items[group.first : group.end]
         middle, low, high, returns = cos * group.x + sin * group.y, 0.0, 0.0, 0.0
+        before, after = -math.inf, math.inf  # the ways of the two columns about the cut
         for column in members:
             way = cos * columns.x[column] + sin * columns.y[column] - middle
             low, high = min(low, way), max(high, way)
+            before, after = (before, min(after, way)) if way > 0 else (max(before, way), after)
             returns += (way > 0) * columns.returns[column]
         fewer = min(returns, group.returns - returns)
         enough = fewer >= frame.source.min_points and fewer >= group.returns / 5
         if not enough or high - low < MIN_PAIR_SPAN_RADII * tuning.person_radius:
             continue
+        if after - before < BREAK_SPACINGS * straight_length(group) / group.count:
+            continue  # A straight and unbroken line is a machine's side.
         for column in members:
             if cos * columns.x[column] + sin * columns.y[column] > middle:
                 found.owner[column] = count
@@ -78,7 +83,7 @@ def _may_be_people(track: Track, group: Group, tuning: Tuning) -> bool:
     """Among vehicles the moving flag is not enough, since fog can set it for a parked car."""
     if track.shape.votes and not is_person(track, tuning):  # A detector says that it is one thing.
         return False
-    if is_machine(track.shape) or straight_length(group):
+    if is_machine(track.shape):
         return False
     walks = track.movement.moving and (tuning.people_only or group.foreground > 0)
     return group.count > 1 and (walks or is_foreground(group))

@@ -81,6 +81,7 @@ def test_the_simulator_feeds_the_tracker_and_rviz_finds_its_topics(live):
     ]
     assert view['Global Options']['Fixed Frame'] == VIEW_FRAME
     topics = {display['Topic']['Value'] for display in view['Displays'] if 'Topic' in display}
+    live.start('follower')
     live.until(lambda: [t for t in topics if not live.node.count_publishers(f'/{t}')] == ['scan'])
 
 
