@@ -1,6 +1,7 @@
 """From arriving sensor and tf messages to posed frames, in stamp order unless one is late."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 from soekf_tracker.inputs.clocks import ClockCheck, clock_error
@@ -217,10 +218,7 @@ class Feed:
 
     def _read(self, entry: Entry, sensor: str) -> Returns:
         name, source = entry.source, self.settings.sources[entry.source]
-
-        def note(subject: str, text: str) -> None:
-            self.health.find(f'{name}: {subject}', f'{name}: {text}')
-
+        note = partial(self.health.find_of, name)
         if source.type == 'scan':
             entry.message = single_echo(entry.message)
         returns = decode(
@@ -229,7 +227,8 @@ class Feed:
         mount, seconds = self._mounts[name], entry.stamp / SECOND
         if source.type == 'cloud':
             returns = mount.in_frame_axes(self.frames_of(name, entry.message)[0], returns, seconds)
-        mount.check_link(sensor, self.settings, seconds)
+        is_unlocated = self.surveys[name].is_unlocated(self.settings, sensor)
+        mount.check_link(sensor, is_unlocated, frame_name(self.settings.base_frame), seconds)
         placed = self.poses.tf.connects(sensor, self.fixed_frame)
         if not (placed or self._better_frame(sensor, entry)):
             return returns  # It will be dropped, so it must not change the fixed frame.

@@ -66,6 +66,14 @@ class Health:
             self.doubts[subject] = _with_real_keys(text)
             self.warn_once(text)
 
+    def find_of(self, source: str, subject: str, text: str) -> None:
+        """As `find`, with the source's name before the subject and the text."""
+        self.find(f'{source}: {subject}', f'{source}: {text}')
+
+    def doubt_of(self, source: str, subject: str, text: str | None) -> None:
+        """As `doubt`, with the source's name before the subject and the text."""
+        self.doubt(f'{source}: {subject}', text and f'{source}: {text}')
+
     def warn_once(self, text: str) -> None:
         self._once(self._warn, text)
 

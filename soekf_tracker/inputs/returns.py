@@ -55,12 +55,6 @@ class PosedFrame:
     travel: Array | None = None
     zones: Mapping[str, Array] = field(default_factory=dict)  # as zones.py has them
 
-    @property
-    def base_place(self) -> list[float]:
-        """Return x and y of the vehicle in the fixed frame."""
-        to_sensor = self.to_base[:3, 3] @ self.to_base[:3, :3]
-        return list((self.pose[:2, 3] - self.pose[:2, :3] @ to_sensor).tolist())
-
 
 def returns_from_arrays(points: ArrayLike, labels: ArrayLike | None) -> Returns:
     array = np.asarray(points) if np.size(points) else np.empty((0, 3))

@@ -7,10 +7,11 @@ circle that faces it. That leaves the circle free, and a way out as wide, on the
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from soekf_tracker.filter.algebra import turned_covariance
 from soekf_tracker.filter.manoeuvre import HEADING, LENGTH, VX, VY, WIDTH, X, Y
 from soekf_tracker.filter.state import Array
 from soekf_tracker.settings.schema import Settings
@@ -52,12 +53,9 @@ def predicted_grid(estimates: Estimates, robot: Sequence[float], settings: Setti
 
 def _shapes(states: Array, covs: Array, seconds: float, resolution: float) -> Array:
     """Return xx, xy and yy of the ellipses that hold each body, wherever its centre may be."""
-    cos, sin = np.cos(states[:, HEADING]), np.sin(states[:, HEADING])
     length, width = np.maximum(states[:, LENGTH : WIDTH + 1], resolution).T ** 2
-    body = np.array(
-        [length * cos**2 + width * sin**2, (length - width) * cos * sin, length + width]
-    )
-    body[2] -= body[0]
+    axes: Any = np.cos(states[:, HEADING]), np.sin(states[:, HEADING]), length, width
+    body: Array = np.array(turned_covariance(*axes), float)  # It works on arrays as on numbers.
     # The centre also travels between two moments.
     vx, vy = states[:, VX] * (seconds / 2), states[:, VY] * (seconds / 2)
     centre = SIGMAS**2 * covs[:, [X, X, Y], [X, Y, Y]].T + [vx * vx, vx * vy, vy * vy]

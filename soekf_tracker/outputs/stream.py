@@ -5,10 +5,11 @@ import traceback
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.feed import Delivery, Feed
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.setup.topics import one_topic_each
-from soekf_tracker.inputs.transforms import Placement
+from soekf_tracker.inputs.transforms import IDENTITY, Placement
 from soekf_tracker.inputs.zones import Zones
 from soekf_tracker.pipeline import Tracker
 from soekf_tracker.sensing.frame import Frame
@@ -28,7 +29,8 @@ class Result(NamedTuple):
     arrival: float
     seconds: float  # from the message to the estimates
     transforms: tuple[Placement, ...] = ()  # to add to tf; a static one comes once
-    base_place: Sequence[float] = 0.0, 0.0  # x and y of the vehicle
+    pose: Array = IDENTITY  # as in `PosedFrame`, and so is `to_base`
+    to_base: Array = IDENTITY
     zones: Zones = {}
 
     @property
@@ -38,6 +40,12 @@ class Result(NamedTuple):
     @property
     def frame(self) -> Frame:
         return self.outcome.frame
+
+    @property
+    def base_place(self) -> Sequence[float]:
+        """Return x and y of the vehicle in the fixed frame."""
+        to_sensor = self.to_base[:3, 3] @ self.to_base[:3, :3]
+        return tuple(self.pose[:2, 3] - self.pose[:2, :3] @ to_sensor)
 
 
 class Stream:
@@ -103,5 +111,5 @@ class Stream:
         return Result(
             *(self._stamp, self.feed.fixed_frame, name, entry.message, entry.stamp),
             *(outcome, entry.arrival, seconds, delivery.transforms),
-            *(delivery.frame.base_place, delivery.frame.zones),
+            *(delivery.frame.pose, delivery.frame.to_base, delivery.frame.zones),
         )

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,8 +16,7 @@ from soekf_tracker.inputs.returns import Returns
 from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.setup.floor import angle, find_floor, shows_open_ground
 from soekf_tracker.inputs.setup.viewpoint import WORLD
-from soekf_tracker.inputs.transforms import Origin, Placement, TransformBuffer, frame_name
-from soekf_tracker.settings.schema import Settings
+from soekf_tracker.inputs.transforms import Origin, Placement, TransformBuffer
 
 GUESSED = Origin(True, -2, 0, 'its name')  # Any tf or mount overrides this.
 CHASSIS = re.compile(r'(^|/)(base|base_link|base_footprint|chassis|chassis_link)$')
@@ -31,7 +31,8 @@ FIRST_FLOOR_SECONDS, LONGEST_FLOOR_SECONDS = 0.25, 60.0
 
 class MountCheck:
     def __init__(self, name: str, tf: TransformBuffer, health: Health) -> None:
-        self._name, self._tf, self._health = name, tf, health
+        self._tf = tf
+        self._find, self._doubt = partial(health.find_of, name), partial(health.doubt_of, name)
         self._axes_check, self._floor_check = Recheck(AXES_SECONDS), Recheck(FIRST_FLOOR_SECONDS)
         self._looks_along_x: bool | None = None
         self._up: Array | None = None  # by the last floor, if that disagreed with tf
@@ -53,14 +54,13 @@ class MountCheck:
                 f'mounts.{frame} places it elsewhere',
             )
 
-    def check_link(self, frame: str, settings: Settings, stamp: float) -> None:
+    def check_link(self, frame: str, is_unlocated: bool, base: str, stamp: float) -> None:
         """Warn if there is odometry which does not lead to the sensor."""
-        vehicle = '' if settings.fixed_frame else _stray_vehicle(self._tf, frame)
+        vehicle = _stray_vehicle(self._tf, frame) if is_unlocated else ''
         self._linked_at = min(self._linked_at, stamp) if vehicle else stamp
         if stamp - self._linked_at < PATIENCE_SECONDS:
             self._doubt('frame', None)
             return
-        base = frame_name(settings.base_frame)
         other_base = '' if self._tf.connects(base, vehicle) else f', and base_frame: {vehicle}'
         self._doubt(
             'frame',
@@ -118,12 +118,6 @@ class MountCheck:
                 f"wrong; check the transform to '{frame}', and that the cloud has its axes",
             )
 
-    def _find(self, subject: str, text: str) -> None:
-        self._health.find(f'{self._name}: {subject}', f'{self._name}: {text}')
-
-    def _doubt(self, subject: str, text: str | None) -> None:
-        self._health.doubt(f'{self._name}: {subject}', text and f'{self._name}: {text}')
-
 
 def meant_frame(tf: TransformBuffer, frame: str) -> str:
     """Return the frame of tf that a name such as Gazebo's model/link/sensor stands for, or ''.
@@ -139,11 +133,7 @@ def meant_frame(tf: TransformBuffer, frame: str) -> str:
 
 
 def _stray_vehicle(tf: TransformBuffer, frame: str) -> str:
-    """Return a frame that odometry moves in another tree than the sensor's, if that has none."""
-    if any(origin != ESTIMATED for _, _, origin in tf.moving_links(frame)):
-        return ''
-    if WORLD.search(tf.rigid_root(frame).lower()):
-        return ''
+    """Return a frame that odometry moves in another tree than the sensor's."""
     for child, parent, origin in tf.all_moving_links():
         driven = WORLD.search(parent.lower()) and not WORLD.search(child.lower())
         if driven and origin != ESTIMATED and not tf.connects(frame, child):

@@ -1,6 +1,7 @@
 """What a source's frames show of its set-up: its unit, and which way is down."""
 
 import math
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -37,7 +38,8 @@ class Survey:
 
     def __init__(self, name: str, poses: Poses, health: Health) -> None:
         self.odometer: Odometer | None = None
-        self._name, self._poses, self._health = name, poses, health
+        self._name, self._poses = name, poses
+        self._find, self._doubt = partial(health.find_of, name), partial(health.doubt_of, name)
         self._frame, self._scale, self._world = '', 0.0, ''
         self._floor: Floor | None
         self._rival: Array | None  # another way up than the sure floor's, seen once
@@ -123,7 +125,7 @@ class Survey:
         if unlocated := self.is_unlocated(settings, frame):
             floor = Floor(None, True, False, OPTICAL, ())
             poses.level(frame, level_pose(floor))
-            self._health.find(f'{self._name}: down', f'{self._name}: {_describe(floor, True)}')
+            self._find('down', _describe(floor, True))
         return unlocated
 
     def _look_for_floor(self, settings: Settings, returns: Returns) -> bool:
@@ -150,8 +152,7 @@ class Survey:
         self._confirmations = floor.confirmed + self._confirmations * (not changed)
         was = old and (old.unambiguous, bool(old.plane))
         if changed or was != (floor.unambiguous, bool(floor.plane)):
-            finding = _describe(floor, root in self._poses.levels)
-            self._health.find(f'{self._name}: down', f'{self._name}: {finding}')
+            self._find('down', _describe(floor, root in self._poses.levels))
         doubt = (
             'floor, ceiling and walls cannot be told apart until someone stands in view. If the '
             f'tracks are wrong, give the mount on tf, or set mounts.{root} to '
@@ -168,9 +169,6 @@ class Survey:
         if differs := angle(floor.up, sure.up) > LEVEL_TOLERANCE:
             self._floor_check.seconds = FIRST_INTERVAL
         return differs and rival is not None and angle(floor.up, rival) < LEVEL_TOLERANCE
-
-    def _doubt(self, subject: str, text: str | None) -> None:
-        self._health.doubt(f'{self._name}: {subject}', text and f'{self._name}: {text}')
 
 
 def level_pose(floor: Floor) -> Array:
