@@ -13,7 +13,7 @@ from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.inputs.setup.topics import with_recorded_topics
 from soekf_tracker.offline.bags.reader import Bag
-from soekf_tracker.offline.commands.choices import radar_topics
+from soekf_tracker.offline.choices import radar_topics
 from soekf_tracker.offline.replay import replay
 from soekf_tracker.offline.tables import writing_table
 from soekf_tracker.outputs.stream import Result, Stream

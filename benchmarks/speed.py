@@ -234,9 +234,11 @@ def streaming() -> Iterator[list[object]]:
     peak = SOEKF[1].replace('sys.exit(main())', "main(); print(open('/proc/self/status').read())")
     for duration in (5, 50):
         write_scene(replace(SCENES['roundabout'], duration=duration), Path('bag'), 0)
-        status = python('-c', peak, 'track', 'bag', '--output', 'tracks.csv').split()
-        size = Path('bag/bag.mcap').stat().st_size / 1e6
-        yield [10 * duration, size, int(status[status.index('VmHWM:') + 1]) * 1024 / 1e6]
+        row: list[object] = [10 * duration, Path('bag/bag.mcap').stat().st_size / 1e6]
+        for output in '--output=tracks.csv', '--plot=tracks.html':
+            status = python('-c', peak, 'track', 'bag', output).split()
+            row.append(int(status[status.index('VmHWM:') + 1]) * 1024 / 1e6)
+        yield [*row, Path('tracks.html').stat().st_size / 1e6]
 
 
 def compilation() -> Iterator[list[object]]:
@@ -257,7 +259,10 @@ RECORDED = {
 }
 SIMULATED = {
     'scaling': ('Ten times the, Time ratio, Memory ratio', scaling),
-    'streaming': ('`soekf track` frames, Bag (MB), Peak memory (MB)', streaming),
+    'streaming': (
+        '`soekf track` frames, Bag (MB), Peak memory (MB), With a page (MB), Page (MB)',
+        streaming,
+    ),
     'update': ('Update of 7 states, Microseconds a point, Times ours', filter_updates),
 }
 

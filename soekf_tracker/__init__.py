@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
     from soekf_tracker.filter.motion import constant_velocity_model, predict, static_model
     from soekf_tracker.filter.soekf import interleave, update
+    from soekf_tracker.offline.run import track_bag
     from soekf_tracker.outputs.smoothing import SmoothingPipeline
     from soekf_tracker.pipeline import Pipeline
     from soekf_tracker.settings.files import load_settings
@@ -29,11 +30,12 @@ __all__ = [
     'load_settings',
     'predict',
     'static_model',
+    'track_bag',
     'update',
 ]
 _MODULES = (
     *('filter.soekf', 'filter.motion', 'filter.metrics'),
-    *('settings.files', 'pipeline', 'outputs.smoothing'),
+    *('settings.files', 'pipeline', 'outputs.smoothing', 'offline.run'),
 )
 
 

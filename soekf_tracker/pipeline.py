@@ -21,7 +21,7 @@ from soekf_tracker.jit.records import dtype_of, table
 from soekf_tracker.sensing.frame import BOXES
 from soekf_tracker.sensing.rig import Rig, Say
 from soekf_tracker.sensing.sensor import Sensed
-from soekf_tracker.settings.files import log
+from soekf_tracker.settings.files import Config, as_settings, log
 from soekf_tracker.settings.schema import Settings
 from soekf_tracker.tracking.absence import Absent
 from soekf_tracker.tracking.estimate import Estimate, Estimates
@@ -113,10 +113,11 @@ class Pipeline:
     """Tracks objects in frames of points, as the node does, without ROS.
 
     Args:
-        settings: from `load_settings`.
+        settings: from `load_settings`, or presets' names or a file.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Config) -> None:
+        settings = as_settings(settings)
         self._tracker = Tracker(settings, log.warning, log.info)
         self._stamps: dict[str, float] = {}  # each source's latest
         no_tf, health = TransformBuffer(), self._tracker.health  # It knows only the fixed frame.

@@ -8,7 +8,7 @@ from rosbags.typesys import get_types_from_msg
 
 from soekf_tracker.inputs.detectors import DETECTED_OBJECTS, DETECTIONS
 from soekf_tracker.inputs.packed import POSE_ARRAY
-from soekf_tracker.offline.bags.writer import build, types
+from soekf_tracker.offline.bags.writer import build, types, writing_bag
 from soekf_tracker.outputs.messages import about_z, header, xyz
 
 from messages import START, ns
@@ -87,3 +87,17 @@ def passing_car(kind, step, frame='sensor'):
     """Return a frame in which a car drives along y = 2 at 2 m/s."""
     item = dict(zip(KINDS, (detection, detected_object, pose), strict=True))[kind]
     return listed(kind, [item((10 + step / 5, 2, 1))], START + step / 10, frame)
+
+
+def bag_of_boxes(folder, paths, kind='car', frame='sensor', steps=40):
+    """Write a detector's boxes at 10 Hz. Each path gives a car's place at a time from the start."""
+
+    def box(path, time):
+        (x, y), (next_x, next_y) = path(time), path(time + 1)
+        return detection((x, y, 1), yaw=np.arctan2(next_y - y, next_x - x), results=[(kind, 0.9)])
+
+    with writing_bag(folder, 'test') as (bag, _):
+        for time in np.arange(steps) / 10:
+            data = listed(DETECTIONS, [box(path, time) for path in paths], START + time, frame)
+            bag.write('/boxes', DETECTIONS, ns(START + time), data)
+    return folder

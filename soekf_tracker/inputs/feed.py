@@ -275,6 +275,9 @@ class Feed:
 
     def _choose_frame(self, sensor: str, entry: Entry) -> None:
         if better := self._better_frame(sensor, entry):
+            if self.health.processed:
+                change = f"from '{self.fixed_frame}' to '{better}'"
+                self.health.inform(f'The fixed frame has changed {change}; tracks start afresh')
             self.poses.fixed_frame, self._last_stamp = better, -math.inf
 
     def _drop(self, entry: Entry, kind: str, reason: str) -> None:

@@ -3,6 +3,8 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any
 
 MAX_EXPLAINED = 1000
 # Each stage, in order, and the remedy if nothing passes it. {s} is the source's prefix.
@@ -47,11 +49,19 @@ class Health:
         self.doubts: dict[str, str] = {}  # warnings that still hold, by subject
         self._warn, self._inform = warn, inform
         self._explained: set[str] = set()
+        # For `summary`, by subject or by template: the latest line of each, and the drops' counts.
+        self._notes: dict[str, str] = {}
+        self._warnings: dict[str, str] = {}
+        self._past_doubts: dict[str, str] = {}
+        self._drops: dict[str, tuple[int, str]] = {}
 
     def drop(self, source: str, kind: str, reason: str, count: int = 1) -> None:
         self.dropped[kind] += count
         self.reasons[kind] = _with_real_keys(f'{source}: {reason}')
-        self.warn_once(f'Skipped a frame of {source}: {reason}')
+        line = f'({kind}): {source}: {reason}'
+        earlier, _ = self._drops.get(_template(line), (0, ''))
+        _keep(self._drops, line, (earlier + count, line))
+        self._once(self._warn, f'Skipped a frame of {source}: {reason}')
 
     def find(self, subject: str, text: str) -> None:
         if self.findings.get(subject) != text:
@@ -63,8 +73,8 @@ class Health:
         if text is None:
             self.doubts.pop(subject, None)
         else:
-            self.doubts[subject] = _with_real_keys(text)
-            self.warn_once(text)
+            self.doubts[subject] = self._past_doubts[subject] = _with_real_keys(text)
+            self._once(self._warn, text)
 
     def find_of(self, source: str, subject: str, text: str) -> None:
         """As `find`, with the source's name before the subject and the text."""
@@ -75,19 +85,54 @@ class Health:
         self.doubt(f'{source}: {subject}', text and f'{source}: {text}')
 
     def warn_once(self, text: str) -> None:
+        _keep(self._warnings, text, text)
         self._once(self._warn, text)
 
     def warn(self, text: str) -> None:
+        _keep(self._warnings, text, text)
         self._warn(_with_real_keys(text))
 
     def inform(self, text: str) -> None:
+        _keep(self._notes, text, text)
         self._inform(_with_real_keys(text))
 
+    def summary(self) -> tuple[list[str], list[str]]:
+        """Return what was found and what was warned of so far, each once and in its last form."""
+        past = self._past_doubts.items()
+        warnings = [
+            *self._warnings.values(),
+            *(text if subject in self.doubts else f'For a while: {text}' for subject, text in past),
+            *(f'Dropped {count} {line}' for count, line in self._drops.values()),
+        ]
+        return _merged([*self.findings.values(), *self._notes.values()]), _merged(warnings)
+
     def _once(self, say: Callable[[str], object], text: str) -> None:
-        template = re.sub(r'(?<![\w/])[-+]?\d[\d.,]*', '', text)  # without numbers, but with names
-        if template not in self._explained and len(self._explained) < MAX_EXPLAINED:
-            self._explained.add(template)
+        if _template(text) not in self._explained and len(self._explained) < MAX_EXPLAINED:
+            self._explained.add(_template(text))
             say(_with_real_keys(text))
+
+
+@lru_cache(MAX_EXPLAINED)  # Some lines come with every frame.
+def _template(text: str) -> str:
+    """Return a line without its numbers, but with the names in it."""
+    return re.sub(r'(?<![\w/])[-+]?\d[\d.,]*', '', text)
+
+
+def _keep(lines: dict[str, Any], text: str, value: object) -> None:
+    if (key := _template(text)) in lines or len(lines) < MAX_EXPLAINED:
+        lines[key] = value
+
+
+def _merged(lines: list[str]) -> list[str]:
+    """Make one line of those that say the same of several topics of a source."""
+    topics: dict[tuple[str, str], list[str]] = {}
+    for line in map(_with_real_keys, lines):
+        parts = re.fullmatch(r'(\S+ on )(\S+)(: .*)', line, re.DOTALL)
+        before, topic, after = parts.groups() if parts else ('', '', line)
+        topics.setdefault((before, after), []).append(topic)
+    return [
+        f'{before}{", ".join(sorted({*own}))}{after}' for (before, after), own in topics.items()
+    ]
 
 
 def _with_real_keys(text: str) -> str:

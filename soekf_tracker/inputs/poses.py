@@ -155,7 +155,7 @@ class Poses:
         above = self.tf.moving_links(self.fixed_frame)
         links = [link for link in self.tf.moving_links(frame) if link not in above]
         topics = ' and '.join(sorted({origin.topic for _, _, origin in links}))
-        how = f'with poses from {topics}' if links else 'where nothing moves the sensor'
+        how = f'with poses from {topics}' if links else 'with no poses from tf or odometry'
         self._health.find('poses', f"Tracking in the frame '{self.fixed_frame}', {how}")
 
     def _origin(self, topic: str, is_tf: bool) -> Origin:

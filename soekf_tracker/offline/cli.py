@@ -89,7 +89,7 @@ def parser() -> argparse.ArgumentParser:
         '--plot',
         metavar='FILE',
         type=Path,
-        help='draw a .png, .gif or .mp4; repeatable',
+        help='write a .html page to explore, or draw a .png, .gif or .mp4; repeatable',
         **repeatable,
     )
     add(
@@ -131,6 +131,11 @@ def parser() -> argparse.ArgumentParser:
         help='leave out true objects with fewer points',
     )
     add('--moving-only', action='store_true', help='leave out still objects and still tracks')
+    add(
+        '--all-frames',
+        action='store_true',
+        help='also score the frames in which the truth has no row; their tracks are false',
+    )
     add('--json', action='store_true', help='print JSON rather than a table')
     add('--plot', metavar='FILE', type=Path, help='draw the errors over time')
 

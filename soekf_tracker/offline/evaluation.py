@@ -1,10 +1,11 @@
 """Compare a track table with a truth table."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from soekf_tracker.filter.metrics import d_eot, gaussian_wasserstein, gospa
 from soekf_tracker.filter.state import CHI2_95, Array, length, mahalanobis_squared, wrap
@@ -27,6 +28,9 @@ class Evaluation:
     objects: int = 0
     false_tracks: int = 0
     id_switches: int = 0
+    rows_left_out: int = 0  # of tracks, in frames in which the truth has no row
+    # By true id and track id, the frames in which the two were within the cutoff.
+    overlaps: Counter[tuple[str, str]] = field(default_factory=Counter)
 
     def summary(self) -> dict[str, float | None]:
         """Return the figures. A mean without samples is None."""
@@ -36,6 +40,8 @@ class Evaluation:
             for samples in [self.samples[name]]
         }
         matched = len(self.samples['centre_error'])
+        faults = self.objects - matched + self.false_tracks + self.id_switches
+        rows = self.objects + matched + self.false_tracks  # of the truth and of the tracks
         return {
             'frames': self.frames,
             'coverage': matched / self.objects if self.objects else None,
@@ -43,34 +49,56 @@ class Evaluation:
             'id_switches': self.id_switches,
             'missed': self.objects - matched,
             'false_tracks': self.false_tracks,
+            'mota': 1 - faults / self.objects if self.objects else None,
+            'idf1': 2 * _identified(self.overlaps) / rows if rows else None,
+            'rows_left_out': self.rows_left_out,
         }
 
 
+def _identified(overlaps: Counter[tuple[str, str]]) -> int:
+    """Return IDF1's true positives: the most overlap, if each object has one track for good."""
+    if not overlaps:
+        return 0
+    rows, columns = (np.unique(ids, return_inverse=True)[1] for ids in zip(*overlaps, strict=True))
+    frames = np.zeros((rows.max() + 1, columns.max() + 1), int)
+    frames[rows, columns] = list(overlaps.values())
+    return int(frames[linear_sum_assignment(frames, maximize=True)].sum())
+
+
 def evaluate(
-    tracks: Table, truth: Table, cutoff: float, min_points: int = 0, moving_only: bool = False
+    tracks: Table,
+    truth: Table,
+    cutoff: float,
+    min_points: int = 0,
+    moving_only: bool = False,
+    all_frames: bool = False,
 ) -> Evaluation:
-    """Pair tracks with true objects in each of the truth's frames.
+    """Pair tracks with true objects in each of the truth's frames, or else in `all_frames`.
 
     An object keeps its track while that is within `cutoff`. Objects with fewer than `min_points`,
     or still ones if `moving_only`, count neither way, and neither do the tracks on them.
     """
     if min_points and np.isnan(truth['points']).all() and len(truth['points']):
         raise InputError("the truth has no column 'points'; add it, or leave out --min-points")
+    if len(truth['id']) == 0 and not (all_frames and len(tracks['id'])):
+        remedy = '; if nothing was there, add --all-frames' * (not all_frames)
+        raise InputError(f'the truth table has no rows{remedy}')
     result = Evaluation()
     last_track: dict[str, str] = {}
     for stamp, true, found in _frames(truth, tracks):
+        counted = _moves(found) if moving_only else np.ones(len(found['id']), dtype=bool)
+        if len(true['id']) == 0 and not all_frames:
+            result.rows_left_out += int(counted.sum())
+            continue
+        scored = ~(true['points'] < min_points) & (_moves(true) | (not moving_only))
         centres, found_centres = _columns(true, 'x y'), _columns(found, 'x y')
         distance = length(centres[:, None] - found_centres)
-        rows, columns = np.nonzero(distance < cutoff)
-        kept = np.array([last_track.get(id, '') for id in true['id']])[rows] == found['id'][columns]
-        rows, columns = assign(rows, columns, distance[rows, columns] / cutoff - 100 * kept)
-
-        scored, counted = ~(true['points'] < min_points), np.ones(len(found_centres), dtype=bool)
-        if moving_only:
-            scored &= _moves(true)
-            counted &= _moves(found)
+        previous = np.array([last_track.get(id, '') for id in true['id']], str)
+        rows, columns = _pairs(distance / cutoff, previous[:, None] == found['id'])
         counted[columns] = scored[rows]
         rows, columns = rows[scored[rows]], columns[scored[rows]]
+        near, nearby = np.nonzero((distance < cutoff) & scored[:, None] & counted)
+        result.overlaps.update(zip(true['id'][near], found['id'][nearby], strict=True))
 
         result.frames += 1
         result.objects += int(scored.sum())
@@ -83,6 +111,17 @@ def evaluate(
             result.id_switches += int(last_track.get(id, track) != track)
             last_track[id] = track
     return result
+
+
+def _pairs(cost: Array, was_paired: Array) -> tuple[Array, Array]:
+    """Pair objects (rows) with tracks at a cost below 1, as CLEAR MOT does: earlier pairs first."""
+    rows, columns = np.nonzero((cost < 1) & was_paired)
+    columns, first = np.unique(columns, return_index=True)  # Two objects may have had one track.
+    rows, free = rows[first], cost < 1
+    free[rows], free[:, columns] = False, False
+    left, right = np.nonzero(free)
+    more_rows, more_columns = assign(left, right, cost[free])
+    return np.r_[rows, more_rows], np.r_[columns, more_columns]
 
 
 @np.errstate(divide='ignore', invalid='ignore')  # Another tracker may state a variance of zero.
@@ -127,6 +166,7 @@ def _longer_first(table: Table) -> Table:
 
 
 def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]:
+    """Yield the frames of both tables, in the order of their stamps."""
     true_frames, found_frames = _by_stamp(truth), _by_stamp(tracks)
     for stamp, rows in true_frames.items():
         ids = truth['id'][rows].tolist()
@@ -136,10 +176,12 @@ def _frames(truth: Table, tracks: Table) -> Iterator[tuple[float, Table, Table]]
                 'spreadsheet rounded the stamps, format that column as text and save it again'
             )
     matches = _matching_stamps(np.array(list(true_frames)), np.array(list(found_frames)))
-    for (stamp, rows), match in zip(true_frames.items(), matches, strict=True):
+    pairs = list(zip(true_frames, matches.tolist(), strict=True))
+    pairs += [(stamp, stamp) for stamp in found_frames.keys() - set(matches.tolist())]
+    for stamp, match in sorted(pairs):
         # Two sensors with one stamp give a track two rows, and the later one includes both updates.
         latest = list({tracks['id'][row]: row for row in found_frames.get(match, [])}.values())
-        yield stamp, _rows(truth, rows), _rows(tracks, latest)
+        yield stamp, _rows(truth, true_frames.get(stamp, [])), _rows(tracks, latest)
 
 
 def _matching_stamps(true: Array, found: Array) -> Array:
@@ -147,9 +189,7 @@ def _matching_stamps(true: Array, found: Array) -> Array:
 
     A truth whose stamps are not the frames' is refused, since it would pass as missed objects.
     """
-    if len(true) == 0:
-        raise InputError('the truth table has no rows')
-    if len(found) == 0:
+    if len(true) == 0 or len(found) == 0:
         return np.full(len(true), np.nan)
     after = np.searchsorted(found, true)
     earlier, later = found[np.maximum(after - 1, 0)], found[np.minimum(after, len(found) - 1)]

@@ -23,7 +23,7 @@ def writing_picture(path: Path, title: str) -> Iterator[Show]:
     """Yield a function that takes each frame's snapshot."""
     kinds = {'.png': _still, '.gif': _gif, '.mp4': _video}
     if path.suffix.lower() not in kinds:
-        raise InputError(f'{path} is no picture format; end the name with .png, .gif or .mp4')
+        raise InputError(f'{path} has no known format; end its name with .html, .png, .gif or .mp4')
     with replacing(path) as draft, kinds[path.suffix.lower()](draft, title) as show:
         yield show
 

@@ -23,6 +23,8 @@ from soekf_tracker.settings.schema import Settings
 
 START_TIME, START_FRAMES = SECOND // 2, 50  # how much of a bag's start `_poses_first` reorders
 
+Item = tuple[int, Result | Message]  # a result or a tf message, after its time in the bag
+
 
 def sources_by_topic(
     bag: Recording, settings: Settings, warn: Callable[[str], object] = lambda _: None
@@ -49,8 +51,7 @@ def sources_by_topic(
 
 def replay(
     bag: Recording, stream: Stream, progress: Callable[[], object] = lambda: None
-) -> Iterator[tuple[int, Result | Message]]:
-    """Yield each result and each tf message, with the time in the bag."""
+) -> Iterator[Item]:
     time, sources = 0, sources_by_topic(bag, stream.settings)
     for message in play(bag, stream.feed):
         time = message.time

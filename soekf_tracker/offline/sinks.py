@@ -1,9 +1,8 @@
 """Where `soekf track` puts its results: tables, bags and pictures."""
 
 import re
-from argparse import Namespace
-from collections.abc import Callable, Collection
-from contextlib import ExitStack
+from collections.abc import Callable, Collection, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,6 +12,8 @@ from soekf_tracker.inputs.setup.topics import TRANSFORMS
 from soekf_tracker.offline.bags.reader import Message
 from soekf_tracker.offline.bags.writer import BagWriter, writing_bag
 from soekf_tracker.offline.files import InputError
+from soekf_tracker.offline.page.writer import Show, writing_page
+from soekf_tracker.offline.report import Report
 from soekf_tracker.offline.tables import writing_table
 from soekf_tracker.outputs import messages
 from soekf_tracker.outputs.markers import VIEW_FRAME
@@ -39,13 +40,13 @@ def is_folder(output: str) -> bool:
     return True
 
 
-def output_sink(stack: ExitStack, name: str, stream: Stream, options: Namespace) -> Sink:
+def output_sink(
+    stack: ExitStack, name: str, stream: Stream, storage: str, extras: Collection[str]
+) -> Sink:
     path = Path(name)
     if is_folder(name):
-        writer, _ = stack.enter_context(writing_bag(path, 'tracks', options.storage))
-        return _BagSink(writer, stream, options.extras)
-    if options.extras and not any(map(is_folder, options.output)):
-        raise InputError('--with adds topics to a bag; add --output DIR/')
+        writer, _ = stack.enter_context(writing_bag(path, 'tracks', storage))
+        return _BagSink(writer, stream, extras)
     table = stack.enter_context(writing_table(path))
 
     def sink(_: int, item: Result | Message) -> None:
@@ -77,19 +78,25 @@ class _BagSink:
             write(f'/{NODE_NAME}/{name}', TYPES[name], time, data)
 
 
-def picture_sink(stack: ExitStack, path: Path, title: str) -> Sink:
-    from soekf_tracker.offline.pictures import writing_picture  # Matplotlib is slow to load.
-    from soekf_tracker.offline.top_view import Camera
-
-    show, camera = stack.enter_context(writing_picture(path, title)), Camera()
+def picture_sink(stack: ExitStack, path: Path, report: Report) -> Sink:
+    is_page = path.suffix.lower() in ('.html', '.htm')
+    show = stack.enter_context((writing_page if is_page else _writing_picture)(path, report))
     latest: dict[str, Frame] = {}
 
     def sink(_: int, item: Result | Message) -> None:
         if isinstance(item, Result):
             latest[item.source] = item.frame
             frames = [frame for frame in latest.values() if abs(item.frame.stamp - frame.stamp) < 1]
-            points = np.concatenate([frame.xy for frame in frames])
-            sensor = frames[0].sensor.origin[:2]
-            show(camera.capture(item.frame.stamp, points, sensor, item.estimates))
+            show(item, np.concatenate([frame.xy for frame in frames]), frames[0].sensor.origin[:2])
 
     return sink
+
+
+@contextmanager
+def _writing_picture(path: Path, report: Report) -> Iterator[Show]:
+    from soekf_tracker.offline.pictures import writing_picture  # Matplotlib is slow to load.
+    from soekf_tracker.offline.top_view import Camera
+
+    capture = Camera().capture
+    with writing_picture(path, report.title) as show:
+        yield lambda at, points, sensor: show(capture(at.frame.stamp, points, sensor, at.estimates))

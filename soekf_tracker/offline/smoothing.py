@@ -1,16 +1,14 @@
-"""`soekf track --smooth`: keep a replay's results in a file, and yield them smoothed."""
+"""Keep a replay's results in a file, and yield them smoothed."""
 
 import pickle
 import tempfile
-from argparse import Namespace
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import IO, Any, NamedTuple, cast
 
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.offline.bags.reader import Message
-from soekf_tracker.offline.sinks import is_folder
+from soekf_tracker.offline.replay import Item
 from soekf_tracker.outputs.stream import Result
 from soekf_tracker.sensing.frame import Viewpoint
 from soekf_tracker.settings.schema import Settings
@@ -19,7 +17,13 @@ from soekf_tracker.smoothing.smoother import Smoother
 from soekf_tracker.tracking.estimate import Estimate
 from soekf_tracker.tracking.outcome import Outcome, TrackedPoints
 
-Item = tuple[int, Result | Message]
+
+class Needs(NamedTuple):
+    """What is wanted besides the estimates, and so has to wait in the file."""
+
+    transforms: bool = False
+    top_view: bool = False  # the frames' points, seen from above
+    topics: Collection[str] = ()  # the node's optional outputs
 
 
 class _Frame(NamedTuple):
@@ -41,10 +45,9 @@ class _Outcome(NamedTuple):
         return self.tracked
 
 
-def smoothed(items: Iterable[Item], settings: Settings, options: Namespace) -> Iterator[Item]:
+def smoothed(items: Iterable[Item], settings: Settings, needs: Needs) -> Iterator[Item]:
     """Yield the same items, with smoothed estimates, once the last has come."""
     recorder, frame_id = Recorder(), ''
-    writes_bag = any(map(is_folder, options.output))
     with tempfile.TemporaryFile() as file:
         spool = _Spool(file)
         for time, item in items:
@@ -53,8 +56,8 @@ def smoothed(items: Iterable[Item], settings: Settings, options: Namespace) -> I
                     recorder.cut()
                 recorder.add(item.outcome)
                 frame_id = item.frame_id
-                spool.add((time, _slimmed(item, options)))
-            elif writes_bag:
+                spool.add((time, _slimmed(item, needs)))
+            elif needs.transforms:
                 spool.add((time, item))
 
         smoother = Smoother(recorder.run(), settings)
@@ -66,20 +69,20 @@ def smoothed(items: Iterable[Item], settings: Settings, options: Namespace) -> I
             yield time, item
 
 
-def _slimmed(result: Result, options: Namespace) -> Result:
+def _slimmed(result: Result, needs: Needs) -> Result:
     """Keep points only for the outputs that show them."""
     outcome, frame, points = result.outcome, result.frame, None
-    if {'points', 'still_points'} & {*options.extras}:
+    if {'points', 'still_points'} & {*needs.topics}:
         indices, xyz, column = outcome.members()
         serials = np.append(outcome.tracks['serial'], 0)[np.append(outcome.owner, -1)[column]]
-        xyz = xyz if 'points' in options.extras else xyz[:0]
+        xyz = xyz if 'points' in needs.topics else xyz[:0]
         points = TrackedPoints(
             indices.astype('i4'), xyz.astype('f4'), serials.astype('i4'), xyz[:0]
         )
     slim = _Outcome(
-        [], _Frame(frame.stamp, frame.sensor, frame.xy if options.plot else None), points
+        [], _Frame(frame.stamp, frame.sensor, frame.xy if needs.top_view else None), points
     )
-    message = result.message if 'still_points' in options.extras else None
+    message = result.message if 'still_points' in needs.topics else None
     return result._replace(message=message, outcome=cast(Outcome, slim))
 
 

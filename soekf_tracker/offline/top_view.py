@@ -9,14 +9,15 @@ import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
 
 from soekf_tracker.filter.state import Array, rotation
+from soekf_tracker.offline.labels import Label, draw_labels
 from soekf_tracker.outputs.markers import colour
 from soekf_tracker.tracking.estimate import Estimate
 
 TRAIL = 4.0  # s
 MOST_LABELS = 12  # Still objects are labelled only where there are no more than this.
+TITLE_LETTERS = 40  # of the name; a longer one would run into the legend
 SIZE, DPI = (9.6, 6.4), 100  # inches
 CIRCLE = np.column_stack([f(np.linspace(0, 2 * np.pi, 33)) for f in (np.cos, np.sin)])
 RECTANGLE = np.array([[1, 1], [1, -1], [-1, -1], [-1, 1], [1, 1]])
@@ -94,8 +95,9 @@ def draw(snapshot: Snapshot, title: str) -> Array:
     _draw_ellipses(axes, still, opacity=0.12, line_width=0.7)
     _draw_ellipses(axes, moving, opacity=0.45, line_width=1.6)
     _draw_motion(axes, moving, snapshot.trails, half[0])
-    labelled = shown if len(shown) <= MOST_LABELS else moving
-    _draw_labels(axes, labelled, half[1] / 80, with_speed=len(moving) <= 2 * MOST_LABELS)
+    labelled = moving + still * (len(shown) <= MOST_LABELS)
+    _draw_labels(axes, labelled, with_speed=len(moving) <= 2 * MOST_LABELS)
+    title = title if len(title) <= TITLE_LETTERS else title[: TITLE_LETTERS - 3] + '...'
     title += f'   {snapshot.time:.1f} s   {len(moving)} moving, {len(still)} still'
     axes.set_title(title, fontsize=10, loc='left', parse_math=False)
     axes.set_title('metres; red cross: sensor; faint: still', fontsize=8, loc='right', color='0.4')
@@ -124,12 +126,10 @@ def _draw_motion(axes: Any, moving: list[Estimate], trails: dict[int, Array], sc
         axes.arrow(*estimate.centre[:2], *estimate.velocity, color=tint, zorder=4, **style)
 
 
-def _draw_labels(axes: Any, labelled: list[Estimate], lift: float, with_speed: bool) -> None:
-    halo = [withStroke(linewidth=2.5, foreground='white')]
-    style = {'ha': 'center', 'va': 'bottom', 'fontsize': 9, 'path_effects': halo, 'clip_on': True}
+def _draw_labels(axes: Any, labelled: list[Estimate], with_speed: bool) -> None:
+    labels = []
     for e in labelled:
-        text = str(e.id)
-        if e.moving and with_speed:
-            text += f' \N{MIDDLE DOT} {np.hypot(*e.velocity):.1f} m/s'
-        top = outline(e.centre, e.orientation, e.semi_axes)[:, 1].max() + lift
-        axes.text(e.centre[0], top, text, color='black' if e.moving else '0.45', zorder=5, **style)
+        speed = f' \N{MIDDLE DOT} {np.hypot(*e.velocity):.1f} m/s' * (e.moving and with_speed)
+        shape = outline(e.centre, e.orientation, e.semi_axes)
+        labels.append(Label(f'{e.id}{speed}', 'black' if e.moving else '0.45', shape))
+    draw_labels(axes, labels)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from soekf_tracker.inputs.returns import PosedFrame
 from soekf_tracker.pipeline import Pipeline
-from soekf_tracker.settings.schema import Settings
+from soekf_tracker.settings.files import Config
 from soekf_tracker.smoothing.sightings import Recorder
 from soekf_tracker.smoothing.smoother import Smoother
 from soekf_tracker.tracking.estimate import Estimate
@@ -15,10 +15,10 @@ class SmoothingPipeline(Pipeline):
     """A `Pipeline` that remembers its tracks, though not its points, and offers `smoothed`.
 
     Args:
-        settings: from `load_settings`.
+        settings: as for `Pipeline`.
     """
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Config) -> None:
         super().__init__(settings)
         self._recorder = Recorder()
 

@@ -19,6 +19,7 @@ PARAMETERS = 'ros__parameters'
 ROS_KEYS = ('use_sim_time', 'start_type_description_service', 'qos_overrides')
 
 Warn = Callable[[str], object]
+Config = Settings | str | Path  # settings, or else what `load_settings` takes
 log = logging.getLogger(NODE_NAME)
 
 
@@ -33,6 +34,20 @@ def load_settings(
         ValueError: the file or a value is wrong. The text says which, and what it takes.
     """
     return settings_from(layered(read_config(config), _flatten(overrides or {})))
+
+
+def as_settings(config: Config, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """Return settings as they are, or else load them."""
+    if isinstance(config, str | Path):
+        return load_settings(config, overrides)
+    if not isinstance(config, Settings):
+        raise SettingsError(
+            f"the settings are a {type(config).__name__}; pass a preset's name, a file, or what "
+            'load_settings returns'
+        )
+    if overrides:
+        raise SettingsError('these settings are loaded already; pass overrides to load_settings')
+    return config
 
 
 def settings_from(values: Mapping[str, Any]) -> Settings:

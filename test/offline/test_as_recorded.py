@@ -83,8 +83,8 @@ def track(soekf):
 def test_a_fixed_sensor_without_tf_tracks_people_and_stays_exactly_fixed(track, pose, options):
     record(*clouds(lambda _: pose, **options))
     stats, said = track()
-    assert 'nothing moves the sensor' in stats['findings']['poses']
-    assert said.count(stats['findings']['lidar: down']) == 2  # in the log and in the summary
+    assert 'with no poses from tf or odometry' in stats['findings']['poses']
+    assert said.count(stats['findings']['lidar: down']) == 1
 
 
 def driving(time):

@@ -2,15 +2,20 @@ import json
 import shutil
 import subprocess
 import sys
+from itertools import combinations
 from pathlib import Path
 
 import imageio_ffmpeg
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
 from PIL import Image
 
 from soekf_tracker.jit.compiled import is_cached
 from soekf_tracker.offline import pictures, tables
+from soekf_tracker.offline.labels import Label, draw_labels
+from soekf_tracker.offline.top_view import CIRCLE
 from soekf_tracker.simulation.scenes import SCENES
 
 
@@ -167,3 +172,15 @@ def test_the_command_needs_no_ros(short_bag, tmp_path):
         check=True,
     )
     assert (tmp_path / 'out' / 'out.mcap').stat().st_size > 10_000
+
+
+@pytest.mark.parametrize(('count', 'spread', 'fewest'), [(8, 1, 8), (12, 50, 12), (300, 50, 60)])
+@pytest.mark.parametrize('middle', [(50, 50), (0, 100)], ids=['middle', 'corner'])
+def test_labels_neither_overlap_nor_leave_the_picture(count, spread, fewest, middle):
+    axes = FigureCanvasAgg(Figure((9.6, 6.4))).figure.add_subplot(xlim=(0, 100), ylim=(0, 100))
+    places = np.clip(np.random.default_rng(0).uniform(-spread, spread, (count, 2)) + middle, 0, 100)
+    draw_labels(axes, [Label(f'{k} at 1.5 m/s', 'k', p + CIRCLE) for k, p in enumerate(places)])
+    boxes = [text.get_window_extent() for text in axes.texts]
+    assert len(boxes) >= fewest
+    assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
+    assert all(axes.bbox.contains(*corner) for box in boxes for corner in box.get_points())

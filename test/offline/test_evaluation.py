@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 HEADER = 'stamp,id,x,y,orientation,semi_axis_1,semi_axis_2,vx,vy,points\n'
@@ -101,3 +102,50 @@ def test_a_table_that_cannot_be_read_names_the_cause(evaluate, text, message):
 
 def test_min_points_needs_its_column(evaluate):
     assert "no column 'points'" in evaluate('stamp,id,x,y\n0.5,1,0,0\n', '--min-points', 5)
+
+
+def test_rows_in_frames_without_truth_are_reported_or_counted(soekf, evaluate):
+    first_frame = HEADER + '0.5,1,0.5,0,0,2,1,1,0,50\n'
+    figures = 'frames', 'false_tracks', 'rows_left_out', 'mota', 'idf1'
+    for flags, expected in [
+        ([], [1, 0, 2, 1, 1]),
+        (['--moving-only'], [1, 0, 1, 1, 1]),
+        (['--all-frames'], [2, 2, 0, -1, 0.5]),
+    ]:
+        assert [evaluate(first_frame, *flags)[name] for name in figures] == expected
+    said = soekf('evaluate', 'tracks.csv', 'truth.csv')[1]
+    assert 'Left out 2 rows' in said and '--all-frames' in said
+
+
+def test_an_empty_room_can_be_scored(evaluate):
+    assert 'if nothing was there, add --all-frames' in evaluate(HEADER)
+    result = evaluate(HEADER, '--all-frames', '--plot=errors.png')
+    assert (result['false_tracks'], result['mota'], result['idf1']) == (3, None, 0)
+
+
+@pytest.mark.parametrize('seed', range(8))
+def test_mota_and_idf1_equal_those_of_py_motmetrics(soekf, seed):
+    """Objects crowd together, come and go; tracks are noisy, get lost, swap and are false."""
+    motmetrics = pytest.importorskip('motmetrics')
+    random, theirs = np.random.default_rng(seed), motmetrics.MOTAccumulator(auto_id=True)
+    places, names = random.uniform(0, 6, (7, 2)), np.arange(7)
+    tables = {'truth.csv': [], 'tracks.csv': []}
+    for stamp in range(60):
+        places += random.normal(0, 0.3, places.shape)
+        names = np.where(random.random(7) < 0.03, 100 * stamp + np.arange(7), names)
+        names[:2] = names[1::-1] if random.random() < 0.1 else names[:2]
+        seen = places + random.normal(0, 0.7, places.shape)
+        there = np.flatnonzero(random.random(7) < 0.8 * (stamp % 10 > 0))
+        found = np.flatnonzero(random.random(7) < 0.8)
+        distance = np.linalg.norm(places[there, None] - seen[found], axis=2)
+        theirs.update(there, names[found], np.where(distance < 2, distance, np.nan))
+        tables['truth.csv'] += [(stamp, k, *places[k]) for k in there]
+        tables['tracks.csv'] += [(stamp, names[k], *seen[k]) for k in found]
+    for name, rows in tables.items():
+        np.savetxt(name, rows, '%.9f', ',', header='stamp,id,x,y', comments='')
+
+    ours = json.loads(soekf('evaluate', 'tracks.csv', 'truth.csv', '--all-frames', '--json')[1])
+    same = {'mota': 'mota', 'idf1': 'idf1', 'id_switches': 'num_switches', 'missed': 'num_misses'}
+    expected = motmetrics.metrics.create().compute(theirs, list(same.values())).iloc[0]
+    assert [ours[name] for name in same] == pytest.approx(expected[list(same.values())].tolist())
+    assert ours['id_switches'] > 10 and 0 < ours['idf1'] < 0.9

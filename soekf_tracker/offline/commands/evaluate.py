@@ -15,7 +15,9 @@ UNITS = dict.fromkeys(ERRORS, 'm') | {'velocity_error': 'm/s'}
 
 def run(options: Namespace) -> None:
     tracks, truth = read_table(options.tracks), read_table(options.truth)
-    result = evaluate(tracks, truth, options.cutoff, options.min_points, options.moving_only)
+    result = evaluate(
+        tracks, truth, options.cutoff, options.min_points, options.moving_only, options.all_frames
+    )
     if options.plot:
         plot_errors(result, options.plot)
     if options.json:
@@ -24,6 +26,11 @@ def run(options: Namespace) -> None:
     for name, value in result.summary().items():
         text = '-' if value is None else f'{value:.3f}' if isinstance(value, float) else str(value)
         print(f'{name:22}{text:>9} {UNITS.get(name, "")}'.rstrip())
+    if result.rows_left_out:
+        print(
+            f'Left out {result.rows_left_out} rows of tracks, in frames in which the truth has no '
+            'row. If nothing was there, add --all-frames to count them as false.'
+        )
 
 
 def plot_errors(result: Evaluation, path: Path) -> None:

@@ -4,7 +4,7 @@ import math
 import shlex
 from argparse import Namespace
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -20,7 +20,8 @@ from soekf_tracker.inputs.setup.topics import READABLE, absolute, one_topic_each
 from soekf_tracker.inputs.transforms import SECOND, nanoseconds
 from soekf_tracker.jit.compiled import postponed
 from soekf_tracker.offline.bags.reader import Recording
-from soekf_tracker.offline.commands.choices import Choices, choose, first_messages
+from soekf_tracker.offline.choices import Choices, choose, first_messages
+from soekf_tracker.offline.commands.shared import asked_by, printable
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import play, sources_by_topic
 from soekf_tracker.pipeline import Tracker
@@ -59,15 +60,15 @@ class Sample:
 
 @postponed()
 def run(options: Namespace) -> None:
-    warnings: list[str] = []
-    choices = choose(options, warnings.append)
+    asked, warnings, advice = asked_by(options), list[str](), list[str]()
+    choices = choose(asked, warnings.append, advice.append)
     bag, target = choices.bag, options.write_config
     if target and (target.suffix not in ('.yaml', '.yml') or target.name == 'metadata.yaml'):
         raise InputError(f'{target} is no name for a parameter file; give one such as robot.yaml')
     tracker = Tracker(one_topic_each(choices.settings), warnings.append, lambda _: None)
     feed = Feed(tracker.settings, tracker.health)
     used = {absolute(source.topic) for source in feed.settings.sources.values()}
-    _section('Sensors', _sensors(bag, used))
+    _section('Sensors', _sensors(bag, used) + advice)
     sample, topics = (
         Sample(bag, feed, tracker),
         sources_by_topic(bag, feed.settings, warnings.append),
@@ -82,18 +83,14 @@ def run(options: Namespace) -> None:
     _section('Doubts', warnings)
     if target:
         with replacing(target) as draft:
-            draft.write_text(_config(choices, feed.health))
+            draft.write_text(_config(choices, asked.overrides, feed.health))
         print(f'Wrote {target}. Next:')
         config = shlex.quote(f'config:={target}')
         print(f'  ros2 launch soekf_tracker tracker.launch.py {config}')
 
 
 def _section(title: str, lines: list[str]) -> None:
-    print(title, *(_printable(line) for line in lines or ['none']), sep='\n  ', flush=True)
-
-
-def _printable(text: str) -> str:
-    return ''.join(letter if letter.isprintable() else ' ' for letter in text)
+    print(title, *(printable(line) for line in lines or ['none']), sep='\n  ', flush=True)
 
 
 def _sensors(bag: Recording, used: set[str]) -> list[str]:
@@ -149,9 +146,10 @@ def _clocks(sample: Sample, warnings: list[str]) -> Iterator[str]:
         )
 
 
-def _config(choices: Choices, health: Health) -> str:
+def _config(choices: Choices, overrides: Mapping[str, Any], health: Health) -> str:
     """Return the config with this recording's topics, and with what its detectors have shown."""
-    values = with_presets(layered(read_config(choices.config), choices.overrides))
+    config = str(choices.config)
+    values = with_presets(layered(read_config(config), overrides))
     values.pop('preset', None)
     values |= {f'sources.{name}.topic': s.topic for name, s in choices.settings.sources.items()}
     for name, learned in health.learned.items():
@@ -165,7 +163,7 @@ def _config(choices: Choices, health: Health) -> str:
         branch[last] = [float(number) for number in value] if isinstance(value, list) else value
     document = {'/**': {'ros__parameters': tree}}
     text = yaml.dump(document, Dumper=_Dumper, sort_keys=False, default_flow_style=False)
-    return f'# Written by soekf inspect, from {_printable(Path(choices.config).name)}.\n{text}'
+    return f'# Written by soekf inspect, from {printable(Path(config).name)}.\n{text}'
 
 
 class _Dumper(yaml.SafeDumper):

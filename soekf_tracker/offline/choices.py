@@ -1,10 +1,10 @@
-"""What `soekf track` and `soekf inspect` choose alike: the recording, its topics and the preset."""
+"""Open a recording, and choose its topics and its preset where the user has not."""
 
 import math
-from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from itertools import islice
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.columns import find_doppler_field
 from soekf_tracker.inputs.decoding import Fields, decode, decode_cloud
+from soekf_tracker.inputs.packed import POSE_ARRAY
 from soekf_tracker.inputs.returns import FrameError
 from soekf_tracker.inputs.sampling import sample_of
 from soekf_tracker.inputs.setup.floor import SAMPLE, is_camera
@@ -26,7 +27,7 @@ from soekf_tracker.inputs.setup.topics import (
 from soekf_tracker.offline.bags.folders import Folder, cloud_files
 from soekf_tracker.offline.bags.reader import STORAGE, Bag, Recording
 from soekf_tracker.offline.files import InputError
-from soekf_tracker.settings.files import load_settings, parse_assignment
+from soekf_tracker.settings.files import Config, Warn, as_settings, load_settings
 from soekf_tracker.settings.schema import Settings
 
 MOST_RADAR_POINTS = 3000  # A larger cloud with speeds but no RADAR_FIELDS is an FMCW lidar's.
@@ -38,38 +39,54 @@ FIRST_FEW = 3  # Of these the largest counts, since a driver's first may be thin
 FLAT_HEIGHT = 0.01  # m, within which the points of a cloud lie that is made from a scan
 
 
+class Asked(NamedTuple):
+    """What the user has said. `track_bag` describes the fields."""
+
+    path: Path
+    config: Config | None
+    topic: str
+    overrides: Mapping[str, Any]
+    rate: float | None
+
+
 class Choices(NamedTuple):
     bag: Recording
-    config: str
-    overrides: dict[str, Any]
+    config: Config
     settings: Settings
 
 
-def choose(options: Namespace, warn: Callable[[str], object]) -> Choices:
-    bag: Recording
-    if cloud_files(options.bag) and not any(
-        STORAGE.fullmatch(f.name) for f in options.bag.iterdir()
-    ):
-        bag = Folder(options.bag, options.rate, warn)
-    elif options.rate:
-        raise InputError('--rate is for a folder of .pcd or .bin files; a bag has its own stamps')
-    else:
-        bag = Bag(options.bag, warn)
-    topic, overrides = (
-        ','.join(options.topic),
-        dict(parse_assignment(t, '=') for t in options.param),
-    )
-    unambiguous = options.config and len(fitting('cloud', bag.topics)) < 2
+def choose(asked: Asked, warn: Warn, inform: Warn) -> Choices:
+    bag, topic, overrides = _opened(asked.path, asked.rate, warn), asked.topic, asked.overrides
+    unambiguous = asked.config and len(fitting('cloud', bag.topics)) < 2
     radars = [] if unambiguous else radar_topics(bag)
     available = bag.topics if topic or unambiguous else _without_flat_twins(bag, radars)
-    config = options.config or suitable_preset(available, topic, radars)
-    settings = load_settings(config, overrides)
+    config = asked.config or suitable_preset(available, topic, radars)
+    settings = as_settings(config, overrides)
     if topic or settings.preset or not any(key.endswith('.topic') for key in overrides):
         settings = with_recorded_topics(settings, available, topic, radars)
-    if not options.config and config == 'lidar' and _is_short_range(bag, settings):
+    if not asked.config and config == 'lidar' and _is_short_range(bag, settings):
         config, topics = 'lidar_people', settings.sources['lidar'].topic
-        settings = load_settings(config, overrides | {'sources.lidar.topic': topics})
-    return Choices(bag, config, overrides, settings)
+        settings = load_settings(config, {**overrides, 'sources.lidar.topic': topics})
+    if config == 'detections' and _has_positions_only(bag):
+        inform(
+            'The detections are bare positions, and are taken for road users or people. If they '
+            'are boats, use the preset boats (--config boats)'
+        )
+    return Choices(bag, config, settings)
+
+
+def _opened(path: Path, rate: float | None, warn: Warn) -> Recording:
+    if rate is not None and not 0 < rate < math.inf:
+        raise InputError(f'the rate is {rate}; give the number of files a second')
+    if cloud_files(path) and not any(STORAGE.fullmatch(file.name) for file in path.iterdir()):
+        return Folder(path, rate, warn)
+    if rate:
+        raise InputError('--rate is for a folder of .pcd or .bin files; a bag has its own stamps')
+    return Bag(path, warn)
+
+
+def _has_positions_only(bag: Recording) -> bool:
+    return {bag.topics[topic] for topic in fitting('detections', bag.topics)} == {POSE_ARRAY}
 
 
 def _without_flat_twins(bag: Recording, radars: list[str]) -> dict[str, str]:
