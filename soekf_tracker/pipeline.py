@@ -17,7 +17,7 @@ from soekf_tracker.inputs.timeline import MAX_LATENESS
 from soekf_tracker.inputs.transforms import TransformBuffer
 from soekf_tracker.inputs.zones import Zones, in_zones, placed_zones
 from soekf_tracker.jit.compiled import load_kernels
-from soekf_tracker.jit.records import dtype_of, table
+from soekf_tracker.jit.records import table
 from soekf_tracker.sensing.frame import BOXES
 from soekf_tracker.sensing.rig import Rig, Say
 from soekf_tracker.sensing.sensor import Sensed
@@ -81,9 +81,7 @@ class Tracker:
         memory, last = (self._tracks, self._absent), (self._last_serial, self.last_id)
         tables, absent, (rows, covs), last, counts = step(*memory, frame, jump, last, self._tuning)
         self.stamp, (self._last_serial, self.last_id) = frame.stamp, last
-        # Numba is slow to recognise its own copy of a dtype, so the tables get the originals.
-        self._tracks = np.ndarray(len(tables[0]), dtype_of(Track), tables[0])
-        self._absent = np.ndarray(len(absent), dtype_of(Absent), absent)
+        self._tracks, self._absent = tables[0], absent
         if frame.mode == BOXES:
             _, owner, matches = tables[:3]
             serials, ranges = self._tracks['serial'][owner], matches['known_range'][owner]

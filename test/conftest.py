@@ -3,6 +3,9 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from soekf_tracker.jit.compiled import inner_entry
+
+inner_entry.checks_types = True
 settings.register_profile(
     'quick',
     derandomize=True,

@@ -167,6 +167,26 @@ class entry(part):
         return self.__wrapped__
 
 
+class inner_entry(entry):
+    """As `entry`, for named tuples whose arrays all come from this package, and never from a user.
+
+    Numba takes longer to work out such arguments' types than a small frame's work takes, so that
+    is left out. An array with gaps would then be misread, so the tests set `checks_types`.
+    """
+
+    checks_types = False
+
+    def __call__(self, *arguments: Any) -> Any:
+        if self._native and not (_postponed or failure or self.checks_types):
+            return self._unchecked(*arguments)
+        return self.load()(*arguments)
+
+    @functools.cached_property
+    def _unchecked(self) -> Any:
+        (signature,) = self._native.signatures
+        return self._native.get_overload(signature)
+
+
 def load_kernels() -> None:
     """Compile every entry, or read it from the cache, now rather than on first use."""
     if compute_path() == 'numba':

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from soekf_tracker.jit.compiled import entry
+from soekf_tracker.jit.compiled import inner_entry
 from soekf_tracker.jit.records import Floats2, table
 from soekf_tracker.sensing.frame import Frame
 from soekf_tracker.tracking import lifecycle, merging, movement, rows, staying
@@ -19,7 +19,7 @@ from soekf_tracker.tracking.tuning import Tuning
 Counters = tuple[int, int]
 
 
-@entry
+@inner_entry
 def step(
     tracks: Tracks, absent: Absents, frame: Frame, jump: Floats2, last: Counters, tuning: Tuning
 ) -> tuple[Any, ...]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import compiled, entry, formula, has_kernel
+from soekf_tracker.jit.compiled import compiled, formula, has_kernel, inner_entry
 from soekf_tracker.jit.records import Ints, Points
 from soekf_tracker.sensing.rays.history import draw
 from soekf_tracker.sensing.rays.image import Rays, present_cells
@@ -23,7 +23,7 @@ NEIGHBOURS += tuple((sign * row, 0) for row in range(2, ROWS_APART + 1) for sign
 Rows = tuple[int, int]  # the first and the last that have returns
 
 
-@entry
+@inner_entry
 def on_surfaces(points: Points, chosen: Ints, rays: Rays, edges: bool, rain: bool) -> Any:
     """Draw the present image. Return the `chosen` points without edges and rain, and all cells."""
     cells, lowest, highest = draw(points, rays)

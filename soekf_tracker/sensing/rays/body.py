@@ -45,8 +45,8 @@ class OwnBody:
         if not self._travel:
             return None
         passed_seconds = 3 * margin / max(speed, margin)
-        axes = posed.to_base[:2, :3].dot(posed.pose[:3, :3].T)
-        others = _learn(self._share, self._grid, axes, rows, passed_seconds, gain)
+        poses = posed.pose, posed.to_base
+        others = _learn(self._share, self._grid, *poses, rows, passed_seconds, gain)
         return others if len(others) < rows.shape[1] and self._travel > margin else None
 
     def _lay_out(self, outline: tuple[float, ...], gap: float, x: float, y: float) -> None:
@@ -65,21 +65,29 @@ class OwnBody:
 
 @entry
 def _learn(
-    share: Floats2, grid: Grid, axes: Floats2, rows: Floats2, passed_seconds: float, gain: float
+    share: Floats2,
+    grid: Grid,
+    pose: Floats2,
+    to_base: Floats2,
+    rows: Floats2,
+    passed_seconds: float,
+    gain: float,
 ) -> Array:
     """Return the columns that are not the vehicle's, and update each cell's `share` of being taken.
 
-    The grid lies along the vehicle's `axes` (2, 3). A column that has stood for `passed_seconds` is
+    The grid lies along the vehicle's axes. A column that has stood for `passed_seconds` is
     being passed. Any other takes the cells about it.
     """
     (left, bottom, cell, radius), (height, width) = grid, share.shape
+    forward = dot(to_base[0], pose[0]), dot(to_base[0], pose[1]), dot(to_base[0], pose[2])
+    leftward = dot(to_base[1], pose[0]), dot(to_base[1], pose[1]), dot(to_base[1], pose[2])
     taken, others, count = np.zeros(share.shape), np.empty(rows.shape[1], np.int64), 0
     for k in range(rows.shape[1]):
         others[count], count = k, count + 1
         if abs(rows[DX, k]) >= radius or abs(rows[DY, k]) >= radius:
             continue
         offset = rows[DX, k], rows[DY, k], rows[DZ, k]
-        u, v = (dot(axes[0], offset) - left) / cell, (dot(axes[1], offset) - bottom) / cell
+        u, v = (dot(forward, offset) - left) / cell, (dot(leftward, offset) - bottom) / cell
         if 0 <= u < height - 2 and 0 <= v < width - 2:
             count -= share[int(u) + 1, int(v) + 1] > OWN_SHARE
             for around in range(9 if rows[STOOD, k] < passed_seconds else 0):

@@ -6,7 +6,7 @@ import numpy as np
 
 from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.state import Array
-from soekf_tracker.jit.compiled import entry, has_kernel, on_tables, sequence
+from soekf_tracker.jit.compiled import entry, has_kernel, inner_entry, on_tables, sequence
 from soekf_tracker.jit.records import Floats2, table
 from soekf_tracker.sensing.frame import APPEARED, MAYBE_APPEARED, Viewpoint
 from soekf_tracker.sensing.points.columns import APPEARANCE, SETTLED, STOOD
@@ -84,7 +84,7 @@ def _note_rows(rays: Rays, lowest: int, highest: int) -> None:
     image.used, image.lowest, image.highest, image.rings = True, lowest, highest, rays.rings
 
 
-@entry
+@inner_entry
 def compare(
     rays: Rays, sensor: Viewpoint, shows_field: bool, step: Step, rows: Floats2, margin: float
 ) -> float:
