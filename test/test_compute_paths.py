@@ -19,6 +19,7 @@ import soekf_tracker
 from soekf_tracker import Pipeline, load_settings, update
 from soekf_tracker.jit import compiled
 from soekf_tracker.jit.compiled import DEFINITIONS, compute_path, twin_of
+from soekf_tracker.jit.lanes import within
 from soekf_tracker.jit.records import is_table, lend
 from soekf_tracker.offline.bags.reader import Bag
 from soekf_tracker.offline.replay import replay
@@ -307,3 +308,16 @@ def test_the_remedy_for_overload_fits_the_reason_for_the_slow_path(monkeypatch, 
     assert compiled.speed_remedy().startswith('lower max_range')
     monkeypatch.setattr(compiled, state, True)
     assert remedy in compiled.speed_remedy()
+
+
+@pytest.mark.parametrize('dtype', ['i4', 'i8'])
+def test_the_vector_comparison_equals_its_plain_form(dtype):
+    import numba
+
+    compiled.register_all()
+    fast = numba.njit(lambda values, at, bits, low, high: within(values, at, bits, low, high))
+    random = np.random.default_rng(0)
+    values = random.integers(-40, 40, 50).astype(dtype)
+    cases = [(at, bits, *random.integers(-40, 40, 2)) for at in range(43) for bits in (-1, 15)]
+    expected = [within(values, *case) for case in cases]
+    assert [fast(values, *case) for case in cases] == expected and len(set(expected)) > 20

@@ -111,7 +111,7 @@ def _find_times(columns: Mapping[str, Array], stamp: float, note: Note) -> Array
             times, finding = point_times(columns[name], columns['x'], stamp)
             findings[name] = f"the point times in the field '{name}' {finding}"
     remedy = "; if it holds them, name it 'time'" if times is None else ''
-    for name in filter(TIME_LIKE_NAME.search, columns):
+    for name in _time_like(tuple(columns)):
         findings.setdefault(name, f"the field '{name}' is not used for point times{remedy}")
     if findings:
         note('point times', '; '.join(findings.values()))
@@ -149,6 +149,11 @@ def _present(columns: tuple[str, ...], names: tuple[str, ...]) -> tuple[str, ...
     """Return the columns that have one of these names in any case, in the order of the names."""
     spelling = {name.lower(): name for name in columns}
     return tuple(spelling[name] for name in names if name in spelling)
+
+
+@functools.lru_cache(maxsize=32)
+def _time_like(columns: tuple[str, ...]) -> tuple[str, ...]:
+    return tuple(filter(TIME_LIKE_NAME.search, columns))
 
 
 def _floats(values: Array) -> Array:

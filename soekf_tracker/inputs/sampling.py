@@ -11,12 +11,13 @@ from soekf_tracker.inputs.returns import Returns
 
 def spread(values: Array, count: int) -> Array:
     """Return up to `count` values. Golden-ratio steps avoid aliasing with a lidar's rings."""
-    return values[_golden_indices(count, len(values))] if len(values) > count else values
+    return values[spread_indices(count, len(values))] if len(values) > count else values
 
 
 @functools.lru_cache(maxsize=32)
-def _golden_indices(count: int, size: int) -> Array:
-    return (_golden(count) * size).astype(int)
+def spread_indices(count: int, size: int) -> Array:
+    """Return the indices that `spread` takes of so many values."""
+    return (_golden(count) * size).astype(int) if size > count else np.arange(size)
 
 
 @functools.cache

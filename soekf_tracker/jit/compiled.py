@@ -33,6 +33,7 @@ OPTIONS: dict[str, Any] = {
     'no_cfunc_wrapper': True,
 }
 NO_ALLOCATION = OPTIONS | {'_nrt': False}  # Numba then counts no references to arrays.
+FORMULA = NO_ALLOCATION | {'fastmath': False, 'forceinline': True}
 DEFINITIONS: list[Callable[..., Any]] = []  # the functions that have a twin
 _pieces: list['part'] = []
 # By function: what returns the form that Numba compiles in its place, and the options for that.
@@ -88,22 +89,22 @@ def _falling_back() -> Iterator[None]:
         )
 
 
-def _register(function: Any, form: Callable[[], Any], options: dict[str, Any]) -> Any:
+def register(function: Any, form: Callable[[], Any], options: dict[str, Any]) -> Any:
     """Let compiled code call a function. It then runs what `form` returns."""
     _forms[function] = form, options
     return function
 
 
 def _marker(options: dict[str, Any]) -> Callable[[Function], Function]:
-    return lambda function: _register(function, lambda: function, options)
+    return lambda function: register(function, lambda: function, options)
 
 
 compiled = _marker(NO_ALLOCATION)
-formula = _marker(NO_ALLOCATION | {'fastmath': False, 'forceinline': True})
+formula = _marker(FORMULA)
 inlined = _marker(NO_ALLOCATION | {'forceinline': True})  # Its caller may know its loops' lengths.
 summing = _marker(NO_ALLOCATION | {'fastmath': {'reassoc', 'nsz'}})  # It adds up in any order.
 allocating = _marker(OPTIONS)
-_register(records.table, lambda: lambda row, count: np.zeros(count, row), OPTIONS)
+register(records.table, lambda: lambda row, count: np.zeros(count, row), OPTIONS)
 
 
 def sequence(function: Function) -> Function:
@@ -119,13 +120,13 @@ def on_tables(function: Callable[..., Any]) -> Callable[..., Any]:
     def interpreted(*arguments: Any) -> Any:
         return function(*map(records.lend, arguments))
 
-    _register(interpreted, lambda: function, NO_ALLOCATION)
+    register(interpreted, lambda: function, NO_ALLOCATION)
     return interpreted
 
 
 def has_kernel(definition: Function) -> Function:
     DEFINITIONS.append(definition)
-    return cast(Function, _register(definition, lambda: twin_of(definition), OPTIONS))
+    return cast(Function, register(definition, lambda: twin_of(definition), OPTIONS))
 
 
 def twin_of(definition: Callable[..., Any]) -> Any:

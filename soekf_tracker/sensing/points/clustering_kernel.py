@@ -7,13 +7,13 @@ import numpy as np
 from soekf_tracker.filter.algebra import clamp
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, formula
+from soekf_tracker.jit.lanes import LANES, within
 from soekf_tracker.jit.loops import uint
 from soekf_tracker.sensing.points import clustering
 from soekf_tracker.sensing.points.clustering import DEPTH_BITS, PLANE_BITS, SITES_PER_GAP
-from soekf_tracker.sensing.points.ranking import ranks
+from soekf_tracker.sensing.points.ranking import ones, ranks
 
 X, Y, DEPTH, POINTS, SETTLED, SUMS = range(6)  # what is summed for a site
-STRIDE = 8  # keys that are compared at once
 LAYER_BITS = DEPTH_BITS + 1  # of a key; the last one says whether the site is foreground
 
 
@@ -28,7 +28,7 @@ def cluster(
         cell = _index(x[k] * scale, PLANE_BITS) << PLANE_BITS | _index(y[k] * scale, PLANE_BITS)
         keys[k] = (cell << DEPTH_BITS | _index(depth[k], DEPTH_BITS)) << 1 | foreground[k]
     site, count = ranks(keys - (1 << PLANE_BITS + LAYER_BITS - 1), PLANE_BITS + LAYER_BITS)
-    sites, site_keys = np.zeros((count, SUMS)), np.empty(count + STRIDE, np.int64)
+    sites, site_keys = np.zeros((count, SUMS)), np.empty(count + LANES, np.int64)
     site_keys[count:] = np.iinfo(np.int64).max
     for k in range(len(x)):
         at = site[k]
@@ -44,7 +44,7 @@ def cluster(
             sites[this, axis] *= share
 
     parent, cursors = np.arange(count).astype(np.uint32), np.zeros(SITES_PER_GAP + 1, np.uint64)
-    room, nearby = count, np.empty(count + STRIDE, np.uint32)
+    room, nearby = count, np.empty(count + LANES, np.uint32)
     while True:  # Linking again changes nothing.
         touching = np.empty((room, 2), np.uint32)
         needed = _link(sites, site_keys, parent, cursors.copy(), nearby, touching)
@@ -95,9 +95,9 @@ def _link(
             start = cursors[row] = _advanced(keys, cursors[row], first)
             past = first + (2 * SITES_PER_GAP + 1 << LAYER_BITS)
             end = this if row == 0 else _advanced(keys, start, past)
-            for k in range(STRIDE):
+            for k in range(LANES):
                 nearby[count + uint(k)] = start + uint(k)
-            for k in range(STRIDE, np.int64(end - start)):
+            for k in range(LANES, np.int64(end - start)):
                 nearby[count + uint(k)] = start + uint(k)
             count += end - start
         root, x, y, depth = _root(parent, this), sites[this, X], sites[this, Y], sites[this, DEPTH]
@@ -117,11 +117,9 @@ def _link(
 def _advanced(keys: Array, at: Any, key: int) -> Any:
     """Return the first place from `at` on whose key is at least this one."""
     while True:
-        passed = uint(0)
-        for k in range(STRIDE):
-            passed += uint(keys[at + uint(k)] < key)
+        passed = uint(ones(uint(within(keys, at, -1, 0, key))))
         at += passed
-        if passed < uint(STRIDE):
+        if passed < uint(LANES):
             return at
 
 

@@ -50,10 +50,10 @@ def _count_marks(places: Array, marks: Array, before: Array) -> int:
     total = 0
     for word in range(len(marks)):
         before[word] = total
-        total += _ones(marks[word])
+        total += ones(marks[word])
     for k in range(len(places)):
         at, bit = uint(places[k]) >> uint(6), uint(places[k]) & uint(63)
-        places[k] = before[at] + _ones(marks[at] & (uint(1) << bit) - uint(1))
+        places[k] = before[at] + ones(marks[at] & (uint(1) << bit) - uint(1))
     return total
 
 
@@ -63,7 +63,7 @@ def _mark(marks: Array, place: Any) -> None:
 
 
 @compiled
-def _ones(word: Any) -> int:
+def ones(word: Any) -> int:
     """Count the set bits. The compiler knows this idiom, and makes one instruction of it."""
     word -= word >> uint(1) & uint(0x5555555555555555)
     word = (word & uint(0x3333333333333333)) + (word >> uint(2) & uint(0x3333333333333333))

@@ -39,7 +39,7 @@ class History:
         if self.rays.rings != rings:
             self.rays = self.rays._replace(rings=rings)
         if (used := len(self.rays.order)) < SLOTS:
-            self.rays = self.rays._replace(order=np.append(self.rays.order, used))
+            self.rays = self.rays._replace(order=np.array([*self.rays.order.tolist(), used]))
 
 
 def _blank(rows: int, beams: int) -> Rays:

@@ -9,6 +9,7 @@ import numpy as np
 from soekf_tracker.filter.algebra import least, most
 from soekf_tracker.filter.state import Array
 from soekf_tracker.jit.compiled import compiled, formula
+from soekf_tracker.jit.lanes import LANES, within
 from soekf_tracker.jit.records import as_objects
 from soekf_tracker.sensing.rays.image import MAX_STEPS, NO_RAY, Image, Rays
 from soekf_tracker.sensing.rays.projection import FINE, FINE_BITS, STEP, bearing_share, level
@@ -123,19 +124,9 @@ def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool)
     aside, under, over = numbers[ASIDE] * broad, numbers[UNDER], numbers[OVER]
     stride = (aside - 1) // MAX_SIDE_BEAMS + 1 if aside > MAX_SIDE_BEAMS else 1
     close, first = aside + 1 >> 1, under >> FINE_BITS
-    front, depth = numbers[FRONT] << FINE_BITS, numbers[BACK] + 1 - numbers[FRONT] << FINE_BITS
-    start, offset = image + first * beams, 0
-    while offset <= close:  # Masking an index spares Numba's check for a negative one.
-        one, other = _wrapped(middle - offset, beams), _wrapped(middle + offset, beams)
-        at, row = start, first
-        while row <= over >> FINE_BITS:
-            for cell in (cells[at + one & NO_RAY], cells[at + other & NO_RAY]):
-                # One comparison tests both ends, since the mask makes a negative number large.
-                within = cell - front & NO_RAY < depth
-                if within and under <= row * FINE + (cell & FINE - 1) <= over:
-                    return TAKEN
-            at, row = at + beams, row + 1
-        offset += stride
+    start = image + first * beams
+    if _ends_in(cells, start, beams, numbers, close, stride):
+        return TAKEN
 
     verdict, offset, last = EMPTY, 0, numbers[LAST_ROW]
     near, far = numbers[NEAR] << FINE_BITS, numbers[FAR] + 1 << FINE_BITS
@@ -160,6 +151,29 @@ def read_window(cells: Array, image: int, beams: int, numbers: Any, broad: bool)
             verdict = SILENT
         offset = -offset if offset < 0 else -offset - stride
     return verdict
+
+
+@formula
+def _ends_in(cells: Array, start: int, beams: int, numbers: Any, close: int, stride: int) -> bool:
+    """Tell whether a ray ended in a window, `close` to its middle. Its first row is at `start`."""
+    middle, under, over = numbers[MIDDLE], numbers[UNDER], numbers[OVER]
+    front, back = numbers[FRONT] << FINE_BITS, numbers[BACK] + 1 << FINE_BITS
+    floors = range(under >> FINE_BITS << FINE_BITS, over + 1, FINE)  # the rows' lowest levels
+    if 2 * close < LANES and 0 <= middle - close <= beams - LANES:  # The beams lie side by side.
+        at, found = start + middle - close, 0
+        for floor in floors:
+            at_range = within(cells, at, -1, front, back)
+            found |= at_range & within(cells, at, FINE - 1, under - floor, over + 1 - floor)
+            at += beams
+        return bool(found & (2 << 2 * close) - 1)
+    for offset in range(-(close // stride) * stride, close + 1, stride):
+        at = start + _wrapped(middle + offset, beams)
+        for floor in floors:
+            cell = cells[at & NO_RAY]  # The mask spares Numba's check for a negative index.
+            if front <= cell < back and under <= floor + (cell & FINE - 1) <= over:
+                return True
+            at += beams
+    return False
 
 
 @formula

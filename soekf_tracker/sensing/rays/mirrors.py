@@ -13,7 +13,7 @@ import numpy as np
 from soekf_tracker.filter.algebra import major_axis
 from soekf_tracker.filter.state import Array
 from soekf_tracker.inputs.recheck import Recheck
-from soekf_tracker.inputs.sampling import spread
+from soekf_tracker.inputs.sampling import spread, spread_indices
 from soekf_tracker.sensing.points.clustering import NO_DEPTH, cluster
 from soekf_tracker.sensing.poses.landmarks import patches
 from soekf_tracker.sensing.rays.image import NO_RAY
@@ -64,7 +64,7 @@ class Mirrors:
 
 def porous(points: Array, cells: Array, image: Array) -> Array:
     """Return places (2, n) of returns beside which a ray passes, and the next ends as near."""
-    chosen = spread(np.arange(len(cells)), MAX_TESTED_POINTS)
+    chosen = spread_indices(MAX_TESTED_POINTS, len(cells))
     steps = image.take(cells[chosen] + np.arange(4)[:, None], mode='clip') >> FINE_BITS
     places = points[:2].take(chosen, axis=1).astype(float)
     own = np.hypot(*places) / STEP
