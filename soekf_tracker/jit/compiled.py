@@ -1,6 +1,6 @@
 """What Numba compiles, and what runs in its place without it.
 
-Ordinary code calls an `@entry`, which Numba compiles together with all that it calls:
+Ordinary code calls an `@entry` or `@inner_entry`, which Numba compiles with all that it calls:
 
 `@compiled`    logic on numbers, arrays and rows of tables, in plain Python; it allocates nothing
 `@on_tables`   the same, where whole tables are first handed to such logic

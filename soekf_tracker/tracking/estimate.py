@@ -164,7 +164,9 @@ class Estimates(Sequence[Estimate]):
     def _objects(self) -> list[Estimate]:
         rows = self._motion[0]
         values = (v.tolist() if v.ndim == 1 else v for v in self.columns.values())
-        merged = (tuple(filter(None, ids)) for ids in rows[:, MERGED_IDS:].astype(int).tolist())
+        merged: list[tuple[int, ...]] = [()] * len(rows)  # Few tracks have absorbed any.
+        for row in np.flatnonzero(rows[:, MERGED_IDS:].any(axis=1)):
+            merged[row] = tuple(filter(None, rows[row, MERGED_IDS:].astype(int).tolist()))
         return list(map(Estimate, *values, zip(repeat(self._motion), range(len(self))), merged))
 
     def outside(self, zones: Zones) -> 'Estimates':
