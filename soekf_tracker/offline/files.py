@@ -6,7 +6,7 @@ import tempfile
 from collections import deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 from typing import ClassVar, TypeVar
@@ -86,4 +86,5 @@ def read_ahead(items: Generator[Item, None, None]) -> Generator[Item, None, None
                 batches.append(thread.submit(list, islice(items, BATCH)))
                 yield from batch
         finally:
-            thread.submit(items.close)  # A database is closed by the thread that opened it.
+            with suppress(RuntimeError):  # If Python is exiting, the thread has ended already.
+                thread.submit(items.close)  # A database is closed by the thread that opened it.

@@ -3,6 +3,7 @@
 import re
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,9 @@ from soekf_tracker import Estimate, Pipeline, SmoothingPipeline, load_settings, 
 from soekf_tracker.inputs.health import Health
 from soekf_tracker.inputs.packed import POSE_ARRAY
 from soekf_tracker.offline.bags.writer import writing_bag
+from soekf_tracker.offline.commands.simulate import write_scene
 from soekf_tracker.offline.tables import read_table
+from soekf_tracker.simulation.scenes import SCENES
 
 from boxes import bag_of_boxes, listed, pose
 from messages import START, ns
@@ -44,6 +47,14 @@ def test_loaded_settings_find_their_topic_and_bags_can_be_read_side_by_side(tmp_
     *_, ((stamp, (car,)), (_, (same,))) = both
     assert stamp == pytest.approx(START + 3.9) and car.velocity[0] == pytest.approx(2, abs=0.2)
     assert np.array_equal(car.centre, same.centre)
+
+
+def test_a_program_may_end_in_the_middle_of_a_bag(tmp_path):
+    """Large clouds are read ahead by a thread, which Python ends before it closes the bag."""
+    write_scene(replace(SCENES['street'], duration=3.0), tmp_path / 'bag', 0)
+    program = "from soekf_tracker import track_bag; frames = track_bag('bag'); print(next(frames))"
+    done = subprocess.run([sys.executable, '-c', program], capture_output=True, cwd=tmp_path)
+    assert done.stdout.startswith(b'(') and done.stderr == b''
 
 
 @pytest.mark.parametrize(
