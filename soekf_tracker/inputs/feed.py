@@ -173,9 +173,10 @@ class Feed:
             return None
 
         frame, sensor = self.frames_of(entry.source, entry.message)
-        if self._is_about_to_choose(sensor, entry) and not (forced or waited >= max_wait):
-            return None  # tf may yet come.
         if entry.returns is None:
+            is_unusual = self._better_frame(sensor, entry) not in ('', USUAL_FRAME)
+            if is_unusual and not (forced or waited >= max_wait):
+                return None  # tf may yet bring the usual fixed frame.
             entry.returns = self._read(entry, sensor)
         self._choose_frame(sensor, entry)
         try:
@@ -269,9 +270,6 @@ class Feed:
             return ''
         in_use = entry.stamp / SECOND - self._last_stamp < self.settings.tracks.max_coast
         return '' if in_use and not self.poses.tf.connects(best, self.fixed_frame) else best
-
-    def _is_about_to_choose(self, sensor: str, entry: Entry) -> bool:
-        return self._better_frame(sensor, entry) not in ('', USUAL_FRAME) and entry.returns is None
 
     def _choose_frame(self, sensor: str, entry: Entry) -> None:
         if better := self._better_frame(sensor, entry):
