@@ -170,7 +170,10 @@ def fog() -> Iterator[list[object]]:
 
 
 def degraded() -> Iterator[list[object]]:
-    """Score the drives with thinned clouds, and with wrong poses."""
+    """Score the drives with thinned clouds, and with wrong poses.
+
+    Tracks made with wrong poses are carried back to the true ones before they are scored.
+    """
     degrade = tool('degrade')
     for name in DRIVES:
         scene = DATA / name
@@ -196,7 +199,10 @@ def hota() -> Iterator[list[object]]:
 
 
 def detectors() -> Iterator[list[object]]:
-    """Score other detectors, and pairs of sensors with each scene's own config."""
+    """Score other detectors, and pairs of sensors with each scene's own config.
+
+    MOTA is left out where the labels leave out scenery that a lidar tracks.
+    """
     for name in DETECTORS:
         scene, config = DATA / name, DATA / name / 'config.yaml'
         if not (scene / 'bag').exists():
@@ -208,6 +214,10 @@ def detectors() -> Iterator[list[object]]:
 
 
 def open_ground() -> Iterator[list[object]]:
+    """Measure the visibly empty ground that tracks cover. It needs no labels, so it judges all.
+
+    A few large tracks decide it: with 1 mm of jitter, kitti-0005-full varies by 2 either way.
+    """
     for name in ('kitti-0005', 'kitti-0005-full', 'aimotive-motorway'):
         bag = DATA / name / 'bag'
         tables = track(bag, 'lidar'), baseline(bag)

@@ -24,9 +24,9 @@ def blocks(language):
 
 
 @pytest.mark.parametrize('code', blocks('python'))
-def test_python_examples(code):
+def test_python_examples(code, short_bag):
     assert 'assert ' in code
-    exec(code, {})
+    exec(code.replace("'MY_BAG'", repr(str(short_bag))), {})
 
 
 @pytest.mark.parametrize('text', blocks('yaml'))

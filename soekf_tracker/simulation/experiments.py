@@ -1,4 +1,10 @@
-"""The two experiments of the paper's section 5. docs/figures.md lists what it leaves open."""
+"""The two experiments of the paper's section 5.
+
+The paper leaves these open, so they are chosen here. For the static ellipse: the prior's mean,
+which is drawn about the truth in each run, and one point a time step. For the rectangle: the
+lengths of its three legs, which axis lies along its travel, its process noise, and its number of
+runs, which is a tenth of the ellipse's.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

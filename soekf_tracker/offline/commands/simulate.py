@@ -21,7 +21,7 @@ def run(options: Namespace) -> None:
     scene, folder = SCENES[options.scene], options.output or Path(options.scene)
     write_scene(scene, folder, options.seed)
     print(f'Wrote the bag {folder} and {folder / "truth.csv"}. Next:')
-    print(f'  soekf track {folder} --config {scene.preset} --output tracks.csv --plot tracks.png')
+    print(f'  soekf track {folder} --config {scene.preset} --output tracks.csv --plot tracks.html')
     # A lidar also tracks the scenery, which the truth leaves out, and far objects are sparse.
     limits = {'lidar': ' --min-points 20 --moving-only', 'laser': ' --moving-only'}
     print(f'  soekf evaluate tracks.csv {folder / "truth.csv"}{limits.get(scene.preset, "")}')
