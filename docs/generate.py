@@ -21,9 +21,9 @@ INTRODUCTION = """\
 <!-- Written by docs/generate.py from soekf_tracker/settings/schema.py. -->
 
 Each setting is a ROS parameter, and `soekf track --param KEY=VALUE` takes the same keys. `NAME`
-stands for a name that you choose. A *source* is one sensor or detector. If your settings define a
-source, by giving its `type`, everything else takes the defaults below. If they define none, they
-are applied on top of the `lidar` preset.
+stands for a name that you choose. A *source* is one sensor or detector. Your settings go on top of
+their `preset`. Without one, they go on top of the defaults below if they define a source, by giving
+its `type`, and otherwise on top of the preset `lidar`.
 
 Settings marked *live* can be changed with `ros2 param set` while the node runs. An invalid change
 is refused as a whole, with the reason. An invalid file stops the node at start-up, with exit code

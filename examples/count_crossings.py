@@ -1,9 +1,9 @@
-"""Count those who cross a line: python count_crossings.py BAG X1 Y1 X2 Y2
+"""Count those who cross a line. Left and right are as seen from its first end.
 
-The line's ends are in metres in the fixed frame. Left and right are as seen from the first end.
+The ends are in metres in the fixed frame, as the page of `soekf track --plot` shows at the pointer.
 """
 
-import sys
+from argparse import ArgumentParser
 from collections import Counter
 
 from soekf_tracker import track_bag
@@ -11,10 +11,12 @@ from soekf_tracker import track_bag
 MARGIN = 0.2  # m from the line, within which one who lingers is on neither side
 
 
-def count_crossings(bag: str, start: complex, end: complex) -> Counter[tuple[str, str]]:
+def count_crossings(
+    bag: str, config: str | None, start: complex, end: complex
+) -> Counter[tuple[str, str]]:
     length, counts = abs(end - start), Counter[tuple[str, str]]()
     last_side: dict[int, str] = {}
-    for _, estimates in track_bag(bag, smooth=True):
+    for _, estimates in track_bag(bag, config, smooth=True):
         for estimate in estimates:
             # The real part runs along the line, and the imaginary part to its left.
             place = (complex(*estimate.centre[:2]) - start) / (end - start) * length
@@ -28,10 +30,15 @@ def count_crossings(bag: str, start: complex, end: complex) -> Counter[tuple[str
 
 
 if __name__ == '__main__':
-    if len(sys.argv) != 6:
-        sys.exit(__doc__)
-    x1, y1, x2, y2 = map(float, sys.argv[2:])
-    counts = count_crossings(sys.argv[1], complex(x1, y1), complex(x2, y2))
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument('bag')
+    parser.add_argument('ends', type=float, nargs=4, help='x1 y1 x2 y2')
+    parser.add_argument('--config', help='a preset or a parameter file')
+    options = parser.parse_args()
+    start, end = complex(*options.ends[:2]), complex(*options.ends[2:])
+    if start == end:
+        parser.error('the two ends are the same place')
+    counts = count_crossings(options.bag, options.config, start, end)
     print(f'{counts.total()} crossed the line')
     for (side, kind), count in sorted(counts.items()):
         print(f'  to the {side}: {count} {kind}')

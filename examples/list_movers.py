@@ -1,6 +1,6 @@
-"""List each mover's path and speed: python list_movers.py BAG"""
+"""List each mover's path and speed."""
 
-import sys
+from argparse import ArgumentParser
 from collections import defaultdict
 
 import numpy as np
@@ -10,9 +10,9 @@ from soekf_tracker import Estimate, track_bag
 WAYPOINTS = 4
 
 
-def list_movers(bag: str) -> None:
+def list_movers(bag: str, config: str | None) -> None:
     paths: dict[int, list[tuple[float, Estimate]]] = defaultdict(list)
-    for stamp, estimates in track_bag(bag, smooth=True):
+    for stamp, estimates in track_bag(bag, config, smooth=True):
         for estimate in estimates:
             if estimate.moving:
                 paths[estimate.id].append((stamp, estimate))
@@ -31,6 +31,7 @@ def list_movers(bag: str) -> None:
 
 
 if __name__ == '__main__':
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    list_movers(sys.argv[1])
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument('bag')
+    parser.add_argument('--config', help='a preset or a parameter file')
+    list_movers(**vars(parser.parse_args()))

@@ -1,6 +1,6 @@
-"""Warn when two movers are about to collide: python warn_of_collision.py BAG"""
+"""Warn when two movers are about to collide."""
 
-import sys
+from argparse import ArgumentParser
 from itertools import combinations
 
 import numpy as np
@@ -19,9 +19,9 @@ def touch(a: Estimate, b: Estimate) -> bool:
     return bool(np.hypot(x, y) < radii.sum())
 
 
-def warn_of_collisions(bag: str) -> None:
+def warn_of_collisions(bag: str, config: str | None) -> None:
     warned = set()
-    for stamp, estimates in track_bag(bag):
+    for stamp, estimates in track_bag(bag, config):
         futures = {e.id: [e.predict(ahead) for ahead in HORIZONS] for e in estimates if e.moving}
         for pair in sorted(set(combinations(futures, 2)) - warned):
             for ahead, a, b in zip(HORIZONS, *(futures[id] for id in pair), strict=True):
@@ -37,6 +37,7 @@ def warn_of_collisions(bag: str) -> None:
 
 
 if __name__ == '__main__':
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    warn_of_collisions(sys.argv[1])
+    parser = ArgumentParser(description=__doc__)
+    parser.add_argument('bag')
+    parser.add_argument('--config', help='a preset or a parameter file')
+    warn_of_collisions(**vars(parser.parse_args()))

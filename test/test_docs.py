@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from soekf_tracker import __version__, load_settings
+from soekf_tracker.offline.cli import parser
 from soekf_tracker.offline.tables import COLUMNS
 from soekf_tracker.simulation.scenes import SCENES
 
@@ -53,6 +54,12 @@ def test_links(page):
         if anchor:
             headings = re.findall('^#+ (.*)', target.read_text(), re.M)
             assert anchor in [re.sub(r'[^\w-]', '', h.lower().replace(' ', '-')) for h in headings]
+
+
+def test_the_help_names_every_scene(capsys):
+    with pytest.raises(SystemExit):
+        parser().parse_args(['simulate', '--help'])
+    assert set(SCENES) <= set(re.findall(r'\w+', capsys.readouterr().out))
 
 
 def test_the_references_are_current():

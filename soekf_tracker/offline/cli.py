@@ -108,7 +108,8 @@ def parser() -> argparse.ArgumentParser:
     add = command('simulate', 'Write a simulated scene as a bag, with its truth.')
     add(
         'scene',
-        help='street, crossing, overtaking, occlusion, stop_and_go, roundabout, group or radar',
+        help='street, crossing, warehouse, overtaking, occlusion, stop_and_go, roundabout, group '
+        'or radar',
     )
     add('--output', metavar='DIR', type=Path, help="the folder; by default the scene's name")
     add('--seed', type=_at_least(0), default=0, help='of the sensor noise (default 0)')

@@ -67,7 +67,11 @@ class Movers:
         lines = [f'{things} moved in {self.time:.1f} s']
         for kind, seconds in sorted(times.items(), key=lambda each: -sum(each[1])):
             span = ' to '.join(dict.fromkeys(f'{s:.1f}' for s in (min(seconds), max(seconds))))
-            lines.append(f'{kind}: {len(seconds)}, moving for {span} s')
+            lines.append(_line(kind, len(seconds), span))
         if brief := count - sum(map(len, times.values())):
-            lines.append(f'for under {BRIEF_SECONDS:g} s: {brief}')
+            lines.append(_line('others', brief, f'under {BRIEF_SECONDS:g}'))
         return lines
+
+
+def _line(name: str, count: int, seconds: str) -> str:
+    return f'{name}: {count}, {"each " * (count > 1)}moving for {seconds} s'

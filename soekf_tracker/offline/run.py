@@ -30,7 +30,7 @@ def track_bag(
 ) -> Iterator[tuple[float, list[Estimate]]]:
     """Yield each frame's stamp in seconds and its estimates, as `soekf track` finds them.
 
-    Warnings and findings go to the logger `soekf_tracker`.
+    Warnings go to the logger `soekf_tracker`, and so do findings, at the level INFO.
 
     Args:
         path: a rosbag2, a ROS 1 bag, or a folder of PCD or KITTI files.
@@ -45,6 +45,8 @@ def track_bag(
     Raises:
         ValueError: the bag or a setting is wrong, or in the end no frame could be used.
     """
+    if not isinstance(topic, str):
+        raise InputError(f'the topic is {topic!r}; pass text, with commas between several')
     asked = Asked(Path(path).expanduser(), settings, topic, overrides or {}, rate)
     choices = choose(asked, log.warning, log.info)
     if compute_path() == 'numba' and not is_cached():

@@ -33,6 +33,10 @@ def load_settings(
     Raises:
         ValueError: the file or a value is wrong. The text says which, and what it takes.
     """
+    if not isinstance(overrides or {}, Mapping):
+        raise SettingsError(
+            f"the overrides are {overrides!r}; pass a dict: {{'dotted.key': value}}"
+        )
     return settings_from(layered(read_config(config), _flatten(overrides or {})))
 
 

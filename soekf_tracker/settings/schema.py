@@ -241,7 +241,7 @@ class Occupancy:
     horizon: float = setting(1.5, "How far ahead the movers' places are marked.", 's', (0, 10))
     width: float = setting(
         20.0,
-        "The side of the grid, which has 200 cells. Make it a quarter more than the costmap's.",
+        "The side of the grid of 200 by 200 cells. Make it a quarter more than the costmap's.",
         'm',
         (1, 10_000),
     )

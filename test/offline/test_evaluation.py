@@ -43,6 +43,14 @@ def test_by_hand(evaluate):
     assert evaluate(TRUTH, '--cutoff', 0.4)['coverage'] == 0
 
 
+def test_moving_only_warns_of_a_truth_that_cannot_tell(soekf):
+    Path('tracks.csv').write_text(TRACKS)
+    for truth, warns in (TRUTH, False), ('stamp,id,x,y\n0.5,1,0.5,0\n', True):
+        Path('truth.csv').write_text(truth)
+        code, said = soekf('evaluate', 'tracks.csv', 'truth.csv', '--moving-only')
+        assert code == 0 and ('all its objects count as moving' in said) == warns
+
+
 @pytest.mark.parametrize(
     ('shape', 'size', 'heading'),
     [

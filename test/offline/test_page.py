@@ -121,6 +121,18 @@ def test_time_follows_the_keys_the_buttons_and_the_slider(show, cars, expect):
     expect(page.locator('#play')).to_have_text('Play')
 
 
+def test_it_says_where_the_pointer_is(show, tmp_path):
+    page = show(bag_of_boxes(tmp_path / 'bag', CARS[:1]))
+    press(page, 'End', 't', 'l', 'p')
+    x, y = coloured(picture(page)).T
+    for pixel, place in (sensor_place(page), (0, 0)), ((x.min(), np.median(y)), (27.4, 6)):
+        page.mouse.move(*map(float, pixel))
+        shown = re.fullmatch('x (.*), y (.*) m', page.inner_text('#place')).groups()
+        assert [*map(float, shown)] == pytest.approx(place, abs=0.4)
+    page.hover('#title')
+    assert page.inner_text('#place') == ''
+
+
 def test_the_map_has_the_true_layout_and_pans_and_zooms(show, tmp_path):
     page = show(bag_of_boxes(tmp_path / 'bag', CARS[:1]))
     press(page, 'End', 't', 'l')

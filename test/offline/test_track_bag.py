@@ -65,6 +65,8 @@ def test_a_program_may_end_in_the_middle_of_a_bag(tmp_path):
         ({'settings': {'moving_only': True}}, "are a dict; pass a preset's name"),
         ({'settings': load_settings(), 'overrides': {'moving_only': True}}, 'to load_settings'),
         ({'topic': 'front'}, 'to one that fits: /scan|for /scan use a config'),
+        ({'topic': ['/scan']}, 'pass text, with commas'),
+        ({'overrides': ['moving_only=true']}, 'pass a dict'),
         ({'rate': -1}, 'files a second'),
     ],
 )
@@ -115,7 +117,8 @@ def test_the_example_counts_who_crosses_the_line_between_its_ends(example):
 
 
 def test_the_example_lists_the_movers_alone(example):
-    figures, path = example('list_movers.py', [lambda t: (10 + 5 * t, 3), lambda t: (20, -8)])
+    paths = [lambda t: (10 + 5 * t, 3), lambda t: (20, -8)]
+    figures, path = example('list_movers.py', paths, '--config=detections')
     assert figures.startswith('car 1: ')
     assert numbers(figures) == pytest.approx([1, 19.5, 3.9, 5, 5], abs=0.2)
     assert numbers(path) == pytest.approx([10, 3, 16.5, 3, 23, 3, 29.5, 3], abs=0.2)
@@ -136,7 +139,7 @@ def numbers(text):
 def test_the_last_lines_say_what_moved_and_each_finding_once(soekf, tmp_path):
     paths = [lambda t: (10 + 5 * t, 0), lambda t: (40 - 5 * t, 6), lambda t: (20, -8)]
     _, said = soekf('track', bag_of_boxes(tmp_path / 'bag', paths))
-    (seconds,) = re.findall(r'\n2 things moved in 3.9 s\n  car: 2, moving for (.*) s\n', said)
+    (seconds,) = re.findall(r'\n2 things moved in 3.9 s\n  car: 2, each moving for (.*) s\n', said)
     assert all(3.3 < each < 3.9 for each in numbers(seconds))
     assert said.count("Tracking in the frame 'sensor'") == 1
     assert '\r' not in said and 'frames/s' not in said and 'boats' not in said

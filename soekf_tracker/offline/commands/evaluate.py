@@ -1,6 +1,7 @@
 """`soekf evaluate`: the figures as a table or JSON, and the errors over time."""
 
 import json
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -18,6 +19,12 @@ def run(options: Namespace) -> None:
     result = evaluate(
         tracks, truth, options.cutoff, options.min_points, options.moving_only, options.all_frames
     )
+    if options.moving_only and np.isnan([truth['moving'], truth['vx']]).all():
+        print(
+            "warning: the truth has neither 'moving' nor velocities, so all its objects count as "
+            'moving; add such a column if some stand',
+            file=sys.stderr,
+        )
     if options.plot:
         plot_errors(result, options.plot)
     if options.json:

@@ -22,6 +22,12 @@ export class Camera {
     ];
   }
 
+  /** Returns the place at a pixel. It undoes `toScreen`. */
+  toPlace(right, down) {
+    const [left, top] = this.toScreen({ x: 0, y: 0 });
+    return { x: (right - left) / this.scale, y: (top - down) / this.scale };
+  }
+
   /** Moves the picture by so many pixels. */
   pan(right, down) {
     this.offset.x -= right / this.scale;

@@ -23,6 +23,7 @@ let position = busiestPosition(); // in run.frames
 let chosen = null; // a track's id and life
 let following = 'sensor'; // or 'track', or 'nothing'
 let playing = null; // the time that the replay has reached, and the browser's clock at that
+let pointer = null; // its pixel on the map
 
 /** Returns a frame amid those with the most movers, since the first frames have no tracks yet. */
 function busiestPosition() {
@@ -38,6 +39,13 @@ function draw() {
   topView.draw(position, scene, chosen);
   trackPanel.draw(chosen, state, scene.frame.time);
   timeline.draw(scene.frame);
+  showPlace();
+}
+
+/** Says where the pointer is in the fixed frame, for setting up zones and lines. */
+function showPlace() {
+  const place = pointer && camera.toPlace(...pointer);
+  element('place').textContent = place ? `x ${place.x.toFixed(2)}, y ${place.y.toFixed(2)} m` : '';
 }
 
 // Time.
@@ -139,6 +147,12 @@ canvas.addEventListener('pointermove', ({ clientX: x, clientY: y }) => {
   pan(x - drag.x, y - drag.y);
   drag = { x, y, hasMoved: true };
 });
+for (const type of ['pointermove', 'pointerleave']) {
+  canvas.addEventListener(type, (event) => {
+    pointer = type === 'pointermove' ? [event.offsetX, event.offsetY] : null;
+    showPlace();
+  });
+}
 canvas.addEventListener('pointerup', (event) => {
   if (drag && !drag.hasMoved) choose(topView.trackAt(event.offsetX, event.offsetY)?.id);
 });

@@ -35,7 +35,8 @@ export class Timeline {
     lane.classList.toggle('brief', brief);
     lane.querySelector('b').textContent = id;
     lane.querySelector('.kind').textContent = kinds[kind];
-    lane.querySelector('small').textContent = `moved for ${seconds.toFixed(1)} s`;
+    const howLong = seconds ? `for ${seconds.toFixed(1)} s` : 'briefly';
+    lane.querySelector('small').textContent = `moved ${howLong}`;
     addBar([start, end], 'tracked');
     for (const span of this.spans.get(id) ?? []) addBar(span, 'moving');
     return lane;
