@@ -60,9 +60,10 @@ class Estimate:
     kind: str = 'unknown'  # a name from the `sizes` setting, or a detector's class
     kind_probability: float = 0.0
     turn_rate: float = 0.0  # rad/s, anticlockwise
-    # What `predict` needs besides: a frame's rows, covariances and dynamics, and the row's index.
+    # What `predict` needs besides: a frame's rows, covariances and dynamics, and `_row` in them.
     _motion: Any = field(default=None, repr=False)
     merged_ids: tuple[int, ...] = ()  # of the latest tracks that it has absorbed, newest first
+    _row: int = field(default=0, repr=False)
 
     def predict(self, seconds: float) -> 'Estimate':
         """Return the estimate as it will be so much later, with its covariance.
@@ -76,8 +77,8 @@ class Estimate:
         row, cov, dynamics = np.zeros(COLUMNS), np.zeros((STATES, STATES)), USUAL_DYNAMICS
         row[FIXED] = True
         if self._motion:
-            (rows, covs, dynamics), index = self._motion
-            row, cov = rows[index].copy(), covs[index].copy()
+            rows, covs, dynamics = self._motion
+            row, cov = rows[self._row].copy(), covs[self._row].copy()
         row[:VX] = *self.centre[:2], self.orientation, *self.semi_axes
         row[VX : TURN + 1] = *self.velocity, self.turn_rate
         row[HEADING_KNOWN], cov[:TURN, :TURN] = self.heading_known, self.covariance
@@ -92,7 +93,8 @@ class Estimate:
             covariance=cov[:TURN, :TURN].copy(),
             age=self.age + seconds,
             turn_rate=float(row[TURN]),
-            _motion=(([row], [cov], dynamics), 0),
+            _motion=([row], [cov], dynamics),
+            _row=0,
         )
 
 
@@ -167,7 +169,7 @@ class Estimates(Sequence[Estimate]):
         merged: list[tuple[int, ...]] = [()] * len(rows)  # Few tracks have absorbed any.
         for row in np.flatnonzero(rows[:, MERGED_IDS:].any(axis=1)):
             merged[row] = tuple(filter(None, rows[row, MERGED_IDS:].astype(int).tolist()))
-        return list(map(Estimate, *values, zip(repeat(self._motion), range(len(self))), merged))
+        return list(map(Estimate, *values, repeat(self._motion), merged, range(len(rows))))
 
     def outside(self, zones: Zones) -> 'Estimates':
         """Return those whose centres are in none of the zones."""
