@@ -16,8 +16,6 @@ def placed_zones(
     settings: Settings, tf: TransformBuffer, fixed_frame: str, stamp: int | None, health: Health
 ) -> Zones:
     """Return the zones as they lie at this stamp. Warn, and return none, if tf cannot say."""
-    if not settings.zones:
-        return {}
     zones, doubt = {name: numbers for name, numbers in settings.zones.items() if numbers}, None
     frame, pose = frame_name(settings.zone_frame) or fixed_frame, IDENTITY
     try:

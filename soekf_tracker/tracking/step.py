@@ -1,4 +1,4 @@
-"""The whole tracking step, which is one compiled call. docs/method.md explains each line."""
+"""The whole tracking step, which is one compiled call. docs/method.md explains its stages."""
 
 from typing import Any
 

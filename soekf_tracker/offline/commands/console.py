@@ -1,11 +1,13 @@
-"""What `soekf track` shows on standard error. Only a terminal gets the progress bar."""
+"""What the commands show on standard error. Only a terminal gets the progress bar."""
 
 import sys
 
 from tqdm import tqdm
 
-from soekf_tracker.offline.commands.shared import printable
-from soekf_tracker.offline.report import Report
+
+def printable(text: str) -> str:
+    """Blank out control characters, so that text from a bag cannot steer the terminal."""
+    return ''.join(letter if letter.isprintable() else ' ' for letter in text)
 
 
 def say(line: str, *details: str) -> None:
@@ -14,13 +16,6 @@ def say(line: str, *details: str) -> None:
 
 def warn(text: str) -> None:
     say(*f'warning: {text}'.splitlines())
-
-
-def tell(report: Report) -> None:
-    if report.findings:
-        say('Found', *report.findings)
-    for warning in report.warnings:
-        warn(warning)
 
 
 class ProgressBar:

@@ -1,12 +1,12 @@
 """`soekf evaluate`: the figures as a table or JSON, and the errors over time."""
 
 import json
-import sys
 from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
 
+from soekf_tracker.offline.commands.console import warn
 from soekf_tracker.offline.evaluation import ERRORS, Evaluation, evaluate
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.tables import read_table
@@ -20,10 +20,9 @@ def run(options: Namespace) -> None:
         tracks, truth, options.cutoff, options.min_points, options.moving_only, options.all_frames
     )
     if options.moving_only and np.isnan([truth['moving'], truth['vx']]).all():
-        print(
-            "warning: the truth has neither 'moving' nor velocities, so all its objects count as "
-            'moving; add such a column if some stand',
-            file=sys.stderr,
+        warn(
+            "the truth has neither 'moving' nor velocities, so all its objects count as moving; "
+            'add such a column if some stand'
         )
     if options.plot:
         plot_errors(result, options.plot)

@@ -21,7 +21,8 @@ from soekf_tracker.inputs.transforms import SECOND, nanoseconds
 from soekf_tracker.jit.compiled import postponed
 from soekf_tracker.offline.bags.reader import Recording
 from soekf_tracker.offline.choices import Choices, choose, first_messages
-from soekf_tracker.offline.commands.shared import asked_by, printable
+from soekf_tracker.offline.commands.console import printable
+from soekf_tracker.offline.commands.shared import asked_by
 from soekf_tracker.offline.files import InputError, replacing
 from soekf_tracker.offline.replay import play, sources_by_topic
 from soekf_tracker.pipeline import Tracker

@@ -15,7 +15,7 @@ from soekf_tracker.jit.background import compiling_aside
 from soekf_tracker.jit.compiled import compute_path
 from soekf_tracker.offline.bags.reader import STORAGE
 from soekf_tracker.offline.choices import choose
-from soekf_tracker.offline.commands.console import ProgressBar, say, tell, warn
+from soekf_tracker.offline.commands.console import ProgressBar, say, warn
 from soekf_tracker.offline.commands.shared import asked_by
 from soekf_tracker.offline.files import InputError, replacing, replacing_together
 from soekf_tracker.offline.report import Report
@@ -37,7 +37,7 @@ def run(options: Namespace) -> None:
     _check_targets(written, outputs, asked.path, options.config)
 
     with replacing_together(), ExitStack() as stack:
-        stack.callback(tell, report)  # The findings may explain an error, too.
+        stack.callback(_tell, report)  # The findings may explain an error, too.
         choices = choose(asked, report.warn, report.inform)
         follow_compiler = stack.enter_context(compiling_aside(say, warn))
         bar = stack.enter_context(closing(ProgressBar()))
@@ -72,6 +72,13 @@ def run(options: Namespace) -> None:
     )
     advice = 'To see it, add --plot tracks.html; to keep it, --output tracks.csv'
     say(f'Wrote {", ".join(map(str, written))}' if written else advice)
+
+
+def _tell(report: Report) -> None:
+    if report.findings:
+        say('Found', *report.findings)
+    for warning in report.warnings:
+        warn(warning)
 
 
 def _title(bag: Path) -> str:
